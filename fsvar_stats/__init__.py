@@ -1,0 +1,21 @@
+"""Factor models with sparse VAR idiosyncratic components, for wide panels of time series.
+
+The names below, and what their methods return, are public. Every submodule but ``datasets`` is
+private.
+"""
+
+from fsvar_stats import datasets
+from fsvar_stats.data.checks import EstimationWarning
+from fsvar_stats.var.factor_count import select_factors
+from fsvar_stats.var.model import FactorSparseVAR
+from fsvar_stats.var.results import FactorSparseVARResults
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "EstimationWarning",
+    "FactorSparseVAR",
+    "FactorSparseVARResults",
+    "datasets",
+    "select_factors",
+]

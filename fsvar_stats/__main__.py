@@ -1,0 +1,92 @@
+"""The command line: ``python -m fsvar_stats [FILE]``."""
+
+import argparse
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+
+import pandas as pd
+
+from fsvar_stats import FactorSparseVAR, __version__, datasets
+from fsvar_stats.data.dates import parse_dates
+from fsvar_stats.data.panel import MISSING
+from fsvar_stats.datasets._fred import code_row, fred_from_grid
+from fsvar_stats.datasets._panel import panel_from_grid
+from fsvar_stats.datasets._source import read_grid
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="python -m fsvar_stats",
+        description="Fit a factor model with sparse VAR idiosyncratic components.",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("file", nargs="?", metavar="FILE", help="FRED-MD, FRED-QD or any wide CSV or xlsx table")
+    add("--start", metavar="D", help="the first date used, such as 1960 or 1960-03")
+    add("--end", metavar="D", help="the last date used")
+    add("--missing", choices=MISSING, default="drop-col", help="default: drop-col")
+    add("--seed", type=int, default=0, metavar="S", help="for all random draws; default: 0")
+    add("--version", action="version", version=__version__)
+    return parser
+
+
+def _period(flag: str, text: str) -> pd.Period:
+    """A date on the command line stands for its whole year, quarter, month or day."""
+    (first,) = parse_dates([text], [flag], None, "Write it as 1960-01-31.")
+    digits = len(re.sub(r"\D", "", text))
+    unit = "Q" if "Q" in text.upper() else "Y" if text.isdigit() and digits == 4 else "M"
+    return first.to_period("D" if digits > 6 or len(re.findall(r"\d+", text)) > 2 else unit)
+
+
+def _read(args: argparse.Namespace) -> tuple[pd.DataFrame, str]:
+    """The panel between the dates, and a sentence on where it came from."""
+    if args.file is None:
+        data = datasets.simulate(rng=args.seed).data
+        data.index = pd.date_range("2000-01-01", periods=len(data), freq="MS")
+        origin = "No file was given, so this is a simulated panel with r = 2, p = 1 and q = 1."
+    elif code_row(grid := read_grid(args.file)) is None:
+        data, origin = panel_from_grid(grid), f"Data: {grid.name}."
+    else:
+        # Differencing leaves most series without their first two rows.
+        data = fred_from_grid(grid).transform().iloc[2:]
+        origin = f"Data: {grid.name}, a FRED file, transformed by its codes."
+    start = _period("--start", args.start).start_time if args.start else None
+    end = _period("--end", args.end).end_time.floor("s") if args.end else None
+    if data.loc[start:end].empty:
+        dates = " to ".join(data.index[[0, -1]].strftime("%Y-%m-%d")) if len(data) else "nothing"
+        raise ValueError(f"No rows lie between --start and --end. The data cover {dates}.")
+    return data.loc[start:end], origin
+
+
+def _run(args: argparse.Namespace) -> None:
+    data, origin = _read(args)
+    results = FactorSparseVAR(data, missing=args.missing).fit()
+    print(origin, results.summary(), sep="\n\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    args = _parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("default")
+            _run(args)
+    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+        named = isinstance(error, OSError) and error.filename
+        message = f"{error.filename}: {error.strerror}." if named else error  # type: ignore
+        print(f"error: {message}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+    for warning in caught:
+        print(f"warning: {warning.message}", file=sys.stderr)
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

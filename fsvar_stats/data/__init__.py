@@ -1,0 +1,1 @@
+"""What enters the package: arguments, dates, scaling and missing values."""

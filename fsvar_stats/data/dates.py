@@ -1,0 +1,128 @@
+"""Turn dates written as text into timestamps, refusing to guess."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+_TIME = r"(?:[ T]+(?P<time>\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[AP]M)?)Z?)?"
+_YEAR = r"(?P<year>[12]\d{3})"
+_NAME = r"(?P<name>[A-Z]{3,9})\.?"
+_SPELLINGS = [
+    re.compile(pattern)
+    for pattern in (
+        rf"{_YEAR}(?:\.0+)?",
+        rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)?(?:\.0+)?",
+        rf"{_YEAR}[-:/ ]?Q0?(?P<quarter>[1-4])",
+        rf"Q(?P<quarter>[1-4])[-/ ]?{_YEAR}",
+        rf"{_YEAR}(?:[-:/ ]?M|[-/.])(?P<month>\d\d?)",
+        rf"{_YEAR}:(?P<part>\d\d?)",
+        rf"(?P<month>\d\d?)[-/.]{_YEAR}",
+        rf"{_YEAR}[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?){_TIME}",
+        rf"(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.](?P<year>\d{{4}}|\d\d){_TIME}",
+        rf"(?:(?P<day>\d\d?)\.?[- ]?)?{_NAME}[- ]?(?P<year>\d{{4}}|\d\d){_TIME}",
+        rf"{_NAME} (?P<day>\d\d?),? {_YEAR}",
+        rf"{_YEAR}[- ]{_NAME}",
+    )
+]
+_MONTHS = ("JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE", "JULY", "AUGUST", "SEPTEMBER",
+           "OCTOBER", "NOVEMBER", "DECEMBER")  # fmt: skip
+
+
+def _fields(text: str) -> dict[str, str] | None:
+    text = " ".join(text.upper().split())
+    for spelling in _SPELLINGS:
+        if match := spelling.fullmatch(text):
+            fields = {key: value for key, value in match.groupdict().items() if value}
+            if "name" in fields:
+                months = [i for i, name in enumerate(_MONTHS, 1) if name.startswith(fields["name"])]
+                if not months:
+                    return None
+                fields["month"] = str(months[0])
+            return fields
+    return None
+
+
+def looks_like_date(text: str) -> bool:
+    """Whether the text has the shape of a date."""
+    return _fields(text) is not None
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """One way to read a column of dates: all of them, or the row at which it fails."""
+
+    dates: pd.DatetimeIndex | None
+    failed: int = -1
+
+    @property
+    def regular(self) -> bool:
+        """Whether the dates move in one direction by about equal steps."""
+        if self.dates is None:
+            return False
+        gaps = pd.Series(self.dates).diff().dropna().dt.days
+        one_way = (gaps >= 0).all() or (gaps <= 0).all()
+        return bool(one_way and not gaps.abs().max() > 2 * gaps.abs().median() + 10)
+
+
+def _read(rows: list[dict[str, str]], years: list[int], dayfirst: bool) -> _Reading:
+    quarters = len(rows) > 4 and all(int(row.get("part", 5)) <= 4 for row in rows)
+    day_key, month_key = ("first", "second") if dayfirst else ("second", "first")
+    stamps = []
+    for i, (row, year) in enumerate(zip(rows, years, strict=True)):
+        month = int(row.get("month") or row.get(month_key) or row.get("part") or 1)
+        if quarters or "quarter" in row:
+            month = 3 * int(row.get("quarter", month)) - 2
+        try:
+            stamp = pd.Timestamp(year, month, int(row.get("day") or row.get(day_key) or 1))
+            stamps.append(pd.Timestamp(f"{stamp.date()} {row['time']}") if "time" in row else stamp)
+        except ValueError:
+            return _Reading(None, i)
+    return _Reading(pd.DatetimeIndex(stamps))
+
+
+def _years(rows: list[dict[str, str]]) -> list[int]:
+    """Full years. Two-digit ones run on unbroken, and the latest is not in the future."""
+    years = [int(row["year"]) for row in rows]
+    if all(len(row["year"]) == 4 for row in rows):
+        return years
+    for i in range(1, len(years)):
+        if len(rows[i]["year"]) == 2:
+            years[i] = years[i - 1] + (years[i] - years[i - 1] + 50) % 100 - 50
+    if any(len(row["year"]) == 4 for row in rows):
+        anchor = next(year for year, row in zip(years, rows, strict=True) if len(row["year"]) == 4)
+        return [year if year > 999 else anchor + (year - anchor + 50) % 100 - 50 for year in years]
+    century = (pd.Timestamp.now().year + 1 - max(years)) // 100 * 100
+    return [year + century for year in years]
+
+
+def parse_dates(
+    texts: Sequence[str], places: Sequence[str], dayfirst: bool | None, remedy: str
+) -> pd.DatetimeIndex:
+    """Each text as the first moment of its period. ``places`` name the rows in messages.
+
+    01/02/1960 is read in the one order that makes all the dates valid or, failing that, evenly
+    spaced. If both orders do, or neither, ``dayfirst`` has to say; ``remedy`` tells the user how.
+    """
+    rows = []
+    for text, place in zip(texts, places, strict=True):
+        if (fields := _fields(text)) is None:
+            raise ValueError(f"{place}: {text!r} is not a date. Write dates as 1960-01-31.")
+        rows.append(fields)
+    years = _years(rows)
+    doubtful = [i for i, r in enumerate(rows) if int(r.get("first", 0)) != int(r.get("second", 0))]
+    orders = [False, True] if dayfirst is None and doubtful else [bool(dayfirst)]
+    readings = [_read(rows, years, order) for order in orders]
+    valid = [reading for reading in readings if reading.dates is not None]
+    if not valid:
+        i = max(reading.failed for reading in readings)
+        raise ValueError(f"{places[i]}: {texts[i]!r} is not a valid date. Correct it.")
+    if len(valid) == 2:
+        valid = [reading for reading in valid if reading.regular]
+    if len(valid) != 1:
+        i = doubtful[0]
+        raise ValueError(
+            f"{places[i]}: {texts[i]!r} is ambiguous: it could be day/month or month/day. {remedy}"
+        )
+    return valid[0].dates

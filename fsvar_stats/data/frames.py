@@ -1,0 +1,123 @@
+"""Whatever the user passes as data becomes a frame of floats with unique names here."""
+
+import difflib
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data.calendar import Calendar, tidy_index
+from fsvar_stats.data.checks import listing
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
+
+_LARGEST = 1e100  # squares of such numbers, and of their inverses, still fit in a double
+
+
+def is_labelled(data: Any) -> bool:
+    """Whether the data carry their own dates and names."""
+    return isinstance(data, pd.DataFrame | pd.Series)
+
+
+def as_frame(data: Any, argument: str, prefix: str = "y") -> pd.DataFrame:
+    """A frame with unique names and a tidy index. An array gets the columns y1, y2, ..."""
+    if isinstance(data, pd.Series):
+        data = data.to_frame(f"{prefix}1" if data.name is None else data.name)
+    elif not isinstance(data, pd.DataFrame):
+        if not isinstance(data, list | tuple) and not hasattr(data, "__array__"):
+            raise TypeError(
+                f"{argument} must be a DataFrame or an array with one row per date and one column "
+                f"per series; got {type(data).__name__}."
+            )
+        masked = np.ma.isMaskedArray(data)
+        array = np.ma.filled(np.ma.asarray(data, float), np.nan) if masked else np.asarray(data)
+        if array.ndim not in (1, 2):
+            raise ValueError(f"{argument} must be dates by series; got the shape {array.shape}.")
+        data = pd.DataFrame(array)
+        data.columns = [f"{prefix}{i + 1}" for i in range(data.shape[1])]
+    if 0 in data.shape:
+        raise ValueError(
+            f"{argument} is empty: {data.shape[0]} rows of {data.shape[1]} series. Check the dates "
+            "and columns that you selected."
+        )
+    columns = data.columns.to_flat_index()
+    texts = pd.Index([str(name) for name in columns.tolist()])
+    if not texts.is_unique:
+        repeated = listing(texts[texts.duplicated()].unique())
+        raise ValueError(f"{argument} repeats the names {repeated}. Rename or drop the copies.")
+    frame = data.copy(deep=False)
+    frame.index, frame.columns = tidy_index(data.index, argument), columns
+    return frame
+
+
+def is_numeric(column: pd.Series) -> bool:
+    """Whether a column holds real numbers or nothing."""
+    if column.dtype == object:
+        kinds = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
+        return pd.api.types.infer_dtype(column.dropna()) in kinds
+    return column.dtype.kind in "biuf" or bool(column.isna().all())
+
+
+def float_values(frame: pd.DataFrame, argument: str) -> Floats:
+    """A C-ordered float64 copy, with NaN for missing values and nothing infinite."""
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in set(frame.dtypes)):
+        values = np.array(frame.to_numpy(float), order="C")
+    else:
+        if other := [name for name, column in frame.items() if not is_numeric(column)]:
+            raise TypeError(
+                f"{argument} has columns that are not numeric: {listing(other)}. Move dates to the "
+                "index with set_index, convert text with pd.to_numeric, or drop them."
+            )
+        columns = [c.astype(object).where(c.notna(), np.nan) for _, c in frame.items()]
+        values = np.column_stack([column.to_numpy(float) for column in columns])
+    huge = np.abs(values) > _LARGEST
+    if huge.any():
+        raise ValueError(
+            f"{argument} has infinite or enormous values in {where(huge, frame, Calendar('day'))}. "
+            "Correct them (a log of zero is a common cause), or replace them with NaN."
+        )
+    return values
+
+
+def where(cells: Bools, frame: pd.DataFrame, calendar: Calendar) -> str:
+    """The series that have a marked cell, each with the first such date."""
+    columns = np.flatnonzero(cells.any(axis=0))
+    firsts = frame.index[cells[:, columns].argmax(axis=0)]
+    pairs = zip(frame.columns[columns], firsts, strict=True)
+    return listing((f"{name} (first at {calendar.label(date)})" for name, date in pairs), 5)
+
+
+def is_constant(values: Floats) -> Bools:
+    """For each column, whether it is empty or varies only by rounding error."""
+    high, low = np.fmax.reduce(values, axis=0), np.fmin.reduce(values, axis=0)
+    return ~(high - low > 1e-13 * np.abs(high) + 1 / _LARGEST)
+
+
+def positions(names: pd.Index, wanted: Any, argument: str) -> Ints:
+    """Where one name or a list of names stands; None means all."""
+    if wanted is None:
+        return np.arange(len(names))
+    lookup = {name: i for i, name in enumerate(names.tolist())}
+    known = isinstance(wanted, Hashable) and wanted in lookup
+    wanted = list(wanted) if pd.api.types.is_list_like(wanted) and not known else [wanted]
+    if not wanted:
+        raise ValueError(f"{argument} is empty. Name at least one series.")
+    for name in wanted:
+        if not isinstance(name, Hashable) or name not in lookup:
+            raise ValueError(f"{argument}: there is no series {name!r}. {suggest(name, names)}")
+    found = np.array([lookup[name] for name in wanted])
+    if len(set(found)) < len(found):
+        raise ValueError(f"{argument} names a series twice: {listing(wanted)}. Name each once.")
+    return found
+
+
+def position(names: pd.Index, wanted: Any, argument: str) -> int:
+    """Where exactly one name stands."""
+    return int(positions(names, [wanted], argument)[0])
+
+
+def suggest(name: Any, names: pd.Index) -> str:
+    """A sentence that offers the nearest names."""
+    texts = {str(known).casefold(): known for known in names.tolist()}
+    near = [repr(texts[text]) for text in difflib.get_close_matches(str(name).casefold(), texts)]
+    return f"Did you mean {' or '.join(near)}?" if near else f"Choose from {listing(names)}."

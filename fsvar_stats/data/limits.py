@@ -1,0 +1,20 @@
+"""Size limits. Each refuses before any large allocation; docs/reference.md lists them."""
+
+MAX_LAGS = 100
+MAX_FACTORS = 100
+MAX_STEPS = 10_000
+MAX_CELLS = 250_000_000  # numbers in one array: 2 GB
+
+
+def check_cells(what: str, cells: int, way_round: str) -> None:
+    """Refuse an array that would not fit in an ordinary machine's memory."""
+    if cells > MAX_CELLS:
+        raise ValueError(
+            f"{what} would hold {cells:,} numbers, past the limit of {MAX_CELLS:,}. {way_round}"
+        )
+
+
+def check_width(what: str, width: int, most: int, way_round: str) -> None:
+    """Refuse a panel with more series than a feature can handle."""
+    if width > most:
+        raise ValueError(f"{what} has a limit of {most:,} series; got {width:,}. {way_round}")

@@ -1,0 +1,173 @@
+"""The algebra of a VAR whose coefficients are one sparse matrix (A_1, ..., A_p), N x Np."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse import linalg as sparse_linalg
+
+from fsvar_stats.numerics.arrays import Floats, Ints, kernel
+
+_DENSE_EIGENVALUES = 200
+
+
+def lag_order(coef: sparse.csr_array) -> int:
+    """p, for the coefficients of all N equations."""
+    return coef.shape[1] // max(coef.shape[0], 1)
+
+
+def to_lag_matrices(coef: sparse.csr_array) -> Floats:
+    """The dense (p, N, N) array, indexed [lag, equation, regressor]."""
+    n = coef.shape[0]
+    return coef.toarray().reshape(n, lag_order(coef), n).transpose(1, 0, 2)
+
+
+def from_lag_matrices(matrices: Floats) -> sparse.csr_array:
+    """The inverse of ``to_lag_matrices``."""
+    lags, n, _ = matrices.shape
+    return sparse.csr_array(matrices.transpose(1, 0, 2).reshape(n, lags * n))
+
+
+@kernel
+def _add_lags(starts: Ints, columns: Ints, values: Floats, xt: Floats, out: Floats) -> None:
+    width, rows = xt.shape[0], out.shape[1]
+    for e in range(out.shape[0]):
+        total = out[e]
+        for k in range(starts[e], starts[e + 1]):
+            past = xt[columns[k] % width, xt.shape[1] - rows - columns[k] // width :]
+            for t in range(rows):
+                total[t] += values[k] * past[t]
+
+
+@kernel
+def _recurse(starts: Ints, columns: Ints, values: Floats, x: Floats, first: int) -> None:
+    width = x.shape[1]
+    flat = x.reshape(x.size)
+    back = (columns // width + 1) * width - columns % width
+    for t in range(first, x.shape[0]):
+        for e in range(width):
+            total = x[t, e]
+            for k in range(starts[e], starts[e + 1]):
+                total += values[k] * flat[t * width - back[k]]
+            x[t, e] = total
+
+
+def _parts(coef: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
+    # One index type, so that each kernel compiles once.
+    return coef.indptr.astype(np.int64), coef.indices.astype(np.int64), coef.data.astype(float)
+
+
+def predict(coef: sparse.csr_array, x: Floats, start: int) -> Floats:
+    """sum_j A_j x_t+1-j for every origin t from row ``start - 1`` to the last; start >= p."""
+    out = np.zeros((coef.shape[0], len(x) - start + 1))
+    if coef.nnz:
+        _add_lags(*_parts(coef), np.array(x.T, order="C"), out)
+    return out.T
+
+
+def residuals(coef: sparse.csr_array, x: Floats, start: int | None = None) -> Floats:
+    """One-step errors from row ``start`` on, by default from row p."""
+    start = lag_order(coef) if start is None else start
+    return x[start:] - predict(coef, x, start)[:-1]
+
+
+def run(coef: sparse.csr_array, shocks: Floats, history: Floats | None = None) -> Floats:
+    """Drive the VAR with ``shocks``, starting after ``history`` or from zero."""
+    lags = lag_order(coef)
+    x = np.empty((lags + len(shocks), coef.shape[0]))
+    x[:lags] = 0 if history is None else history[len(history) - lags :]
+    x[lags:] = shocks
+    if coef.nnz:
+        _recurse(*_parts(coef), x, lags)
+    return x[lags:]
+
+
+def responses(coef: sparse.csr_array, impact: Floats) -> Iterator[Floats]:
+    """Yield Psi_h @ impact for h = 0, 1, ..., where Psi_h are the moving-average matrices."""
+    n = coef.shape[0]
+    blocks = [coef[:, lag * n : (lag + 1) * n] for lag in range(lag_order(coef))]
+    recent = [np.ascontiguousarray(impact)]
+    while True:
+        yield recent[0]
+        following = np.zeros(impact.shape)
+        for block, past in zip(blocks, recent, strict=False):
+            following += block @ past
+        recent = [following, *recent[: max(len(blocks) - 1, 0)]]
+
+
+def companion(coef: sparse.csr_array) -> sparse.csr_array:
+    """The sparse Np x Np companion matrix."""
+    n, m = coef.shape
+    if m == n:
+        return coef
+    return sparse.csr_array(sparse.vstack([coef, sparse.eye(m - n, m)], format="csr"))
+
+
+def spectral_radius(coef: sparse.csr_array) -> float:
+    """The largest modulus among the companion matrix's eigenvalues."""
+    if coef.nnz == 0:
+        return 0.0
+    matrix = companion(coef)
+    # The eigenvalues are those of the strongly connected blocks, which are mostly tiny.
+    _, labels = csgraph.connected_components(matrix, connection="strong")
+    sizes = np.bincount(labels)
+    radius = float(np.abs(matrix.diagonal()[sizes[labels] == 1]).max(initial=0))
+    small = matrix.toarray() if len(labels) <= 5 * _DENSE_EIGENVALUES else None
+    for label in np.flatnonzero(sizes > 1):
+        members = np.flatnonzero(labels == label)
+        if len(members) > _DENSE_EIGENVALUES:
+            radius = max(radius, _large_radius(matrix[members][:, members]))
+            continue
+        if small is None:
+            block = matrix[members][:, members].toarray()
+        else:
+            block = small[np.ix_(members, members)]
+        radius = max(radius, float(np.abs(np.linalg.eigvals(block)).max()))
+    return radius
+
+
+def _large_radius(block: sparse.csr_array) -> float:
+    vector = np.cos(np.arange(block.shape[0]) ** 2.0)
+    try:
+        roots = sparse_linalg.eigs(
+            block, k=8, ncv=64, v0=vector, tol=1e-9, maxiter=300, return_eigenvectors=False
+        )
+        return float(np.abs(roots).max())
+    except sparse_linalg.ArpackError:
+        # Many roots share the largest modulus. The growth rate of a vector still finds it.
+        growth = []
+        for _ in range(20_000):
+            vector = block @ vector
+            growth.append(np.linalg.norm(vector))
+            if growth[-1] == 0:
+                return 0.0
+            vector /= growth[-1]
+        return float(np.exp(np.log(growth[10_000:]).mean()))
+
+
+def limit_radius(coef: sparse.csr_array, radius: float, limit: float) -> sparse.csr_array:
+    """Scale lag j by (limit / radius)^j if need be, which scales every root alike."""
+    if radius <= limit:
+        return coef
+    scaled = coef.copy()
+    scaled.data *= (limit / radius) ** (coef.indices // coef.shape[0] + 1)
+    return scaled
+
+
+def autocovariance(x: Floats, lag: int) -> Floats:
+    """sum_t x_t+lag x_t' / T, for centred x."""
+    return x[lag:].T @ x[: max(len(x) - lag, 0)] / len(x)
+
+
+def yule_walker(x: Floats, lags: int, horizon: int = 1) -> sparse.csr_array:
+    """The Yule-Walker coefficients of x_t+horizon on x_t, ..., x_t-lags+1."""
+    width = x.shape[1]
+    if lags == 0 or width == 0:
+        return sparse.csr_array((width, 0))
+    gamma = [autocovariance(x, lag) for lag in range(lags)]
+    toeplitz = np.block(
+        [[gamma[j - i] if j >= i else gamma[i - j].T for j in range(lags)] for i in range(lags)]
+    )
+    ahead = np.hstack([autocovariance(x, horizon + lag) for lag in range(lags)])
+    return sparse.csr_array(np.linalg.solve(toeplitz, ahead.T).T)

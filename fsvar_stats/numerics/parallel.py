@@ -1,0 +1,98 @@
+"""Run independent jobs through joblib, with a progress bar and one BLAS thread each."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar
+
+import joblib
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+_Job = TypeVar("_Job")
+_Result = TypeVar("_Result")
+_BACKENDS: dict[str, dict[str, str]] = {
+    "shared": {"require": "sharedmem"},
+    "threads": {"prefer": "threads"},
+    "processes": {},
+}
+
+
+class _BlasLimit:
+    """Holds BLAS at one thread while any job runs. The setting is process-wide, so it counts."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._controller: ThreadpoolController | None = None
+        self._limiter: Any = None
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if self._users == 0:
+                self._controller = self._controller or ThreadpoolController()
+                self._limiter = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if self._users == 0:
+                    self._limiter.restore_original_limits()
+
+
+one_blas_thread = _BlasLimit().held
+
+
+def _run(function: Callable[[_Job], _Result], job: _Job) -> _Result:
+    # The same thread count everywhere also gives the same rounding for any n_jobs.
+    with one_blas_thread():
+        return function(job)
+
+
+def _someone_is_watching() -> bool:
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
+@dataclass(frozen=True)
+class Workers:
+    """How long work runs: joblib's ``n_jobs``, and whether a bar shows (None: if watched)."""
+
+    n_jobs: int | None = 1
+    progress: bool | None = False
+
+    def map(
+        self,
+        function: Callable[[_Job], _Result],
+        jobs: Sequence[_Job],
+        label: str,
+        *,
+        where: Literal["shared", "threads", "processes"] = "shared",
+        sizes: Sequence[int] | None = None,
+    ) -> list[_Result]:
+        """Apply ``function`` to each job, keeping their order.
+
+        ``where="shared"`` always uses threads. The other two are preferences, which the caller's
+        ``joblib.parallel_config`` overrides. ``sizes`` says how far each job moves the bar.
+        """
+        if self.progress is False and (self.n_jobs == 1 or (len(jobs) < 2 and where == "shared")):
+            return [_run(function, job) for job in jobs]
+        sizes = sizes or [1] * len(jobs)
+        shown = _someone_is_watching() if self.progress is None else self.progress
+        n_jobs = 1 if len(jobs) < 2 else self.n_jobs
+        pool = joblib.Parallel(n_jobs=n_jobs, return_as="generator", **_BACKENDS[where])
+        results = []
+        delay = 0 if self.progress else 0.5
+        with tqdm(total=sum(sizes), desc=label, disable=not shown, delay=delay, leave=False) as bar:
+            finished = pool(joblib.delayed(_run)(function, job) for job in jobs)
+            for result, size in zip(finished, sizes, strict=True):
+                results.append(result)
+                bar.update(size)
+        return results
+
+
+SERIAL = Workers()

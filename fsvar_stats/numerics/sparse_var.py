@@ -1,0 +1,74 @@
+"""Estimate a sparse VAR, equation by equation, on one shared Gram matrix."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.lasso import Gram, Penalty, solve_lasso
+from fsvar_stats.numerics.parallel import SERIAL, Workers
+
+_CHUNK = 128  # equations to a job; fixed, so that rounding does not depend on n_jobs
+
+
+@dataclass(frozen=True)
+class SparseVar:
+    """The rows of (A_1, ..., A_p) that were fitted, and their penalties."""
+
+    coef: sparse.csr_array
+    lam: Floats
+
+
+def compress(dense: Floats) -> sparse.csr_array:
+    """The sparse form of a mostly zero matrix, several times faster than scipy's conversion."""
+    rows, columns = dense.shape
+    found = np.flatnonzero(dense != 0)
+    starts = np.searchsorted(found, np.arange(rows + 1) * columns)
+    parts = dense.ravel()[found], found % max(columns, 1), starts
+    return sparse.csr_array(parts, shape=dense.shape)
+
+
+def fit_sparse_vars(
+    x: Floats,
+    orders: Sequence[int],
+    penalty: Penalty,
+    *,
+    equations: Ints | None = None,
+    start: int | None = None,
+    horizon: int = 1,
+    workers: Workers = SERIAL,
+) -> list[SparseVar]:
+    """Regress x_t+horizon on x_t, ..., x_t-p+1 for each p in ``orders``, all on the same rows.
+
+    The first origin t is row ``start - 1``, by default the first that has all the lags.
+    """
+    length, width = x.shape
+    longest = max(orders)
+    equations = np.arange(width) if equations is None else equations
+    if longest == 0:
+        return [SparseVar(sparse.csr_array((len(equations), 0)), np.zeros(len(equations)))]
+    start = longest if start is None else start
+    gram = Gram.from_lags(x[start - longest : length - horizon], longest)
+    nobs = gram.nobs
+
+    def solve(rows: Ints) -> list[SparseVar]:
+        y = x[-nobs:].take(rows, axis=1)
+        cross = np.hstack([y.T @ x[start - 1 - lag :][:nobs] for lag in range(longest)]) / nobs
+        total = np.einsum("ij,ij->j", y, y) / nobs
+        own = penalty.for_responses(rows)
+        fits = (solve_lasso(gram.leading(p), cross[:, : p * width], total, own) for p in orders)
+        return [SparseVar(compress(fit.coef), fit.lam) for fit in fits]
+
+    chunks = [equations[i : i + _CHUNK] for i in range(0, len(equations), _CHUNK)]
+    solved = workers.map(solve, chunks, "Equations", sizes=[len(rows) for rows in chunks])
+    if len(solved) == 1:
+        return solved[0]
+    return [
+        SparseVar(
+            sparse.csr_array(sparse.vstack([part.coef for part in parts], format="csr")),
+            np.concatenate([part.lam for part in parts]),
+        )
+        for parts in zip(*solved, strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""What leaves the package: summaries, plots and saved files."""

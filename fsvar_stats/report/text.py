@@ -1,0 +1,84 @@
+"""Summaries as plain text, within 100 columns."""
+
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+
+from fsvar_stats.report.table import Number, Table, shown
+
+WIDEST = 100
+_NARROWEST = 78
+_GAP = 2
+
+
+def _length(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text)
+    return len(text) + wide - sum(bool(unicodedata.combining(char)) for char in text)
+
+
+def _fit(text: str, width: int, right: bool) -> str:
+    keep = width - 2
+    whole = text
+    while _length(text) > width:
+        # Long names tend to differ at their ends, so the middle goes.
+        text, keep = whole[: (keep + 1) // 2] + ".." + whole[len(whole) - keep // 2 :], keep - 1
+    padding = " " * (width - _length(text))
+    return padding + text if right else text + padding
+
+
+def _grid(table: Table) -> tuple[list[list[str]], list[int]]:
+    rows = table.rows[: table.screen_rows]
+    lines = [
+        [" ".join(shown(value).split()) for value in row] for row in (table.header, *rows) if row
+    ]
+    widths = [max(map(_length, column)) for column in zip(*lines, strict=True)]
+    floors = [
+        max([6, *(len(row[i].text) for row in rows if isinstance(row[i], Number))])  # type: ignore
+        for i in range(len(widths))
+    ]
+    while sum(widths) + _GAP * (len(widths) - 1) > WIDEST:
+        spare = [width - floor for width, floor in zip(widths, floors, strict=True)]
+        if max(spare) <= 0:
+            break
+        widths[spare.index(max(spare))] -= 1
+    return lines, widths
+
+
+def _block(table: Table, lines: list[list[str]], widths: list[int], width: int) -> list[str]:
+    right = table.right_aligned
+    spare = width - sum(widths) - _GAP * (len(widths) - 1)
+    gaps = [0] + [_GAP] * (len(widths) - 1)
+    # Spare room goes before the columns that are set to the right, so that tables fill the page.
+    stretched = [i for i in range(1, len(widths)) if right[i]]
+    if not table.header and spare > 1:
+        gaps[2], spare = gaps[2] + 2, spare - 2
+    for k, i in enumerate(stretched):
+        gaps[i] += (max(spare, 0) + k) // len(stretched)
+    body = [
+        "".join(
+            " " * g + _fit(t, w, r) for g, t, w, r in zip(gaps, line, widths, right, strict=True)
+        )
+        for line in lines
+    ]
+    if table.header:
+        body.insert(1, "-" * width)
+    if table.screen_rows is not None and len(table.rows) > table.screen_rows:
+        body.append(
+            f"... showing {table.screen_rows} of {len(table.rows):,} rows; "
+            "the LaTeX, HTML and CSV exports hold all."
+        )
+    return [*textwrap.wrap(table.title, width), *body, "=" * width]
+
+
+def render(title: str, tables: Sequence[Table], notes: Sequence[str]) -> str:
+    """Tables of one width, under a title and above numbered notes."""
+    grids = [_grid(table) for table in tables]
+    width = max([_NARROWEST, *(sum(w) + _GAP * (len(w) - 1) for _, w in grids)])
+    page = [*(line.center(width) for line in textwrap.wrap(title, width)), "=" * width]
+    for table, (lines, widths) in zip(tables, grids, strict=True):
+        page += _block(table, lines, widths, width)
+    for i, note in enumerate(notes, 1):
+        page += textwrap.wrap(f"[{i}] {note}", width, subsequent_indent="    ")
+    return "\n".join(line.rstrip() for line in page)

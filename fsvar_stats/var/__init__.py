@@ -1,0 +1,1 @@
+"""The panel model: factors plus a sparse VAR."""

@@ -1,0 +1,115 @@
+"""The classical selectors of the number of factors, on their own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data import orders
+from fsvar_stats.data.panel import Panel, Treatment
+from fsvar_stats.numerics import pca, selectors
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.table import Table, cell, fixed
+
+
+@dataclass(frozen=True)
+class FactorCountRecord:
+    """Each selector's values (a column each) and all eigenvalues."""
+
+    values: Floats
+    eigenvalues: Floats
+    span: str
+    shape: tuple[int, ...]
+    notes: tuple[str, ...]
+
+
+class FactorSelection:
+    """What ``select_factors`` returns."""
+
+    def __init__(self, record: FactorCountRecord) -> None:
+        self._record = record
+
+    @property
+    def ics(self) -> pd.DataFrame:
+        """Each selector's value for r = 0, 1, ...; ``er`` is maximised and the others minimised."""
+        frame = pd.DataFrame(self._record.values, columns=list(selectors.SELECTORS), copy=True)
+        return frame.rename_axis("factors")
+
+    @property
+    def selected_orders(self) -> dict[str, int]:
+        """The r that each selector chooses."""
+        return {name: selectors.best_count(name, c.to_numpy()) for name, c in self.ics.items()}
+
+    @property
+    def eigenvalues(self) -> pd.Series:
+        """Of the correlation matrix (covariance, if not standardised), numbered from 1."""
+        values = self._record.eigenvalues
+        return pd.Series(values, pd.RangeIndex(1, len(values) + 1), name="eigenvalue", copy=True)
+
+    def summary(self) -> Summary:
+        """All five selectors side by side, each one's choice starred."""
+        record, chosen = self._record, self.selected_orders
+        shares = np.cumsum([0, *record.eigenvalues]) / record.eigenvalues.sum()
+        header, rows = ["r", "cum. share"], []
+        for name in chosen:
+            header += [name, ""]
+        for r, values in enumerate(record.values):
+            row: list[Any] = [r, fixed(shares[r])]
+            for name, value in zip(chosen, values, strict=True):
+                row += [cell(value), "*" if chosen[name] == r else ""]
+            rows.append(row)
+        facts = Table.facts(
+            {"Sample": record.span, "No. Observations": record.shape[0]},
+            {"No. Series": record.shape[1], "Largest r": len(rows) - 1},
+        )
+        picks = Table.of("", ["selector", *chosen], [["factors chosen", *chosen.values()]])
+        notes = [
+            "icp1 to icp3: Bai and Ng. er: Ahn and Horenstein's eigenvalue ratio, which is "
+            "maximised. abc: Alessi, Barigozzi and Capasso.",
+            *orders.at_maximum("factors", max(chosen.values()), len(rows) - 1),
+        ]
+        table = Table.of("Criteria (* selected)", header, rows, screen_rows=30)
+        return Summary("Number of Factors", [facts, picks, table], [*notes, *record.notes])
+
+    def __repr__(self) -> str:
+        return f"<FactorSelection: {self.selected_orders}>"
+
+
+def select_factors(
+    endog: Any, max_factors: int | None = None, *, standardize: bool = True, missing: str = "raise"
+) -> FactorSelection:
+    """Choose the number of factors by five classical selectors.
+
+    Bai and Ng's criteria are ``log V(r) + r g(N, T)``, with V(r) the mean squared residual of r
+    principal components.
+
+    Parameters
+    ----------
+    endog : DataFrame or array, T x N
+    max_factors : int, optional
+        The largest r tried. By default 8, but at most N/4 and T/10.
+    standardize : bool
+        Divide each series by its standard deviation. Series are always centred.
+    missing : {"raise", "drop-col", "fill-em"}
+
+    Examples
+    --------
+    >>> import fsvar_stats as fs
+    >>> data = fs.datasets.simulate(factors=3, lags=0, rng=0).data
+    >>> fs.select_factors(data).selected_orders["icp2"]
+    3
+    """
+    panel = Panel.checked(endog, "endog", Treatment.checked(standardize, missing, None))
+    space = orders.factor_space(panel, "max_factors", max_factors)
+    sample, length = space.sample, len(panel.values)
+    values = [selectors.selector_values(s, sample.z, space.components) for s in selectors.SELECTORS]
+    record = FactorCountRecord(
+        values=np.column_stack(values),
+        eigenvalues=pca.all_eigenvalues(sample.z) * length / (length - 1),
+        span=sample.calendar.span(sample.index),
+        shape=sample.z.shape,
+        notes=space.notes + sample.notes,
+    )
+    return FactorSelection(record)

@@ -1,0 +1,194 @@
+"""The model class: it checks arguments and calls the numerics."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data import checks, frames, orders
+from fsvar_stats.data.panel import Panel, Treatment
+from fsvar_stats.numerics.forecasters import SystemForecaster
+from fsvar_stats.numerics.lasso import Penalty
+from fsvar_stats.numerics.system import estimate_system
+from fsvar_stats.var.records import SystemRecord
+from fsvar_stats.var.results import FactorSparseVARResults
+from fsvar_stats.var.search import Search, plan_search
+from fsvar_stats.var.selection import OrderSelection
+
+
+class FactorSparseVAR:
+    """A factor model whose idiosyncratic parts follow a sparse VAR.
+
+    ::
+
+        x_t  = Lambda f_t + xi_t
+        f_t  = Pi_1 f_t-1 + ... + Pi_q f_t-q + u_t
+        xi_t = A_1 xi_t-1 + ... + A_p xi_t-p + v_t,    each A_j sparse
+
+    Parameters
+    ----------
+    endog : DataFrame or array, T x N
+        Stationary series in columns, the oldest row first. The data are copied.
+    standardize : bool
+        Divide each series by its standard deviation. Series are always centred.
+    missing : {"raise", "drop-col", "fill-em"}
+        Refuse gaps, drop the series that have them, or fill them from the factors.
+    clip : float, optional
+        Winsorise each series at its median plus or minus this many interquartile ranges.
+
+    Examples
+    --------
+    >>> import fsvar_stats as fs
+    >>> res = fs.FactorSparseVAR(fs.datasets.simulate(rng=0).data).fit()
+    >>> res.k_factors, res.k_ar, res.k_factor_ar
+    (2, 1, 1)
+    >>> res.forecast(3).shape
+    (3, 100)
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        *,
+        standardize: bool = True,
+        missing: Literal["raise", "drop-col", "fill-em"] = "raise",
+        clip: float | None = None,
+    ) -> None:
+        self._panel = Panel.checked(endog, "endog", Treatment.checked(standardize, missing, clip))
+
+    @property
+    def endog(self) -> pd.DataFrame:
+        """The data after dropping and clipping, in their own units."""
+        return pd.DataFrame(self._panel.values, self._panel.index, self._panel.names, copy=True)
+
+    def fit(
+        self,
+        *,
+        factors: int | str | None = None,
+        lags: int | None = None,
+        factor_lags: int | None = None,
+        criterion: Literal["innovation", "global"] = "innovation",
+        max_factors: int | None = None,
+        max_lags: int | None = None,
+        max_factor_lags: int | None = None,
+        penalty: Literal["adaptive", "lasso"] = "adaptive",
+        lam_ic: Literal["bic", "aic", "mbic"] = "bic",
+        lam: Any = None,
+        weights: Any = None,
+        factor_method: Literal["pca", "gls"] = "pca",
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> FactorSparseVARResults:
+        """Estimate the factors, their VAR and the sparse VAR, choosing any order left as None.
+
+        Parameters
+        ----------
+        factors : int or {"icp1", "icp2", "icp3", "er", "abc"}, optional
+            r, or the classical selector that chooses it.
+        lags, factor_lags : int, optional
+            p and q. Zero is valid.
+        criterion : {"innovation", "global"}
+            This package's criterion, which aims at the true orders, or the paper's.
+        max_factors, max_lags, max_factor_lags : int, optional
+            By default 8 (at most N/4), 4 and 4, and fewer in short samples.
+        penalty : {"adaptive", "lasso"}
+        lam_ic : {"bic", "aic", "mbic"}
+            The criterion that tunes each equation's penalty.
+        lam : float or one per series, optional
+            The last stage's penalty, instead of ``lam_ic``.
+        weights : DataFrame or array shaped like ``params``, optional
+            Multiplies each coefficient's penalty; 0 leaves it unpenalised. Needs ``lags``.
+        factor_method : {"pca", "gls"}
+            Principal components, or the paper's iterated weighted ones.
+        n_jobs : int, optional
+            Threads, as in joblib. The result does not depend on it.
+        progress : bool, optional
+            Show a bar. By default one shows on a terminal or in a notebook.
+        """
+        if isinstance(criterion, str) and criterion == "local":
+            raise ValueError('criterion="local" gives each series its own orders: use fit_local().')
+        checks.choice("criterion", criterion, ("innovation", "global"))
+        checks.choice("factor_method", factor_method, ("pca",))
+        workers = checks.workers(n_jobs, progress)
+        search = plan_search(
+            self._panel, factors, lags, factor_lags, max_factors, max_lags, max_factor_lags
+        )
+        tuning = self._penalty(search, penalty, lam_ic, lam, weights, lags)
+        selection = None if all(search.sources) else search.run(criterion, tuning, workers)._record
+        if selection is None:
+            r, p, q = search.grid.factors[0], search.grid.lags[0], search.grid.factor_lags[0]
+        else:
+            r, p, q = selection.scores.best(criterion)
+        sample, components = search.space.narrowed(self._panel, r)
+        system = estimate_system(sample.z, components, p, q, tuning, workers=workers)
+        forecaster = SystemForecaster(sample.z, system, tuning, np.arange(len(sample.names)))
+        span = sample.calendar.span(sample.index)
+        record = SystemRecord(
+            sample, forecaster, span, search.notes, selection, search.sources, factor_method
+        )
+        return FactorSparseVARResults(record)
+
+    def select_order(
+        self,
+        *,
+        criterion: Literal["innovation", "global", "local"] = "innovation",
+        targets: Any = None,
+        c: float = 0.5,
+        factors: int | str | None = None,
+        lags: int | None = None,
+        factor_lags: int | None = None,
+        max_factors: int | None = None,
+        max_lags: int | None = None,
+        max_factor_lags: int | None = None,
+        penalty: Literal["adaptive", "lasso"] = "adaptive",
+        lam_ic: Literal["bic", "aic", "mbic"] = "bic",
+        lam: Any = None,
+        weights: Any = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> OrderSelection:
+        """Score every (r, p, q) on the same rows. Arguments not listed here are those of ``fit``.
+
+        Parameters
+        ----------
+        criterion : {"innovation", "global", "local"}
+            "local" gives each series its own orders.
+        targets : name or list of names, optional
+            The series for the local criterion; by default all.
+        c : float
+            The paper's constant in the global and local criteria.
+
+        Examples
+        --------
+        >>> import fsvar_stats as fs
+        >>> fs.FactorSparseVAR(fs.datasets.simulate(rng=0).data).select_order().selected_orders
+        {'factors': 2, 'lags': 1, 'factor_lags': 1}
+        """
+        checks.choice("criterion", criterion, ("innovation", "global", "local"))
+        if targets is not None and criterion != "local":
+            raise ValueError('targets needs criterion="local"; the others score the whole panel.')
+        rows = None if targets is None else frames.positions(self._panel.names, targets, "targets")
+        c, workers = checks.number("c", c), checks.workers(n_jobs, progress)
+        search = plan_search(
+            self._panel, factors, lags, factor_lags, max_factors, max_lags, max_factor_lags
+        )
+        tuning = self._penalty(search, penalty, lam_ic, lam, weights, lags)
+        return search.run(criterion, tuning, workers, c, rows)
+
+    def _penalty(
+        self, search: Search, penalty: Any, lam_ic: Any, lam: Any, weights: Any, lags: Any
+    ) -> Penalty:
+        names, p = self._panel.names, search.grid.lags[-1]
+        tuning = replace(
+            orders.checked_penalty(penalty, lam_ic),
+            lam=None if lam is None else orders.checked_lam(lam, names),
+            weights=None if weights is None else orders.checked_weights(weights, names, lags),
+        )
+        rows, free = len(self._panel.values) - p, tuning.unpenalised(len(names), len(names) * p)
+        if free.max() >= rows:
+            raise ValueError(
+                f"lam=0 or zero weights leave {free.max()} coefficients of {names[free.argmax()]} "
+                f"unpenalised, but there are only {rows} rows. Use a penalty, or fewer lags."
+            )
+        return tuning

@@ -1,0 +1,33 @@
+"""What the panel model's results hold. These fields are the saved format."""
+
+from dataclasses import dataclass
+
+from fsvar_stats.data.panel import Sample
+from fsvar_stats.numerics.forecasters import Forecaster, SystemForecaster
+from fsvar_stats.var.selection import SelectionRecord
+
+
+@dataclass(frozen=True)
+class PanelRecord:
+    """A forecaster estimated over the dates ``span``, and the sample it is now applied to."""
+
+    sample: Sample
+    forecaster: Forecaster
+    span: str
+    notes: tuple[str, ...]
+
+    def sample_notes(self) -> tuple[str, ...]:
+        """Notes on the data, and on parameters that come from another sample."""
+        moved = self.span != self.sample.calendar.span(self.sample.index)
+        origin = (f"The parameters were estimated on {self.span}.",) if moved else ()
+        return origin + self.notes + self.sample.notes
+
+
+@dataclass(frozen=True)
+class SystemRecord(PanelRecord):
+    """One system for the whole panel. ``sources`` is that of ``Search``."""
+
+    forecaster: SystemForecaster
+    selection: SelectionRecord | None
+    sources: tuple[str, str, str]
+    factor_method: str

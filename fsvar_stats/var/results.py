@@ -1,0 +1,177 @@
+"""The estimates of one factor + sparse VAR system."""
+
+from typing import Any
+
+import pandas as pd
+
+from fsvar_stats.data import frames
+from fsvar_stats.data.orders import factor_names, lag_names
+from fsvar_stats.numerics import dynamics
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.system import System, residual_covariance
+from fsvar_stats.report.summary import Summary
+from fsvar_stats.var import summaries
+from fsvar_stats.var.base import PanelResults
+from fsvar_stats.var.records import SystemRecord
+from fsvar_stats.var.selection import OrderSelection
+
+
+class FactorSparseVARResults(PanelResults):
+    """What ``FactorSparseVAR.fit`` returns.
+
+    Estimates are in model units, ``(x - location) / scale``. Predictions, residuals and forecasts
+    are in the data's units. Each attribute is a fresh copy.
+    """
+
+    _record: SystemRecord
+
+    @property
+    def _system(self) -> System:
+        return self._record.forecaster.system
+
+    @property
+    def k_factors(self) -> int:
+        """r, the number of factors."""
+        return self._system.components.count
+
+    @property
+    def k_ar(self) -> int:
+        """p, the number of idiosyncratic lags."""
+        return self._system.lags
+
+    @property
+    def k_factor_ar(self) -> int:
+        """q, the number of factor lags."""
+        return self._system.factor_lags
+
+    @property
+    def neqs(self) -> int:
+        """N, the number of series."""
+        return len(self._record.sample.names)
+
+    @property
+    def location(self) -> pd.Series:
+        """Each series' mean in the estimation sample."""
+        return pd.Series(self._location, self._names, name="location")
+
+    @property
+    def scale(self) -> pd.Series:
+        """Each series' standard deviation (ddof 1), or 1 if it was not standardised."""
+        return pd.Series(self._scale, self._names, name="scale")
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """T x r, with F'F/T = I in the estimation sample."""
+        sample = self._record.sample
+        values = sample.z @ self._system.components.projection
+        return pd.DataFrame(values, sample.index, factor_names(self.k_factors))
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """N x r. Each factor's largest loading is positive."""
+        values = self._system.components.loadings
+        return pd.DataFrame(values, self._names, factor_names(self.k_factors), copy=True)
+
+    @property
+    def common(self) -> pd.DataFrame:
+        """T x N: factors times loadings."""
+        sample, components = self._record.sample, self._system.components
+        return sample.frame(sample.z @ components.projection @ components.loadings.T)
+
+    @property
+    def idiosyncratic(self) -> pd.DataFrame:
+        """T x N: what the common part leaves."""
+        sample = self._record.sample
+        return sample.frame(self._system.components.split(sample.z)[1])
+
+    @property
+    def coefs(self) -> Floats:
+        """A_1, ..., A_p as a (p, N, N) array, indexed [lag, equation, regressor]."""
+        return dynamics.to_lag_matrices(self._system.coef)
+
+    @property
+    def factor_coefs(self) -> Floats:
+        """Pi_1, ..., Pi_q as a (q, r, r) array, indexed [lag, equation, regressor]."""
+        return dynamics.to_lag_matrices(self._system.factor_coef)
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """``coefs`` as an Np x N frame, with equations in columns."""
+        rows = lag_names(self._names, range(1, self.k_ar + 1))
+        return pd.DataFrame(self._system.coef.toarray().T, rows, self._names, copy=False)
+
+    @property
+    def nonzero(self) -> pd.DataFrame:
+        """The selected links, a row each: ``equation``, ``regressor``, ``lag`` and ``coef``."""
+        coef, names = self._system.coef, self._names
+        columns = {
+            "equation": names.repeat(self._system.link_counts),
+            "regressor": names[coef.indices % self.neqs],
+            "lag": coef.indices.astype(int) // self.neqs + 1,
+            "coef": coef.data,
+        }
+        return pd.DataFrame(columns)
+
+    @property
+    def lam(self) -> pd.Series:
+        """Each equation's penalty in the last lasso stage."""
+        return pd.Series(self._system.lam, self._names, name="lam", copy=True)
+
+    @property
+    def sigma_factor(self) -> pd.DataFrame:
+        """The r x r covariance of the factor innovations u, with divisor n - rq."""
+        names = factor_names(self.k_factors)
+        u, _ = self._system.innovations(self._record.forecaster.train)
+        return pd.DataFrame(residual_covariance(u, u.shape[1] * self.k_factor_ar), names, names)
+
+    @property
+    def sigma_idiosyncratic(self) -> pd.DataFrame:
+        """The N x N covariance of the innovations v; each divisor is n less the links kept."""
+        _, v = self._system.innovations(self._record.forecaster.train)
+        return self._square(residual_covariance(v, self._system.link_counts))
+
+    @property
+    def sigma_u(self) -> pd.DataFrame:
+        """The N x N covariance of ``resid`` in the estimation sample, with the same divisors."""
+        forecaster = self._record.forecaster
+        errors = forecaster.train[forecaster.start :] - forecaster.fitted(forecaster.train)
+        return self._square(residual_covariance(errors * self._scale, self._system.link_counts))
+
+    @property
+    def order_selection(self) -> OrderSelection | None:
+        """The selection behind the fit, or None if no order was left to the criterion."""
+        return None if self._record.selection is None else OrderSelection(self._record.selection)
+
+    @property
+    def rsquared(self) -> pd.Series:
+        """The common part's share of each series' variance in the estimation sample."""
+        shares = summaries.variance_shares(self._record).sum(axis=1)
+        return pd.Series(shares, self._names, name="rsquared")
+
+    def is_stable(self) -> bool:
+        """Whether all roots of both VARs' companion matrices lie inside the unit circle."""
+        coefs = self._system.coef, self._system.factor_coef
+        return max(map(dynamics.spectral_radius, coefs)) < 1
+
+    def transform(self, data: Any) -> pd.DataFrame:
+        """The factors of any rows, which need not be consecutive. Columns match by name."""
+        sample = self._record.sample
+        frame = sample.match(data, "data")
+        values = sample.convert(frame, "data")[0] @ self._system.components.projection
+        return pd.DataFrame(values, frame.index, factor_names(self.k_factors))
+
+    def summary(self, equation: Any = None) -> Summary:
+        """One screen on the whole model, or on the series named ``equation``."""
+        if equation is None:
+            return summaries.system_summary(self._record)
+        row = frames.position(self._names, equation, "equation")
+        return summaries.equation_summary(self._record, row)
+
+    def _square(self, values: Floats) -> pd.DataFrame:
+        return pd.DataFrame(values, self._names, self._names, copy=False)
+
+    def __repr__(self) -> str:
+        return (
+            f"<FactorSparseVARResults: {self.neqs} series, factors={self.k_factors}, "
+            f"lags={self.k_ar}, factor_lags={self.k_factor_ar}>"
+        )

@@ -1,0 +1,151 @@
+"""The result of choosing r, p and q together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data.orders import at_maximum
+from fsvar_stats.numerics.orders import OrderScores
+from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.table import Table
+
+ORDERS = ("factors", "lags", "factor_lags")
+_FEW_SERIES = 20
+
+
+@dataclass(frozen=True)
+class SelectionRecord:
+    """The scores and their labels. ``icp2`` is Bai and Ng's choice, if r was open."""
+
+    criterion: str
+    scores: OrderScores
+    targets: pd.Index
+    neqs: int
+    span: str
+    icp2: int | None
+    notes: tuple[str, ...]
+
+
+class OrderSelection:
+    """Every candidate's scores and the orders chosen; see ``FactorSparseVAR.select_order``."""
+
+    def __init__(self, record: SelectionRecord) -> None:
+        self._record = record
+
+    @property
+    def criterion(self) -> str:
+        """The criterion that chose: "innovation", "global" or "local"."""
+        return self._record.criterion
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows on which all candidates were scored."""
+        return self._record.scores.nobs
+
+    @property
+    def ics(self) -> pd.DataFrame:
+        """One row per candidate, indexed by (factors, lags, factor_lags).
+
+        The columns are ``innovation``, ``factor_bic``, ``global`` and ``nonzero``, the number of
+        links. For the local criterion there is one column per target instead.
+        """
+        scores = self._record.scores
+        index = pd.MultiIndex.from_arrays(scores.orders.T, names=ORDERS)
+        if self.criterion == "local":
+            return pd.DataFrame(scores.local, index, self._record.targets, copy=True)
+        columns = {
+            "innovation": scores.innovation,
+            "factor_bic": scores.factor_bic,
+            "global": scores.overall,
+            "nonzero": scores.links.sum(axis=1),
+        }
+        return pd.DataFrame(columns, index)
+
+    @property
+    def selected_orders(self) -> dict[str, int] | pd.DataFrame:
+        """``factors``, ``lags`` and ``factor_lags``: a dict, or for "local" a row per target."""
+        scores = self._record.scores
+        if self.criterion == "local":
+            return pd.DataFrame(scores.best_local(), self._record.targets, list(ORDERS))
+        return dict(zip(ORDERS, scores.best(self.criterion), strict=True))
+
+    def summary(self) -> Summary:
+        """The winner among its best rivals, or for "local" each series' orders."""
+        record = self._record
+        most = record.scores.orders.max(axis=0)
+        facts = Table.facts(
+            {"Criterion": self.criterion, "Scored on": record.span, "No. Observations": self.nobs},
+            {
+                "No. Series": record.neqs,
+                "Candidates": len(record.scores.orders),
+                "Largest r, p, q": ", ".join(map(str, most)),
+            },
+        )
+        tables = local_tables(record) if self.criterion == "local" else [rivals_table(record, 10)]
+        return Summary("Order Selection", [facts, *tables], selection_notes(record))
+
+    def __repr__(self) -> str:
+        chosen = f"{len(self._record.targets)} series"
+        return f"<OrderSelection: {chosen if self.criterion == 'local' else self.selected_orders}>"
+
+
+def rivals_table(record: SelectionRecord, count: int) -> Table:
+    """The best candidates, followed by those that the other criteria choose."""
+    scores, criterion = record.scores, record.criterion
+    ranking = scores.ranking(criterion)
+    if criterion == "innovation":
+        # It does not depend on q, so each (r, p) appears once, at its best q.
+        _, firsts = np.unique(scores.orders[ranking, :2], axis=0, return_index=True)
+        ranking = ranking[np.sort(firsts)]
+    choices = {name: int(scores.ranking(name)[0]) for name in ("innovation", "global")}
+    if record.icp2 is not None:
+        choices["IC_p2 (r only)"] = int(ranking[scores.orders[ranking, 0] == record.icp2][0])
+    rows = [
+        (
+            "*" if i == ranking[0] else "",
+            *scores.orders[i],
+            scores.innovation[i],
+            scores.overall[i],
+            scores.links[i].sum(),
+            ", ".join(name for name, chosen in choices.items() if chosen == i),
+        )
+        for i in dict.fromkeys([*ranking[:count].tolist(), *choices.values()])
+    ]
+    title = f"Best of {len(scores.orders)} candidates by the {criterion} criterion (* selected)"
+    return Table.of(title, ["", "r", "p", "q", "innovation", "global", "links", "chosen by"], rows)
+
+
+def local_tables(record: SelectionRecord) -> list[Table]:
+    """How often each order was chosen, and each series' own orders."""
+    scores = record.scores
+    chosen = scores.best_local()
+    values = np.unique(chosen)
+    counts = Table.of(
+        "Number of series that choose each order",
+        ["order", *ORDERS],
+        ([str(value), *(chosen == value).sum(axis=0)] for value in values),
+        screen_rows=10,
+    )
+    frame = pd.DataFrame(chosen, record.targets, list(ORDERS))
+    frame["criterion"] = scores.local.min(axis=0)
+    each = Table.from_frame("Orders by series", frame, ["series"], screen_rows=20)
+    return [counts, each] if len(chosen) > 20 else [each]
+
+
+def selection_notes(record: SelectionRecord) -> tuple[str, ...]:
+    """What qualifies the choice."""
+    scores, notes = record.scores, record.notes
+    if record.criterion == "local":
+        return notes
+    for name, chosen, tried in zip(
+        ORDERS, scores.best(record.criterion), scores.orders.T, strict=True
+    ):
+        if chosen > tried.min():
+            notes += at_maximum(name, chosen, tried.max())
+    if record.icp2 is not None and 1 < record.neqs < _FEW_SERIES:
+        notes += (
+            f"With fewer than {_FEW_SERIES} series, criteria tend to choose too many factors. "
+            "Consider fixing factors=.",
+        )
+    return notes

@@ -1,0 +1,128 @@
+"""The summaries of a fitted system."""
+
+import numpy as np
+
+from fsvar_stats.numerics import dynamics
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.lasso import Penalty
+from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.table import Table, fixed
+from fsvar_stats.var.records import SystemRecord
+from fsvar_stats.var.selection import rivals_table, selection_notes
+
+
+def variance_shares(record: SystemRecord) -> Floats:
+    """N x r: each factor's share of each series' variance."""
+    train = record.forecaster.train
+    return record.forecaster.system.components.loadings**2 / (train**2).mean(axis=0)[:, None]
+
+
+def describe_penalty(penalty: Penalty) -> str:
+    """As in "adaptive lasso, BIC"."""
+    tuning = penalty.criterion.upper() if penalty.lam is None else "given lam"
+    return f"{'adaptive ' * penalty.adaptive}lasso, {tuning}"
+
+
+def _units_note(record: SystemRecord) -> str:
+    done = "standardised" if record.sample.treatment.standardize else "centred"
+    return f"Loadings and coefficients refer to the {done} series."
+
+
+def system_summary(record: SystemRecord) -> Summary:
+    """The sample, the orders and how they were chosen, the factors and the links."""
+    sample, system, selection = record.sample, record.forecaster.system, record.selection
+    criterion = selection.criterion if selection else ""
+    deciders = criterion, criterion, "BIC" if criterion == "innovation" else criterion
+    orders = system.components.count, system.lags, system.factor_lags
+    r, p, q = (
+        f"{order} ({source or decider})"
+        for order, source, decider in zip(orders, record.sources, deciders, strict=True)
+    )
+    radius = dynamics.spectral_radius(system.coef)
+    facts = Table.facts(
+        {
+            "Sample": sample.calendar.span(sample.index),
+            "No. Observations": len(sample.z) - system.start,
+            "No. Series": len(sample.names),
+            "Factor method": record.factor_method.upper(),
+            "Penalty": describe_penalty(record.forecaster.penalty),
+        },
+        {
+            "Factors (r)": r,
+            "Idiosyncratic lags (p)": p,
+            "Factor lags (q)": q,
+            "Largest root, sparse VAR": fixed(radius),
+            "Largest root, factor VAR": fixed(dynamics.spectral_radius(system.factor_coef)),
+        },
+    )
+    tables, notes = [facts], [_units_note(record)]
+    if selection:
+        tables.append(rivals_table(selection, 4))
+        notes += selection_notes(selection)
+    if system.components.count:
+        tables.append(_factor_table(record))
+    if system.lags:
+        tables.append(_link_table(record))
+    if radius >= 1:
+        notes.append("The sparse VAR is not stable, so long forecasts diverge.")
+    return Summary("Factor Model with Sparse VAR Results", tables, [*notes, *record.sample_notes()])
+
+
+def _factor_table(record: SystemRecord) -> Table:
+    loadings, names = record.forecaster.system.components.loadings, record.sample.names
+    shares = (loadings**2).sum(axis=0) / (record.forecaster.train**2).mean(axis=0).sum()
+    rows = []
+    for k, column in enumerate(loadings.T):
+        top = np.argsort(-np.abs(column), kind="stable")[:3]
+        largest = ", ".join(f"{names[i]} {column[i]:.2f}" for i in top)
+        rows.append([f"F{k + 1}", fixed(shares[k]), fixed(shares[: k + 1].sum()), largest])
+    header = ["", "share", "cumulative", "largest loadings"]
+    return Table.of("Factors and their shares of the variance", header, rows, screen_rows=10)
+
+
+def _link_table(record: SystemRecord) -> Table:
+    system, width = record.forecaster.system, len(record.sample.names)
+    links = system.coef.tocoo()
+    rows = []
+    for lag in range(system.lags):
+        here = links.col // width == lag
+        count, own = int(here.sum()), int((links.col[here] % width == links.row[here]).sum())
+        per_equation, density = fixed(count / width, 2), fixed(100 * count / width**2, 2)
+        rows.append([f"L{lag + 1}", count, own, count - own, per_equation, density])
+    header = ["", "links", "own", "cross", "per equation", "% of possible"]
+    return Table.of("Links kept in the sparse VAR", header, rows, screen_rows=8)
+
+
+def equation_summary(record: SystemRecord, row: int) -> Summary:
+    """One series' loadings and selected lags."""
+    sample, system = record.sample, record.forecaster.system
+    names, shares = sample.names, variance_shares(record)[row]
+    facts = Table.facts(
+        {
+            "Series": str(names[row]),
+            "Sample": sample.calendar.span(sample.index),
+            "Location": sample.location[row],
+            "Scale": sample.scale[row],
+        },
+        {
+            "Common share of variance": fixed(shares.sum()),
+            "Links kept": system.link_counts[row],
+            "Penalty": describe_penalty(record.forecaster.penalty),
+            "lam": system.lam[row],
+        },
+    )
+    tables, notes = [facts], [_units_note(record)]
+    if shares.size:
+        loadings = system.components.loadings[row]
+        rows = ([f"F{k + 1}", loadings[k], fixed(share)] for k, share in enumerate(shares))
+        tables.append(Table.of("Loadings", ["", "loading", "share of variance"], rows))
+    kept = system.coef[[row]]
+    if kept.nnz:
+        lags, series = np.divmod(kept.indices, len(names))
+        labels = (f"L{lag + 1}.{name}" for lag, name in zip(lags, names[series], strict=True))
+        links = zip(labels, kept.data, strict=True)
+        tables.append(Table.of("Selected idiosyncratic lags", ["", "coef"], links, screen_rows=30))
+        notes.append("Lasso coefficients are shrunk towards zero and have no standard errors.")
+    else:
+        notes.append("No idiosyncratic lag was selected.")
+    return Summary(f"Equation for {names[row]}", tables, [*notes, *record.sample_notes()])
