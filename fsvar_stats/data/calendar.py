@@ -80,7 +80,12 @@ class Calendar:
         """Infer the calendar of a tidy index, and check the index against it."""
         _check_order(index, argument)
         calendar = cls._infer(index)
-        calendar.check_gaps(index, argument, _LONGEST_HOLIDAY)
+        try:
+            calendar.check_gaps(index, argument, _LONGEST_HOLIDAY)
+        except ValueError:
+            if isinstance(index, pd.DatetimeIndex) and index.freq:
+                return cls("offset")  # pandas vouches for an uneven frequency
+            raise
         return calendar
 
     @classmethod
@@ -98,7 +103,7 @@ class Calendar:
                 return cls(unit, months // _MONTHS_IN[unit])
             if usual % 7 == 0:
                 return cls("week", usual // 7)
-            open_days = np.isin(range(7), _stamps(index).dayofweek)
+            open_days = np.isin(range(7), _stamps(index).day_of_week)
             if usual == 1 and not open_days.all() and gaps.max() > 1:
                 mask = "".join("01"[int(day)] for day in open_days)
                 mask = mask if open_days[5:].any() else "1111100"
@@ -108,7 +113,7 @@ class Calendar:
             if usual == 1 or (gaps == usual).all():
                 return cls("day", usual)
         ticks = np.diff(cls("time").keys(index))
-        if np.unique(ticks).size > 1 and (index.freq or _stamps(index).inferred_freq):
+        if np.unique(ticks).size > 1 and _stamps(index).inferred_freq:
             return cls("offset")
         return cls("time", _commonest(ticks))
 
@@ -274,7 +279,7 @@ def _same_day_of_month(recent: pd.DatetimeIndex, months: Any) -> Any:
     left = recent.days_in_month.to_numpy() - day
     if (left == 0).all():
         return final
-    if np.ptp(day) > 0 and (recent.dayofweek < 5).all():
+    if np.ptp(day) > 0 and (recent.day_of_week < 5).all():
         if left.max() <= 4:
             return np.busday_offset(final, 0, roll="backward")
         if day.max() <= 5:

@@ -55,6 +55,10 @@ class Gram:
         transposed = np.ascontiguousarray(copied.transpose(0, 2, 1))
         return cls(blocks, transposed, edges, np.sqrt(np.maximum(squares, 0)), nobs)
 
+    def first_rows(self, rows: Ints) -> Floats:
+        """Some of the matrix's first N rows."""
+        return np.hstack(list(self.blocks[:, rows])) - self.edges[:, rows].T @ self.edges
+
     def leading(self, lags: int) -> Self:
         """The Gram matrix of the first ``lags`` lags, on the same rows."""
         m = lags * self.blocks.shape[1]

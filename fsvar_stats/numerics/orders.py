@@ -97,12 +97,10 @@ def score_orders(
         for p, fit in zip(grid.lags, fits, strict=True):
             v = own - dynamics.predict(fit.coef, xi, start)[:-1].T
             squares, counts = np.einsum("ij,ij->i", v, v), np.diff(fit.coef.indptr)
-            link_charge = math.log(nobs) + 2 * math.log(width * max(p, 1))
-            innovation = (
-                math.log(max(squares.mean() / nobs, _TINY))
-                + r * factor_charge("icp2", length, width)
-                + counts.sum() * link_charge / (width * nobs)
-            )
+            # Each equation pays for its links in proportion to its own variance, as it gains.
+            charged = squares * np.exp(counts * math.log(nobs * width * max(p, 1)) / nobs)
+            innovation = math.log(max(charged.mean() / nobs, _TINY))
+            innovation += r * factor_charge("icp2", length, width) + p / nobs
             links = np.bincount(fit.coef.indices // width, minlength=max(grid.lags))
             for q, u in shocks.items():
                 sse = squares + 2 * ((v @ u) * loadings).sum(axis=1) + common[q]

@@ -55,7 +55,16 @@ def fit_sparse_vars(
 
     def solve(rows: Ints) -> list[SparseVar]:
         y = x[-nobs:].take(rows, axis=1)
-        cross = np.hstack([y.T @ x[start - 1 - lag :][:nobs] for lag in range(longest)]) / nobs
+        cross = np.empty((len(rows), longest * width))
+        known = longest - 1 if horizon == 1 else 0
+        if known:
+            # These products are those of the Gram matrix's first rows, moved on by one period.
+            last, first = (x[end - longest : end][::-1].ravel() for end in (length, start))
+            ends = np.array([last, first])
+            moved = (ends[:, rows].T * [1 / nobs, -1 / nobs]) @ ends[:, width:]
+            cross[:, : known * width] = gram.first_rows(rows)[:, width:] + moved
+        for lag in range(known, longest):
+            cross[:, lag * width : (lag + 1) * width] = y.T @ x[start - 1 - lag :][:nobs] / nobs
         total = np.einsum("ij,ij->j", y, y) / nobs
         own = penalty.for_responses(rows)
         fits = (solve_lasso(gram.leading(p), cross[:, : p * width], total, own) for p in orders)

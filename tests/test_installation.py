@@ -1,0 +1,34 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import fsvar_stats as fs
+
+USE = """
+import fsvar_stats as fs
+from fsvar_stats.numerics import dynamics, homotopy
+assert not homotopy.solve_equations.signatures and not dynamics._recurse.signatures
+fs.datasets.simulate(20, 4, rng=0)
+print(fs.__file__, sum(dynamics._recurse.stats.cache_hits.values()))
+"""
+
+
+def test_kernels_compile_on_use_and_are_cached_wherever_they_can_be(tmp_path):
+    copy = tmp_path / "fsvar_stats"
+    shutil.copytree(Path(fs.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    # A file in the cache folder's place stops even root from writing there.
+    blocked = copy / "numerics" / "__pycache__"
+    blocked.touch()
+
+    def cache_hits(home):
+        env = os.environ | {"HOME": str(home), "XDG_CACHE_HOME": str(home)}
+        env.pop("NUMBA_CACHE_DIR", None)
+        command = [sys.executable, "-c", USE]
+        done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+        assert done.stdout.startswith(str(copy)), done.stderr
+        return int(done.stdout.split()[-1])
+
+    assert [cache_hits(tmp_path / "home"), cache_hits(tmp_path / "home")] == [0, 1]
+    assert cache_hits(blocked) == 0
