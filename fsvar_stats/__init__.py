@@ -6,6 +6,8 @@ private.
 
 from fsvar_stats import datasets
 from fsvar_stats.data.checks import EstimationWarning
+from fsvar_stats.regression.model import FactorAugmentedRegression
+from fsvar_stats.regression.results import FactorAugmentedRegressionResults
 from fsvar_stats.var.factor_count import select_factors
 from fsvar_stats.var.model import FactorSparseVAR
 from fsvar_stats.var.results import FactorSparseVARResults
@@ -14,6 +16,8 @@ __version__ = "0.1.0"
 
 __all__ = [
     "EstimationWarning",
+    "FactorAugmentedRegression",
+    "FactorAugmentedRegressionResults",
     "FactorSparseVAR",
     "FactorSparseVARResults",
     "datasets",

@@ -5,10 +5,11 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
-from fsvar_stats import FactorSparseVAR, __version__, datasets
+from fsvar_stats import FactorAugmentedRegression, FactorSparseVAR, __version__, datasets
 from fsvar_stats.data.dates import parse_dates
 from fsvar_stats.data.panel import MISSING
 from fsvar_stats.datasets._fred import code_row, fred_from_grid
@@ -24,6 +25,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     add("file", nargs="?", metavar="FILE", help="FRED-MD, FRED-QD or any wide CSV or xlsx table")
+    add("--formula", metavar="F", help="fit a regression such as 'y ~ y + L(y, 1)' instead")
+    add("--horizon", type=int, metavar="H", help="how many rows the formula's left side is ahead")
     add("--start", metavar="D", help="the first date used, such as 1960 or 1960-03")
     add("--end", metavar="D", help="the last date used")
     add("--missing", choices=MISSING, default="drop-col", help="default: drop-col")
@@ -61,8 +64,16 @@ def _read(args: argparse.Namespace) -> tuple[pd.DataFrame, str]:
 
 
 def _run(args: argparse.Namespace) -> None:
+    if (args.formula is None) != (args.horizon is None):
+        raise ValueError("--formula and --horizon go together. Give both, or neither.")
     data, origin = _read(args)
-    results = FactorSparseVAR(data, missing=args.missing).fit()
+    results: Any
+    if args.formula is None:
+        results = FactorSparseVAR(data, missing=args.missing).fit()
+    else:
+        results = FactorAugmentedRegression.from_formula(
+            args.formula, data, horizon=args.horizon, missing=args.missing
+        ).fit()
     print(origin, results.summary(), sep="\n\n")
 
 

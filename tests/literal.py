@@ -1,4 +1,4 @@
-"""Slow versions of the formulas, written to be read beside the paper. They share no code with it."""
+"""Slow versions of the formulas, to be read beside the paper. They use none of our code."""
 
 import numpy as np
 from sklearn.linear_model import lars_path

@@ -1,5 +1,7 @@
 """What one row of time means: its spacing, its gaps, and the dates that come next."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -175,7 +177,7 @@ class Calendar:
                 f"{argument} has rows at {index[i]} and {index[i + 1]}, closer together than its "
                 "other rows. Drop one of them, or resample to one frequency."
             )
-        absent = self.label(self.shift(index[: i + 1], np.array([1]))[0])
+        absent = self.label(self.after(index[: i + 1], 1)[0])
         remedy = (
             "If the index holds dates such as 196012, convert it with pd.to_datetime; if the rows "
             "are consecutive as they stand, use reset_index(drop=True)."
@@ -222,26 +224,24 @@ class Calendar:
 
     def after(self, index: pd.Index, steps: int) -> pd.Index:
         """The labels of the next ``steps`` rows."""
-        return self.shift(index, np.arange(1, steps + 1))
+        with _within_pandas_dates(steps):
+            if isinstance(index, pd.DatetimeIndex) and index.freq:
+                dates = pd.date_range(index[-1], None, steps + 1, index.freq, unit=index.unit)
+                return dates[1:].rename(index.name)
+            return self._shift(index, np.arange(1, steps + 1))
 
-    def shift(self, index: pd.Index, offsets: Ints) -> pd.Index:
+    def _shift(self, index: pd.Index, offsets: Ints) -> pd.Index:
         """The labels that lie ``offsets`` rows after the last one, in the index's own style."""
         if self.unit == "row":
             return pd.Index(len(index) - 1 + offsets)
         if self.unit == "number":
             return pd.Index(index[-1] + self.step * offsets, name=index.name)
-        try:
-            stamps = self._shift_stamps(index, offsets * self.step)
-            if isinstance(index, pd.PeriodIndex):
-                return stamps.to_period(index.freq).rename(index.name)
-            if index.tz and not stamps.tz:
-                stamps = stamps.tz_localize(index.tz, nonexistent="shift_forward")
-            return stamps.as_unit(index.unit).rename(index.name)
-        except (OverflowError, pd.errors.OutOfBoundsDatetime):
-            raise ValueError(
-                f"{offsets[-1]} steps pass the limit of pandas' dates. Ask for fewer steps, or "
-                "number the rows with reset_index(drop=True)."
-            ) from None
+        stamps = self._shift_stamps(index, offsets * self.step)
+        if isinstance(index, pd.PeriodIndex):
+            return stamps.to_period(index.freq).rename(index.name)
+        if index.tz and not stamps.tz:
+            stamps = stamps.tz_localize(index.tz, nonexistent="shift_forward")
+        return stamps.as_unit(index.unit).rename(index.name)
 
     def _shift_stamps(self, index: pd.Index, units: Ints) -> pd.DatetimeIndex:
         recent = _stamps(index[-24:])
@@ -249,8 +249,8 @@ class Calendar:
         if self.unit == "time":
             start = index[-1] if isinstance(index, pd.DatetimeIndex) else last
             return start + pd.to_timedelta(units, unit="ns")
-        if self.unit == "offset" or isinstance(index.freq, pd.offsets.CustomBusinessDay):
-            offset = index.freq or pd.tseries.frequencies.to_offset(_stamps(index).inferred_freq)
+        if self.unit == "offset":
+            offset = pd.tseries.frequencies.to_offset(_stamps(index).inferred_freq)
             return pd.DatetimeIndex([last + int(k) * offset for k in units])
         day = np.datetime64(last.date(), "D")
         if self.unit == "trading day":
@@ -270,6 +270,17 @@ class Calendar:
         if self.slack:
             return ("Rows are trading days. Forecasts are dated by business day, holidays too.",)
         return ()
+
+
+@contextmanager
+def _within_pandas_dates(steps: int) -> Iterator[None]:
+    try:
+        yield
+    except (OverflowError, pd.errors.OutOfBoundsDatetime):
+        raise ValueError(
+            f"{steps} steps pass the limit of pandas' dates. Ask for fewer steps, or number the "
+            "rows with reset_index(drop=True)."
+        ) from None
 
 
 def _same_day_of_month(recent: pd.DatetimeIndex, months: Any) -> Any:

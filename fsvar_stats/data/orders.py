@@ -11,7 +11,7 @@ from fsvar_stats.data.panel import Panel, Sample
 from fsvar_stats.numerics import selectors
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.lasso import Penalty
-from fsvar_stats.numerics.orders import OrderGrid
+from fsvar_stats.numerics.orders import OrderGrid, score_orders
 from fsvar_stats.numerics.pca import Components, principal_components
 
 DEFAULT_FACTORS = 8
@@ -63,6 +63,14 @@ def factor_space(panel: Panel, argument: str, most: Any) -> FactorSpace:
             f"combinations of others. Use at most {components.usable}."
         )
     return FactorSpace(sample, components.first(components.usable), tuple(notes))
+
+
+def joint_orders(
+    z: Floats, components: Components, factors: range, penalty: Penalty
+) -> tuple[int, int, int]:
+    """The (r, p, q) that the panel model chooses by default, with r among ``factors``."""
+    grid, _ = order_grid(z.shape, factors)
+    return score_orders(z, components, grid, penalty).best("innovation")
 
 
 def factors_to_try(

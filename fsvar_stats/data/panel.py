@@ -63,6 +63,13 @@ class Sample:
         """Label a T x N array."""
         return pd.DataFrame(values, index=self.index, columns=self.names, copy=True)
 
+    def untouched(self) -> Floats:
+        """The data in their own units, with NaN where a value was filled or clipped."""
+        x = self.z * self.scale + self.location
+        margin = 1e-9 * np.ptp(x, axis=0)
+        inside = (x > self.bounds[0] + margin) & (x < self.bounds[1] - margin)
+        return np.where(inside & ~self.gaps, x, np.nan)
+
     def match(self, data: Any, argument: str) -> pd.DataFrame:
         """The model's series from new data: by name, or by position in an array."""
         if isinstance(data, pd.Series) and self.names.isin(data.index).all():

@@ -55,6 +55,15 @@ class Gram:
         transposed = np.ascontiguousarray(copied.transpose(0, 2, 1))
         return cls(blocks, transposed, edges, np.sqrt(np.maximum(squares, 0)), nobs)
 
+    def partialled(self, directions: Floats) -> Self:
+        """After regressing out orthonormal columns Q, given ``directions`` = Q'Z / sqrt(n).
+
+        A regressor that lies in their span is barred.
+        """
+        left = self.rms**2 - np.einsum("ij,ij->j", directions, directions)
+        rms = np.sqrt(np.where(left > 1e-9 * self.rms**2, left, 0))
+        return replace(self, edges=np.concatenate([self.edges, directions]), rms=rms)
+
     def first_rows(self, rows: Ints) -> Floats:
         """Some of the matrix's first N rows."""
         return np.hstack(list(self.blocks[:, rows])) - self.edges[:, rows].T @ self.edges

@@ -41,6 +41,11 @@ def cell(value: Any) -> Cell:
     return Number(real, f"{real:z.4f}" if plain else f"{real:.2e}")
 
 
+def bound_labels(alpha: float) -> list[str]:
+    """The headers of an interval's two columns, as statsmodels writes them."""
+    return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+
+
 def shown(value: Cell) -> str:
     """A cell as it is read."""
     return value.text if isinstance(value, Number) else value

@@ -1,0 +1,1 @@
+"""Factor-augmented regression: formulas, sparse selection and inference after it."""

@@ -1,0 +1,221 @@
+"""Evaluate a patsy formula on dated rows without ever dropping one."""
+
+import ast
+import builtins
+import inspect
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+
+from fsvar_stats.data import checks, frames
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.regression.formula_functions import Functions
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A formula's text, with the columns and plain constants that it used.
+
+    Functions are code and are never saved; after loading they are looked up where ``predict`` is
+    called.
+    """
+
+    text: str
+    data: pd.DataFrame
+    constants: dict[str, Any]
+    functions: dict[str, Any] = field(default_factory=dict, metadata={"saved": False})
+
+
+def callers_names() -> Mapping[str, Any]:
+    """The variables of the nearest caller outside this package."""
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("fsvar_stats."):
+        frame = frame.f_back
+    return {**frame.f_globals, **frame.f_locals} if frame else {}
+
+
+def _plain_columns(data: pd.DataFrame) -> pd.DataFrame:
+    """Nullable columns become ones that patsy can read."""
+    plain = data.copy(deep=False)
+    for name, dtype in data.dtypes.items():
+        if isinstance(dtype, np.dtype | pd.CategoricalDtype):
+            if dtype.kind == "O" and frames.is_numeric(data[name]) and not _is_boolean(data[name]):
+                plain[name] = data[name].astype(float)
+        elif dtype.kind in "iuf":
+            plain[name] = data[name].to_numpy(float, na_value=np.nan)
+        elif dtype.kind != "M":
+            plain[name] = data[name].astype(object).where(data[name].notna(), None)
+    return plain
+
+
+def _is_boolean(column: pd.Series) -> bool:
+    return pd.api.types.infer_dtype(column) == "boolean"
+
+
+def _is_constant(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return all(map(_is_constant, value))
+    return isinstance(value, str | int | float | np.number)
+
+
+def _names(term: patsy.Term) -> tuple[list[str], set[str]]:
+    """The names that a term reads, and those that it calls."""
+    nodes = [n for f in term.factors for n in ast.walk(ast.parse(f.code.strip(), mode="eval"))]
+    calls = [n.func for n in nodes if isinstance(n, ast.Call) and isinstance(n.func, ast.Name)]
+    read = [n.id for n in nodes if isinstance(n, ast.Name) and n not in calls]
+    return list(dict.fromkeys(read)), {call.id for call in calls}
+
+
+class Design:
+    """Both sides of a formula, with the codings and means learnt from ``data``."""
+
+    def __init__(self, text: str, data: pd.DataFrame, scope: Mapping[str, Any]) -> None:
+        if not isinstance(text, str):
+            raise TypeError(f"formula must be text such as 'y ~ y + L(y, 1)'; got {text!r}.")
+        self._text, self._data = text, _plain_columns(data)
+        self._functions = Functions(self._data)
+        self._borrowed: dict[str, Any] = {}
+        self._columns: dict[patsy.Term, list[Any]] = {}
+        with self._explained():
+            parts = patsy.ModelDesc.from_formula(text)
+            if len(parts.lhs_termlist) != 1:
+                raise ValueError("the left side must be one series: a regression has one target")
+            known = vars(builtins) | vars(patsy.builtins) | {"np": np, "pd": pd}
+            own = self._functions.namespace()
+            self._called: dict[str, Any] = {}
+            for term in (*parts.lhs_termlist, *parts.rhs_termlist):
+                self._resolve(term, own, scope, known)
+            environment = patsy.EvalEnvironment([own, self._borrowed, {"np": np, "pd": pd}])
+            variables = self._variables(self._data, list(self._columns))
+            self._left, self._right = patsy.design_matrix_builders(
+                [parts.lhs_termlist, parts.rhs_termlist], lambda: iter([variables]), environment
+            )
+        if len(self._left.column_names) != 1:
+            raise ValueError(f"The left side of {text!r} must be numeric. Convert it with astype.")
+
+    def _resolve(self, term: patsy.Term, own: dict, scope: Mapping[str, Any], known: dict) -> None:
+        """Find each of a term's names among the columns, or borrow it from the caller."""
+        read, called = _names(term)
+        for name in (*called, *(name for name in read if name not in self._data.columns)):
+            if name in own or (name in vars(patsy.builtins) and name in called):
+                self._called[name] = own.get(name, known.get(name))
+            elif name not in scope:
+                if name not in known:
+                    raise NameError(name=name)
+                self._called[name] = known[name]
+            elif isinstance(value := scope[name], pd.Series):
+                self._data[name] = _plain_columns(frames.as_frame(value, name)).iloc[:, 0]
+            elif isinstance(value, np.ndarray) and value.shape == (len(self._data),):
+                self._data[name] = value
+            else:
+                self._borrowed[name] = self._called[name] = value
+        self._columns[term] = [name for name in read if name in self._data.columns]
+
+    def _variables(self, data: pd.DataFrame, terms: list[patsy.Term]) -> dict[str, Any]:
+        self._functions.use(data)
+        read = [name for term in terms for name in _names(term)[0] if name in self._columns[term]]
+        if absent := [name for name in read if name not in data.columns]:
+            raise NameError(name=absent[0])
+        return self._functions.variables(read, self._called)
+
+    @contextmanager
+    def _explained(self, data: pd.DataFrame | None = None) -> Iterator[None]:
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except (patsy.PatsyError, NameError, SyntaxError, ValueError) as error:
+            cause = error.__cause__ or error
+            if isinstance(cause, NameError):
+                columns = (self._data if data is None else data).columns
+                why = (
+                    f"{cause.name!r} is neither a column of the data nor a name known here. "
+                    f'{frames.suggest(cause.name, columns)} Write odd names as Q("S&P 500")'
+                )
+            else:
+                origin = getattr(error, "origin", None)
+                term = f"at {origin.relevant_code()!r}, " if origin else ""
+                why = term + str(getattr(cause, "message", cause)).rstrip(".")
+            raise ValueError(f"In the formula {self._text!r}: {why}.") from cause
+
+    def _evaluate(self, info: patsy.DesignInfo, data: pd.DataFrame) -> Floats:
+        """Term by term, so that a missing value marks only the term that lacks it."""
+        values = np.full((len(data), len(info.column_names)), np.nan)
+        for term, columns in info.term_slices.items():
+            if not term.factors:
+                values[:, columns] = 1
+                continue
+            functions = self._functions
+            functions.read, functions.unknown = [], []
+            with self._explained(data):
+                variables = self._variables(data, [term])
+                rows = _KeepRows()
+                (block,) = patsy.build_design_matrices([info.subset([term])], variables, rows)
+                if len(rows.kept) != len(data):
+                    raise ValueError(f"{term.name()} does not give one value for each row")
+            values[rows.kept, columns] = block
+            self._columns[term] = list(dict.fromkeys(self._columns[term] + functions.read))
+            # A comparison turns NaN into False, which would pass for an observation.
+            coded = any(info.factor_infos[f].type == "categorical" for f in term.factors)
+            if coded and not functions.unknown:
+                functions.unknown = [data[self._columns[term]].isna().any(axis=1).to_numpy()]
+            for unknown in functions.unknown:
+                values[unknown, columns] = np.nan
+        return values
+
+    def terms(self, data: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The right side on the original rows or new ones, with NaN where it is unknown."""
+        data = self._data if data is None else _plain_columns(data)
+        return pd.DataFrame(self._evaluate(self._right, data), data.index, self._right.column_names)
+
+    def target(self) -> pd.DataFrame:
+        """The left side, at its own dates."""
+        values = self._evaluate(self._left, self._data)
+        return pd.DataFrame(values, self._data.index, self._left.column_names)
+
+    def check_no_leads(self, terms: pd.DataFrame) -> None:
+        """Evaluate the terms without the last rows, which must not change the earlier ones."""
+        known = np.flatnonzero(terms.notna().all(axis=1))
+        if known.size < 4:
+            return
+        cut = known[3 * len(known) // 4]
+        whole, part = terms.to_numpy()[:cut], self.terms(self._data.iloc[:cut]).to_numpy()
+        if (lost := (np.isnan(part) & ~np.isnan(whole)).any(axis=0)).any():
+            raise ValueError(
+                f"{checks.listing(terms.columns[lost])} is a lead: it reads later rows. Remove it; "
+                "the left side is already ahead by the horizon."
+            )
+        if (moved := ~np.isclose(part, whole, atol=0, equal_nan=True).all(axis=0)).any():
+            checks.warn(
+                f"{checks.listing(terms.columns[moved])} depends on later rows, so predictions "
+                "would look ahead. Use center() or standardize(), which remember the sample."
+            )
+
+    def sources(self) -> tuple[list[Any], list[list[Any]]]:
+        """The columns that the left side reads, and those that each right-side column reads."""
+        right = [
+            self._columns[term]
+            for term, columns in self._right.term_slices.items()
+            for _ in range(columns.start, columns.stop)
+        ]
+        return self._columns[self._left.terms[0]], right
+
+    def remembered(self) -> Formula:
+        """What is needed to build this design again."""
+        used = list(dict.fromkeys(name for names in self._columns.values() for name in names))
+        constants = {k: v for k, v in self._borrowed.items() if _is_constant(v)}
+        functions = {k: v for k, v in self._borrowed.items() if k not in constants}
+        return Formula(self._text, self._data[used].copy(), constants, functions)
+
+
+class _KeepRows(patsy.NAAction):
+    """patsy's dropping of incomplete rows, with a record of which ones it kept."""
+
+    def handle_NA(self, values: list, is_NAs: list, origins: list) -> list:
+        self.kept = ~np.any(is_NAs, axis=0)
+        return super().handle_NA(values, is_NAs, origins)

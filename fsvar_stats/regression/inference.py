@@ -1,0 +1,79 @@
+"""Inference on the candidates: de-biased estimates, and a test that none of them matters."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from fsvar_stats.data import checks
+from fsvar_stats.numerics.arrays import Ints
+from fsvar_stats.numerics.augmented import largest_score_test
+from fsvar_stats.regression.record import RegressionRecord
+from fsvar_stats.report.hypothesis import HypothesisTest
+
+_COLUMNS = ["estimate", "se", "lower", "upper", "pvalue"]
+
+
+def debias(record: RegressionRecord, members: Ints, alpha: float) -> pd.DataFrame:
+    """Each candidate's coefficient, beside the fixed terms and its own double selection."""
+    names, j = record.candidate_names[members], len(record.names)
+    if members.size == 0:
+        return pd.DataFrame(np.zeros((0, len(_COLUMNS))), names, _COLUMNS)
+    if not (identified := record.selection.identified[members]).all():
+        raise ValueError(
+            f"{checks.listing(names[~identified])} is a combination of the terms and factors, so "
+            "it has no coefficient of its own. See params instead."
+        )
+    rows = []
+    for member, controls in zip(members, record.selection.controls_for(members), strict=True):
+        fit = record.covariance.fit(record.y, record.design(np.r_[member, controls.kept]), True)
+        estimate, se = fit.params[j], np.sqrt(fit.cov_params()[j, j])
+        # Adjusting over many candidates reaches far into the tails, where the normal is too thin.
+        law = stats.t(record.covariance.degrees_of_freedom(fit, j))
+        reach = law.isf(alpha / 2) * se
+        rows.append(
+            [estimate, se, estimate - reach, estimate + reach, 2 * law.sf(abs(estimate / se))]
+        )
+    return pd.DataFrame(rows, names, _COLUMNS)
+
+
+def selected_table(record: RegressionRecord, alpha: float) -> pd.DataFrame:
+    """The kept candidates, with Bonferroni's p-values over all that could have been kept."""
+    table = debias(record, record.chosen, alpha)
+    tried = record.selection.identified.sum() if len(table) else 0
+    table.insert(0, "coef", record.coef[record.chosen])
+    table["pvalue_adj"] = np.minimum(table.pop("pvalue") * tried, 1)
+    return table
+
+
+def sparse_test(
+    record: RegressionRecord, reps: int, alpha: float, random: np.random.Generator
+) -> HypothesisTest:
+    """Compare the candidates' largest score with a multiplier bootstrap."""
+    selection, horizon, nobs = record.selection, record.equation.horizon, len(record.y)
+    if not selection.identified.any():
+        raise ValueError("The terms and factors span the whole panel, so there is nothing to test.")
+    candidates = selection.residualise(record.regressors[1][:, selection.identified])
+    block = 1 if horizon == 1 else max(2 * horizon, round(nobs ** (1 / 3)))
+    if (blocks := -(-nobs // block)) < 6:
+        raise ValueError(
+            f"{nobs} rows make only {blocks} blocks at horizon {horizon}, too few for test_sparse. "
+            "Use a longer sample or a shorter horizon."
+        )
+    errors = selection.residualise(record.y)
+    scores, draws = largest_score_test(errors, candidates, block, reps, random)
+    best = np.abs(scores).argmax()
+    statistic = float(abs(scores[best]))
+    return HypothesisTest(
+        title="Test of the Sparse Part",
+        h0=f"no idiosyncratic part helps to predict {record.inputs.name}; the factors suffice",
+        test_statistic=statistic,
+        crit_value=float(np.quantile(draws, 1 - alpha, method="higher")),
+        pvalue=float((1 + (draws >= statistic - 1e-12).sum()) / (reps + 1)),
+        alpha=alpha,
+        df=None,
+        notes=(
+            f"The largest of {len(scores)} scores is that of "
+            f"{record.candidate_names[selection.identified][best]}.",
+            f"Multiplier bootstrap: {reps} draws, in blocks of {checks.plural(block, 'row')}.",
+        ),
+    )

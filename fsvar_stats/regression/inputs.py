@@ -1,0 +1,162 @@
+"""Align the target and the terms with the panel's rows, and find the estimation sample."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data import align, checks, frames
+from fsvar_stats.data.calendar import Calendar
+from fsvar_stats.data.checks import listing
+from fsvar_stats.data.panel import Panel, Treatment
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.augmented import shifted, twins
+from fsvar_stats.numerics.least_squares import orthonormalise
+from fsvar_stats.regression.formula import Formula
+
+TRENDS = {"n": (), "c": ("const",), "ct": ("const", "trend")}
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The terms on the panel's T rows, and the target on those and ``horizon`` more, ``dates``.
+
+    NaN marks what is unknown. ``sources`` names the columns behind each term of a formula, and
+    ``exog`` the columns of the array interface.
+    """
+
+    name: str
+    target: Floats
+    terms: Floats
+    term_names: tuple[str, ...]
+    dates: pd.Index
+    horizon: int
+    trend: str
+    exog: pd.Index
+    formula: Formula | None
+    sources: tuple[tuple[Any, ...], ...] | None
+    notes: tuple[str, ...]
+
+
+def as_frames(given: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    """The arguments as frames. An array has no dates, so it takes those of the first that has."""
+    prefixes = {"exog": "x"}
+    found = {k: frames.as_frame(v, k, prefixes.get(k, "y")) for k, v in given.items()}
+    lead = next((k for k, v in given.items() if frames.is_labelled(v)), next(iter(given)))
+    for name, value in given.items():
+        if frames.is_labelled(value):
+            continue
+        if len(found[name]) != len(found[lead]):
+            raise ValueError(
+                f"{name} has {len(found[name])} rows and {lead} has {len(found[lead])}, and an "
+                "array has no dates to align by. Pass the same rows, unshifted, or use pandas."
+            )
+        found[name].index = found[lead].index
+    return found
+
+
+def on_rows(frame: pd.DataFrame, dates: pd.Index, calendar: Calendar, argument: str) -> Floats:
+    """A frame's values at ``dates``."""
+    rows = align.locate(dates, calendar, frame.index, argument)
+    return align.take(frames.float_values(frame, argument), rows)
+
+
+def trend_columns(trend: str, dates: pd.Index, origin: pd.Index, calendar: Calendar) -> Floats:
+    """The constant, and a trend that is 1 at the first date of ``origin``."""
+    columns = np.ones((len(dates), len(TRENDS[trend])))
+    if trend == "ct":
+        if calendar.unit in ("row", "offset"):
+            raise ValueError('trend="ct" needs evenly spaced dates. Pass a trend in exog instead.')
+        columns[:, 1] += (calendar.keys(dates) - calendar.keys(origin[:1])) / calendar.step
+    return columns
+
+
+def checked_panel(
+    frame: pd.DataFrame, target: pd.DataFrame, reads: list[Any], horizon: int, treatment: Treatment
+) -> tuple[Panel, tuple[str, ...]]:
+    """The panel; at horizon 0 without the target, which would explain itself."""
+    notes: tuple[str, ...] = ()
+    calendar = Calendar.of(frame.index, "panel")
+    align.check_same_spacing(frame.index, calendar, target.index, "endog")
+    if horizon == 0:
+        y = on_rows(target, frame.index, calendar, "endog")[:, 0]
+        own = frame.columns.isin(reads)
+        own[twins(y, frames.float_values(frame, "panel"))] = True
+        if own.all():
+            raise ValueError("With horizon=0 the panel needs a series other than the target.")
+        if own.any():
+            names = listing(frame.columns[own])
+            notes = (f"With horizon=0, {names} was taken out of the panel: it is the target.",)
+            frame = frame.loc[:, ~own]
+    return Panel.checked(frame, "panel", treatment), notes
+
+
+def warn_of_a_skipped_period(inputs: Inputs) -> None:
+    """Lags of the target without its current value suggest that the user has shifted by hand."""
+    y, terms = inputs.target[: len(inputs.terms)], inputs.terms
+    lagged = [i for lag in range(1, 13) for i in twins(shifted(y, lag), terms)]
+    if inputs.horizon == 0 or not lagged:
+        return
+    known = ~np.isnan(y) & ~np.isnan(terms).any(axis=1)
+    design = np.column_stack([np.ones(known.sum()), terms[known]])
+    left = y[known] - design @ np.linalg.lstsq(design, y[known], rcond=None)[0]
+    if left.size and left.std() > 1e-6 * y[known].std():
+        name = inputs.name
+        checks.warn(
+            f"{inputs.term_names[lagged[0]]} is a term but {name} at t is left out. The left side "
+            f"is already {name} at t+{inputs.horizon}, so its latest known value is plain {name}."
+        )
+
+
+def estimation_rows(inputs: Inputs, calendar: Calendar, lags: int) -> range:
+    """The origins from the first complete one to the last; a gap between them is an error."""
+    length, h = len(inputs.terms), inputs.horizon
+    unknown = np.isnan(np.column_stack([inputs.target[h:], inputs.terms]))
+    complete = np.flatnonzero(~unknown.any(axis=1) & (np.arange(length) >= lags))
+    names = [inputs.name, *inputs.term_names]
+    if complete.size == 0:
+        empty = [name for name, column in zip(names, unknown.T, strict=True) if column.all()]
+        raise ValueError(
+            f"No date has {listing(empty or names)} and the panel together at horizon {h}. "
+            "Check the dates, the lags and the horizon."
+        )
+    rows = range(complete[0], complete[-1] + 1)
+    if len(rows) > len(complete):
+        # The earliest date that is missing is the cause; its lags only follow from it.
+        row, column = np.nonzero(unknown[rows.start : rows.stop])
+        dates = rows.start + row + h * (column == 0)
+        date = calendar.label(inputs.dates[dates.min()])
+        raise ValueError(
+            f"{names[column[dates.argmin()]]} is missing at {date}, inside the sample. The target "
+            "and the terms are never filled or skipped: supply the value, or use one side of it."
+        )
+    return rows
+
+
+def check_design(y: Floats, fixed: Floats, names: list[str], target: str) -> None:
+    """Refuse too few rows, collinear terms, and a target that the terms reproduce."""
+    nobs, count = fixed.shape
+    if count == 0:
+        raise ValueError("The regression has no terms and no factors. Add a constant.")
+    if nobs < count + 3:
+        raise ValueError(
+            f"Too few rows: {nobs} are left after the horizon and lags, for {count} coefficients "
+            f"({listing(names)}). Use a longer sample, or fewer terms, factors or lags."
+        )
+    design = np.column_stack([fixed, y])
+    design = design / np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+    triangle = orthonormalise(design)[1]
+    dependent = np.flatnonzero(np.abs(np.diag(triangle)) < 1e-9)
+    if dependent.size == 0:
+        return
+    j = dependent[0]
+    weights = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
+    others = listing(name for name, w in zip(names, weights, strict=False) if abs(w) > 1e-6)
+    if j == count:
+        raise ValueError(
+            f"{target} is constant or an exact combination of {others}. Drop that term."
+        )
+    cause = f"is collinear with {others}" if others else "is zero throughout the sample"
+    hint = ' or pass trend="n"' if others == "const" else ""
+    raise ValueError(f"The term {names[j]} {cause}. Drop one of them{hint}.")

@@ -1,0 +1,235 @@
+"""The regression's model class: it aligns the data, checks the arguments and calls the numerics."""
+
+import re
+from dataclasses import replace
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data import align, checks, frames, limits, orders
+from fsvar_stats.data.calendar import Calendar
+from fsvar_stats.data.panel import Sample, Treatment
+from fsvar_stats.numerics.augmented import Equation, shifted, twins
+from fsvar_stats.numerics.lasso import Penalty
+from fsvar_stats.numerics.pca import Components
+from fsvar_stats.numerics.selectors import SELECTORS
+from fsvar_stats.regression import covariance, inputs
+from fsvar_stats.regression.formula import Design, callers_names
+from fsvar_stats.regression.record import RegressionRecord, fixed_names
+from fsvar_stats.regression.results import FactorAugmentedRegressionResults
+
+
+class FactorAugmentedRegression:
+    """A regression on given terms, a panel's factors and a few of its idiosyncratic parts.
+
+    ::
+
+        y_t+h = alpha' w_t + beta' f_t + gamma' xi_t + e_t+h,    gamma sparse
+
+    Pass every series at its own dates: the model does the shifting, and aligns pandas inputs on
+    their index.
+
+    Parameters
+    ----------
+    endog : Series or array
+        The target y. It may also be a column of the panel.
+    exog : DataFrame or array, optional
+        The terms w.
+    panel : DataFrame or array, T x N
+    horizon : int
+        h, in rows. 0 is allowed.
+    trend : {"c", "ct", "n"}
+        A constant, a constant and a linear trend, or neither.
+    standardize, missing, clip
+        As for ``FactorSparseVAR``. They apply to the panel alone.
+
+    Examples
+    --------
+    >>> import fsvar_stats as fs
+    >>> panel = fs.datasets.simulate(rng=0).data
+    >>> model = fs.FactorAugmentedRegression.from_formula("y1 ~ y1 + L(y1, 1)", panel, horizon=1)
+    >>> list(model.fit().params.index)
+    ['Intercept', 'y1', 'L(y1, 1)', 'F1', 'F2']
+    """
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any = None,
+        *,
+        panel: Any,
+        horizon: int,
+        trend: Literal["c", "ct", "n"] = "c",
+        standardize: bool = True,
+        missing: Literal["raise", "drop-col", "fill-em"] = "raise",
+        clip: float | None = None,
+    ) -> None:
+        given = {"endog": endog, "panel": panel} | ({} if exog is None else {"exog": exog})
+        found = inputs.as_frames(given)
+        target = found["endog"]
+        if target.shape[1] != 1:
+            raise ValueError(f"endog has {target.shape[1]} columns. Fit one target at a time.")
+        if getattr(endog, "name", None) is None and not isinstance(endog, pd.DataFrame):
+            target.columns = ["y"]
+        treatment = Treatment.checked(standardize, missing, clip)
+        trend_name = checks.choice("trend", trend, inputs.TRENDS)
+        self._prepare(target, found.get("exog"), found["panel"], horizon, trend_name, treatment, [])
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: pd.DataFrame,
+        *,
+        horizon: int,
+        panel: Any = None,
+        standardize: bool = True,
+        missing: Literal["raise", "drop-col", "fill-em"] = "raise",
+        clip: float | None = None,
+    ) -> Self:
+        """Build the model from a patsy formula, whose left side is dated t + horizon.
+
+        Besides patsy's functions and the caller's own there are ``L(x, k)``, x as it was k rows
+        earlier, and ``D(x, k=1)``, x less that. ``panel=None`` means the numeric columns of
+        ``data``. A formula is Python code: do not run one that you do not trust.
+        """
+        found = inputs.as_frames({"data": data} | ({} if panel is None else {"panel": panel}))
+        frame = found["data"]
+        Calendar.of(frame.index, "data")
+        design = Design(formula, frame, callers_names())
+        target, terms = design.target(), design.terms()
+        design.check_no_leads(terms)
+        reads, sources = design.sources()
+        if panel is None:
+            found["panel"] = frame.loc[:, [frames.is_numeric(c) for _, c in frame.items()]]
+        model = cls.__new__(cls)
+        treatment = Treatment.checked(standardize, missing, clip)
+        model._prepare(target, terms, found["panel"], horizon, "n", treatment, reads)
+        remembered = {"formula": design.remembered(), "sources": tuple(map(tuple, sources))}
+        model._inputs = replace(model._inputs, **remembered)  # type: ignore[arg-type]
+        return model
+
+    def _prepare(
+        self,
+        target: pd.DataFrame,
+        exog: pd.DataFrame | None,
+        panel: pd.DataFrame,
+        horizon: Any,
+        trend: str,
+        treatment: Treatment,
+        reads: list[Any],
+    ) -> None:
+        horizon = checks.count("horizon", horizon, most=limits.MAX_STEPS)
+        self._panel, notes = inputs.checked_panel(panel, target, reads, horizon, treatment)
+        index, calendar = self._panel.index, self._panel.calendar
+        terms = inputs.trend_columns(trend, index, index, calendar)
+        given = pd.Index([]) if exog is None else exog.columns
+        if exog is not None and len(given):
+            align.check_same_spacing(index, calendar, exog.index, "exog")
+            terms = np.hstack([terms, inputs.on_rows(exog, index, calendar, "The right side")])
+        names = (*inputs.TRENDS[trend], *map(str, given))
+        for name in names:
+            if re.fullmatch(r"(L\d+\.)?F[1-9]\d*", name):
+                raise ValueError(
+                    f"The term {name} has the name of a factor, and factors are added for you. If "
+                    f'it is a series of yours, write Q("{name}") in a formula, or rename it.'
+                )
+            if names.count(name) > 1:
+                raise ValueError(f'exog has a column {name}, as trend adds. Pass trend="n".')
+        dates = align.extend(index, calendar, horizon, target.index)
+        y = inputs.on_rows(target, dates, calendar, "endog")[:, 0]
+        self._inputs = inputs.Inputs(
+            str(target.columns[0]), y, terms, names, dates, horizon, trend, given, None, None, notes
+        )
+        inputs.estimation_rows(self._inputs, calendar, 0)
+        inputs.warn_of_a_skipped_period(self._inputs)
+
+    def fit(
+        self,
+        *,
+        factors: int | str = "icp2",
+        max_factors: int | None = None,
+        factor_lags: int = 0,
+        panel_lags: int = 0,
+        sparse: bool = True,
+        penalty: Literal["adaptive", "lasso"] = "adaptive",
+        lam_ic: Literal["bic", "aic", "mbic"] = "bic",
+        cov_type: str | None = None,
+        cov_kwds: dict[str, Any] | None = None,
+        use_t: bool | None = None,
+    ) -> FactorAugmentedRegressionResults:
+        """Estimate the factors, select among the idiosyncratic parts, and fit.
+
+        Parameters
+        ----------
+        factors : int or {"icp1", "icp2", "icp3", "er", "abc", "joint"}
+            r, a selector, or "joint" for the r that ``FactorSparseVAR.fit()`` would choose.
+        max_factors : int, optional
+            By default 8, but at most N/4 and T/10.
+        factor_lags, panel_lags : int
+            Further lags of the factors, and of the candidate series.
+        sparse : bool
+            If False there are no candidates, and the fit is plain least squares.
+        penalty : {"adaptive", "lasso"}
+        lam_ic : {"bic", "aic", "mbic"}
+        cov_type, cov_kwds, use_t
+            As for statsmodels' OLS. By default HC3 at horizon 1, and otherwise HAC with
+            max(h, floor(4 (n/100)^(2/9))) lags and the small-sample correction.
+        """
+        given, calendar = self._inputs, self._panel.calendar
+        factor_lags = checks.count("factor_lags", factor_lags, most=limits.MAX_LAGS)
+        panel_lags = checks.count("panel_lags", panel_lags, most=limits.MAX_LAGS)
+        tuning, sparse = orders.checked_penalty(penalty, lam_ic), checks.flag("sparse", sparse)
+        cells = (len(self._panel.names) * (panel_lags + 1)) ** 2 * sparse
+        limits.check_cells("The candidates' Gram matrix", cells, "Lower panel_lags.")
+        sample, components, notes = self._factors(factors, max_factors)
+        lags = max(factor_lags if components.count else 0, panel_lags if sparse else 0)
+        rows = inputs.estimation_rows(given, calendar, lags)
+        terms = given.terms[rows.start : rows.stop]
+        equation = Equation(
+            given.horizon, rows.start, rows.stop, factor_lags if components.count else 0,
+            panel_lags if sparse else 0, sparse, tuning, np.ptp(terms, axis=0) > 0, np.zeros(0, int),
+        )  # fmt: skip
+        equation = replace(equation, barred=_barred(sample, given, equation.panel_lags))
+        cov = covariance.checked_covariance(
+            cov_type, cov_kwds, use_t, given.horizon, sample.index, rows
+        )
+        y = equation.response(given.target)
+        fixed, candidates = equation.regressors(given.terms, sample.z, components, rows)
+        inputs.check_design(y, fixed, fixed_names(given, components.count, factor_lags), given.name)
+        coef, controls = equation.select(y, fixed, candidates)
+        labels = [calendar.label(date) for date in equation.response(given.dates)]
+        design = np.hstack([fixed, candidates[:, controls.kept]])
+        cov, cov_notes = covariance.allow_for_leverage(cov, y, design, labels)
+        if controls.skipped.size:
+            names = orders.lag_names(sample.names, range(panel_lags + 1))
+            skipped = checks.listing(names[i] for i in controls.skipped)
+            notes += (f"Not controlled for, so that each term keeps some variation: {skipped}.",)
+        source = factors if isinstance(factors, str) else "fixed"
+        record = RegressionRecord(
+            given, sample, components, equation, coef, controls.kept, cov, source, notes + cov_notes
+        )
+        return FactorAugmentedRegressionResults(record)
+
+    def _factors(self, factors: Any, most: Any) -> tuple[Sample, Components, tuple[str, ...]]:
+        if factors is None:
+            raise TypeError('factors must be a number or a name such as "icp2"; got None.')
+        space = orders.factors_to_try(self._panel, factors, most, (*SELECTORS, "joint"))
+        r, notes = space.components.count, space.notes
+        if factors == "joint":
+            r, _, _ = orders.joint_orders(space.sample.z, space.components, range(r + 1), Penalty())
+        elif isinstance(factors, str):
+            r = space.select(factors)
+        if isinstance(factors, str):
+            notes += orders.at_maximum("factors", r, space.components.count)
+        return *space.narrowed(self._panel, r), notes
+
+
+def _barred(sample: Sample, given: inputs.Inputs, lags: int) -> Any:
+    """Candidates that are a term's own series, which clipping or filling would hide."""
+    known = sample.untouched()
+    if not np.isnan(known).any():
+        return np.zeros(0, dtype=int)
+    candidates = np.hstack([shifted(known, lag) for lag in range(lags + 1)])
+    return np.unique([j for term in given.terms.T for j in twins(term, candidates)]).astype(int)

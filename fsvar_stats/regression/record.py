@@ -1,0 +1,105 @@
+"""What a fitted regression holds, and the arrays that follow from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.regression.linear_model import RegressionResultsWrapper
+
+from fsvar_stats.data.orders import factor_names, lag_names
+from fsvar_stats.data.panel import Sample
+from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.augmented import Equation
+from fsvar_stats.numerics.double_selection import DoubleSelection
+from fsvar_stats.numerics.least_squares import least_squares
+from fsvar_stats.numerics.pca import Components
+from fsvar_stats.regression.covariance import Covariance
+from fsvar_stats.regression.inputs import Inputs
+
+
+def fixed_names(inputs: Inputs, factors: int, factor_lags: int) -> list[str]:
+    """The terms' names, then the factors' lag by lag."""
+    return [*inputs.term_names, *lag_names(factor_names(factors), range(factor_lags + 1))]
+
+
+@dataclass(frozen=True)
+class RegressionRecord:
+    """``coef`` is the lasso's, one per candidate; ``controls`` are double selection's.
+
+    The fields are the saved format. The rest is least squares on them.
+    """
+
+    inputs: Inputs
+    sample: Sample
+    components: Components
+    equation: Equation
+    coef: Floats
+    controls: Ints
+    covariance: Covariance
+    factor_source: str
+    notes: tuple[str, ...]
+
+    @cached_property
+    def names(self) -> pd.Index:
+        """Of the fixed regressors."""
+        return pd.Index(fixed_names(self.inputs, self.components.count, self.equation.factor_lags))
+
+    @cached_property
+    def candidate_names(self) -> pd.Index:
+        """Of the candidates."""
+        names: list[Any] = lag_names(self.sample.names, range(self.equation.panel_lags + 1))
+        return pd.Index(names, tupleize_cols=False)
+
+    @property
+    def chosen(self) -> Ints:
+        """The candidates that the lasso kept."""
+        return np.flatnonzero(self.coef)
+
+    @property
+    def y(self) -> Floats:
+        """The left side."""
+        return self.equation.response(self.inputs.target)
+
+    @property
+    def dates(self) -> pd.Index:
+        """Those of the left side."""
+        return self.equation.response(self.inputs.dates)
+
+    @cached_property
+    def regressors(self) -> tuple[Floats, Floats]:
+        """The fixed regressors and the candidates."""
+        equation = self.equation
+        return equation.regressors(self.inputs.terms, self.sample.z, self.components, equation.rows)
+
+    def design(self, members: Ints) -> Floats:
+        """The fixed regressors beside some candidates."""
+        return np.hstack([self.regressors[0], self.regressors[1][:, members]])
+
+    @cached_property
+    def ols(self) -> RegressionResultsWrapper:
+        """The regression behind ``params``: on the fixed regressors and the controls."""
+        return self.covariance.fit(self.y, self.design(self.controls), self.controls.size > 0)
+
+    @cached_property
+    def selection(self) -> DoubleSelection:
+        """The lassos, for questions about single candidates."""
+        return self.equation.selection(self.y, *self.regressors)
+
+    @cached_property
+    def forecast_params(self) -> Floats:
+        """For ``design(chosen)``: the lasso's coefficients, and least squares given them."""
+        fixed, candidates = self.regressors
+        given = least_squares(self.y - candidates @ self.coef, fixed).params
+        return np.concatenate([given, self.coef[self.chosen]])
+
+    @cached_property
+    def resid(self) -> Floats:
+        """Of the prediction equation."""
+        return self.y - self.design(self.chosen) @ self.forecast_params
+
+    @property
+    def df_resid(self) -> int:
+        """Rows less the prediction equation's coefficients."""
+        return len(self.y) - len(self.forecast_params)

@@ -1,0 +1,290 @@
+"""The results of a factor-augmented regression, in the vocabulary of statsmodels' OLS."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from statsmodels.stats.contrast import ContrastResults
+
+from fsvar_stats.data import checks, frames
+from fsvar_stats.data.orders import factor_names
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.regression import inference, prediction
+from fsvar_stats.regression.record import RegressionRecord
+from fsvar_stats.regression.summaries import regression_summary
+from fsvar_stats.report.hypothesis import HypothesisTest
+from fsvar_stats.report.summary import Summary
+
+
+@dataclass(frozen=True)
+class FittedDesign:
+    """``results.model``: what ``summary_col`` and statsmodels' diagnostics read from a model."""
+
+    endog: Floats
+    exog: Floats
+    endog_names: str
+    exog_names: list[str]
+
+
+class FactorAugmentedRegressionResults:
+    """What ``FactorAugmentedRegression.fit`` returns.
+
+    ``params`` and its errors and tests concern the terms fixed in advance, and come from least
+    squares with double selection's controls. ``fittedvalues``, ``resid``, the measures of fit and
+    all predictions come from the prediction equation, ``forecast_params``. With ``sparse=False``
+    the two are the same.
+    """
+
+    def __init__(self, record: RegressionRecord) -> None:
+        self._record = record
+
+    def _fixed(self, values: Floats) -> pd.Series:
+        return pd.Series(values[: len(self._record.names)], self._record.names, copy=True)
+
+    @property
+    def params(self) -> pd.Series:
+        """Coefficients of the constant, the terms and the factors."""
+        return self._fixed(self._record.ols.params)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their standard errors, valid after selection."""
+        return self._fixed(self._record.ols.bse)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """``params / bse``."""
+        return self._fixed(self._record.ols.tvalues)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values."""
+        return self._fixed(self._record.ols.pvalues)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Confidence intervals, in columns 0 and 1 as for OLS."""
+        bounds = self._record.ols.conf_int(checks.significance(alpha))
+        return pd.DataFrame(bounds[: len(self._record.names)], self._record.names)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of ``params``."""
+        names = self._record.names
+        block = self._record.ols.cov_params()[: len(names), : len(names)]
+        return pd.DataFrame(block, names, names, copy=True)
+
+    def t_test(self, r_matrix: Any, use_t: bool | None = None) -> ContrastResults:
+        """Test restrictions one by one, given as for OLS: text such as "F1 = 0", or matrices."""
+        return self._record.ols.t_test(self._restrictions(r_matrix), use_t=use_t)
+
+    def f_test(self, r_matrix: Any) -> ContrastResults:
+        """Test restrictions jointly with an F statistic."""
+        return self._record.ols.f_test(self._restrictions(r_matrix))
+
+    def wald_test(
+        self, r_matrix: Any, use_f: bool | None = None, scalar: bool = True
+    ) -> ContrastResults:
+        """Test restrictions jointly with a chi-squared or F statistic."""
+        return self._record.ols.wald_test(self._restrictions(r_matrix), use_f=use_f, scalar=scalar)
+
+    def _restrictions(self, given: Any) -> tuple[Floats, Floats]:
+        names = self._record.names.tolist()
+        if isinstance(given, list) and given and all(isinstance(text, str) for text in given):
+            given = ", ".join(given)
+        if isinstance(given, str):
+            # patsy respells L(y,1) as L(y, 1); accept the names however they are spaced or quoted.
+            for name in names:
+                tokens = map(re.escape, re.findall(r"\w+|\S", name))
+                pattern = r"\s*".join("[\"']" if token in "\"'" else token for token in tokens)
+                given = re.sub(pattern, name.replace("\\", r"\\"), given)
+        try:
+            found = patsy.DesignInfo(names).linear_constraint(given)
+        except (patsy.PatsyError, ValueError) as error:
+            raise ValueError(
+                f"Cannot read the restriction {given!r}: {getattr(error, 'message', error)}. "
+                f"It may use {checks.listing(names, 30)}."
+            ) from None
+        return np.pad(found.coefs, [(0, 0), (0, len(self._record.controls))]), found.constants
+
+    @property
+    def selected(self) -> pd.DataFrame:
+        """A row per series that the lasso kept, per unit of its idiosyncratic part.
+
+        ``coef`` is used to predict. ``estimate``, ``se`` and the 95% bounds ``lower`` and ``upper``
+        are de-biased, and ``pvalue_adj`` is adjusted for all candidates.
+        """
+        return inference.selected_table(self._record, 0.05)
+
+    def debiased(self, names: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """``estimate``, ``se``, ``lower``, ``upper`` and ``pvalue`` for any candidates, or all."""
+        record = self._record
+        if names is None:
+            members = np.flatnonzero(record.selection.identified)
+        else:
+            members = frames.positions(record.candidate_names, names, "names")
+        return inference.debias(record, members, checks.significance(alpha))
+
+    def test_sparse(
+        self, rng: Any = None, *, reps: int = 1999, alpha: float = 0.05
+    ) -> HypothesisTest:
+        """Test that the terms and factors suffice, so that gamma is zero."""
+        reps, alpha = checks.count("reps", reps, 19, 10**6), checks.significance(alpha)
+        return inference.sparse_test(self._record, reps, alpha, checks.generator(rng))
+
+    @property
+    def controls(self) -> list[Any]:
+        """The candidates that double selection controls for."""
+        return self._record.candidate_names[self._record.controls].tolist()
+
+    @property
+    def forecast_params(self) -> pd.Series:
+        """The prediction equation: the fixed terms, then the selected idiosyncratic parts."""
+        return pd.Series(self._record.forecast_params, self._forecast_names, copy=True)
+
+    @property
+    def forecast_exog(self) -> pd.DataFrame:
+        """Its regressors, dated t + horizon: times ``forecast_params`` they give the fit."""
+        record = self._record
+        return pd.DataFrame(record.design(record.chosen), record.dates, self._forecast_names)
+
+    @property
+    def _forecast_names(self) -> pd.Index:
+        record = self._record
+        chosen = record.candidate_names[record.chosen].tolist()
+        apart = [f"{name} (panel)" if name in record.names else name for name in chosen]
+        return pd.Index([*record.names, *apart])
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """In-sample predictions, dated t + horizon."""
+        return pd.Series(self._record.y - self._record.resid, self._record.dates)
+
+    @property
+    def resid(self) -> pd.Series:
+        """Their errors."""
+        return pd.Series(self._record.resid, self._record.dates, copy=True)
+
+    @property
+    def horizon(self) -> int:
+        """h."""
+        return self._record.equation.horizon
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return len(self._record.y)
+
+    @property
+    def df_resid(self) -> int:
+        """``nobs`` less the number of ``forecast_params``."""
+        return self._record.df_resid
+
+    @property
+    def df_model(self) -> int:
+        """The number of ``forecast_params``, not counting a constant."""
+        return self.nobs - self.df_resid - self._record.ols.k_constant
+
+    @property
+    def ssr(self) -> float:
+        """The sum of squared ``resid``."""
+        return float(self._record.resid @ self._record.resid)
+
+    @property
+    def rsquared(self) -> float:
+        """R-squared; uncentred if there is no constant."""
+        ols = self._record.ols
+        return 1 - self.ssr / (ols.centered_tss if ols.k_constant else ols.uncentered_tss)
+
+    @property
+    def rsquared_adj(self) -> float:
+        """R-squared, adjusted for ``df_resid``."""
+        return 1 - (1 - self.rsquared) * (self.df_model + self.df_resid) / self.df_resid
+
+    @property
+    def llf(self) -> float:
+        """The Gaussian log-likelihood."""
+        return -self.nobs / 2 * (math.log(2 * math.pi * self.ssr / self.nobs) + 1)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, as for OLS."""
+        return -2 * self.llf + 2 * (self.nobs - self.df_resid)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, as for OLS."""
+        return -2 * self.llf + math.log(self.nobs) * (self.nobs - self.df_resid)
+
+    @property
+    def cov_type(self) -> str:
+        """The covariance used."""
+        return self._record.covariance.kind
+
+    @property
+    def use_t(self) -> bool:
+        """Whether ``pvalues`` come from the t distribution rather than the normal."""
+        return bool(self._record.ols.use_t)
+
+    @property
+    def model(self) -> FittedDesign:
+        """``endog``, ``exog`` and their names, as shifted and aligned."""
+        record = self._record
+        y, fixed = record.y.copy(), record.regressors[0].copy()
+        return FittedDesign(y, fixed, record.inputs.name, record.names.tolist())
+
+    @property
+    def k_factors(self) -> int:
+        """r."""
+        return self._record.components.count
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """N x r."""
+        values, names = self._record.components.loadings, self._record.sample.names
+        return pd.DataFrame(values, names, factor_names(self.k_factors), copy=True)
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """One row for each of the panel's, dated t."""
+        sample = self._record.sample
+        values = sample.z @ self._record.components.projection
+        return pd.DataFrame(values, sample.index, factor_names(self.k_factors))
+
+    @property
+    def idiosyncratic(self) -> pd.DataFrame:
+        """The candidates, dated t: the panel in model units less factors times loadings."""
+        sample = self._record.sample
+        return sample.frame(self._record.components.split(sample.z)[1])
+
+    def forecast(self) -> pd.Series:
+        """The target past the sample's end, from the origins that the data already hold."""
+        return prediction.future_origins(self._record).mean(self._record)
+
+    def predict(self, data: Any, *, panel: Any = None) -> pd.Series:
+        """Predictions from each row of new data, dated t + horizon.
+
+        ``data`` holds the terms' columns and, unless ``panel`` is given, the panel's. Lags that
+        reach before its first row come from the fitted sample if that adjoins it; otherwise the
+        first rows give no prediction.
+        """
+        return prediction.new_origins(self._record, data, panel).mean(self._record)
+
+    def get_prediction(self, data: Any = None, *, panel: Any = None) -> prediction.Prediction:
+        """``forecast()``, or ``predict(data)``, with intervals that allow for estimated factors."""
+        record = self._record
+        if data is None and panel is None:
+            return prediction.with_intervals(record, prediction.future_origins(record))
+        return prediction.with_intervals(record, prediction.new_origins(record, data, panel))
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The equation, the sample, the coefficients and the selected series."""
+        return regression_summary(self, self._record, checks.significance(alpha))
+
+    def __repr__(self) -> str:
+        return (
+            f"<FactorAugmentedRegressionResults: {self._record.inputs.name}, "
+            f"horizon={self.horizon}, factors={self.k_factors}>"
+        )

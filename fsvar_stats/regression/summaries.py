@@ -1,0 +1,92 @@
+"""The summary of a regression, in the look of OLS's."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from fsvar_stats.data.checks import plural
+from fsvar_stats.regression.inference import selected_table
+from fsvar_stats.regression.record import RegressionRecord
+from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.table import Table, bound_labels, fixed
+
+
+def equation_text(record: RegressionRecord) -> str:
+    """The equation with its timing."""
+    equation, r = record.equation, record.components.count
+    parts = [*record.inputs.term_names]
+    for present, name, lags in (
+        (r > 0, "F1" if r == 1 else f"F1..F{r}", equation.factor_lags),
+        (equation.sparse, "selected series", equation.panel_lags),
+    ):
+        parts += [name + (f" with {plural(lags, 'lag')}" if lags else "")] * present
+    ahead = f"t+{equation.horizon}" if equation.horizon else "t"
+    return f"{record.inputs.name} at {ahead} on {' + '.join(parts)} at t"
+
+
+def _notes(record: RegressionRecord) -> list[str]:
+    sample, equation, notes = record.sample, record.equation, []
+    if equation.sparse:
+        count = plural(len(record.controls), "idiosyncratic part")
+        notes.append(f"The coefficients control for {count}, chosen by double selection.")
+    if record.covariance.widens(record.controls.size > 0):
+        notes[-1] += " The HAC errors' small-sample correction allows for their persistence."
+    if record.chosen.size:
+        units = "standardised " if sample.treatment.standardize else ""
+        notes.append(
+            f"Selected series enter by their {units}idiosyncratic parts. coef predicts; estimate "
+            "is de-biased; P adj. is Bonferroni's over all candidates."
+        )
+    if record.components.count:
+        ratio = math.sqrt(len(sample.z)) / len(sample.names)
+        notes.append(
+            f"Standard errors ignore a bias from estimating the factors, of order sqrt(T)/N = "
+            f"{ratio:.2f}. bootstrap() allows for it."
+        )
+    if len(sample.z) > len(record.y):
+        notes.append(
+            f"The factors use all {len(sample.z)} rows of the panel, "
+            f"{sample.calendar.span(sample.index)}; {len(record.y)} have every term and a target."
+        )
+    return [*notes, *record.inputs.notes, *record.notes, *sample.notes]
+
+
+def regression_summary(results: Any, record: RegressionRecord, alpha: float) -> Summary:
+    """``results`` are those of ``record``."""
+    sample, rows, span = record.sample, record.equation.rows, record.sample.calendar.span
+    facts = Table.facts(
+        {
+            "Dep. Variable": record.inputs.name,
+            "Horizon": results.horizon,
+            "Sample": span(record.dates),
+            "Right side dated": span(sample.index[rows.start : rows.stop]),
+            "Panel series": len(sample.names),
+            "Factors": f"{results.k_factors} ({record.factor_source})",
+            "Covariance Type": str(record.covariance),
+        },
+        {
+            "No. Observations": results.nobs,
+            "Df Residuals": results.df_resid,
+            "R-squared": fixed(results.rsquared),
+            "Adj. R-squared": fixed(results.rsquared_adj),
+            "Log-Likelihood": fixed(results.llf, 2),
+            "AIC": fixed(results.aic, 1),
+            "BIC": fixed(results.bic, 1),
+        },
+    )
+    z, bounds = "t" if results.use_t else "z", bound_labels(alpha)
+    columns = [results.params, results.bse, results.tvalues, results.pvalues]
+    frame = pd.concat([*columns, results.conf_int(alpha)], axis=1)
+    frame.columns = ["coef", "std err", z, f"P>|{z}|", *bounds]
+    tables = [facts, Table.from_frame(equation_text(record), frame, rounded=frame.columns[2:4])]
+    notes = _notes(record)
+    if record.chosen.size:
+        kept = selected_table(record, alpha)
+        kept.columns = ["coef", "estimate", "std err", *bounds, "P adj."]
+        tried = plural(int(record.selection.identified.sum()), "candidate")
+        title = f"Selected series: {len(kept)} of {tried}"
+        tables.append(Table.from_frame(title, kept, rounded=["P adj."], screen_rows=25))
+    elif record.equation.sparse:
+        notes.insert(0, "The lasso selected no series.")
+    return Summary("Factor-Augmented Regression Results", tables, notes)
