@@ -1,5 +1,6 @@
 """The algebra of a VAR whose coefficients are one sparse matrix (A_1, ..., A_p), N x Np."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -153,6 +154,11 @@ def limit_radius(coef: sparse.csr_array, radius: float, limit: float) -> sparse.
     scaled = coef.copy()
     scaled.data *= (limit / radius) ** (coef.indices // coef.shape[0] + 1)
     return scaled
+
+
+def memory(coef: sparse.csr_array, radius: float) -> int:
+    """After how many rows a shock to a stable VAR has faded to about a hundredth."""
+    return 5 * lag_order(coef) + (math.ceil(math.log(0.01) / math.log(radius)) if radius else 0)
 
 
 def autocovariance(x: Floats, lag: int) -> Floats:

@@ -19,6 +19,7 @@ from fsvar_stats.numerics.arrays import Floats, Ints, kernel
 
 CLOSED = 1e200  # the weight of a regressor that may not enter
 SINGULAR = 1e-11  # share of a regressor's variance that the active set must leave unexplained
+TIED_ULPS = 2**18  # a relative difference of about 5e-11
 NOISE = 1e-14  # correlations below this are rounding error
 
 
@@ -70,9 +71,10 @@ def _next_entry(
     top = bits[0]
     for i in range(bits.size):
         top = max(top, bits[i])
-    first = bits.size
+    # Among near-ties the first wins, so that rounding does not choose between duplicates.
+    first, top = bits.size, top - (TIED_ULPS if top > 0 else 0)
     for i in range(bits.size):
-        first = min(first, i if bits[i] == top else bits.size)
+        first = min(first, i if bits[i] >= top else bits.size)
     return first
 
 

@@ -105,3 +105,18 @@ def idiosyncratic_for_fitting(z: Floats, components: Components) -> tuple[Floats
     squares = np.einsum("ij,ij->j", xi, xi) / len(z)
     xi[:, squares < 1e-20 * (components.loadings**2).sum(axis=1)] = 0
     return factors, xi
+
+
+def rotation(loadings: Floats, factors: Floats, estimated: Floats, eigenvalues: Floats) -> Floats:
+    """H, such that the estimated factors are about H f_t and their loadings about Lambda H^-1.
+
+    H' = (Lambda' Lambda / N)(F' F_hat / T) V^-1, where V holds the ``eigenvalues`` over N. For
+    weighted components pass the weighted loadings, root' Lambda.
+    """
+    return ((loadings.T @ loadings) @ (factors.T @ estimated) / len(factors) / eigenvalues).T
+
+
+def nearest_rotation(factors: Floats, estimated: Floats) -> Floats:
+    """The orthogonal Q that brings ``estimated @ Q`` closest to ``factors``."""
+    left, _, right = np.linalg.svd(estimated.T @ factors)
+    return left @ right

@@ -184,14 +184,19 @@ class FactorAugmentedRegression:
         cells = (len(self._panel.names) * (panel_lags + 1)) ** 2 * sparse
         limits.check_cells("The candidates' Gram matrix", cells, "Lower panel_lags.")
         sample, components, notes = self._factors(factors, max_factors)
-        lags = max(factor_lags if components.count else 0, panel_lags if sparse else 0)
-        rows = inputs.estimation_rows(given, calendar, lags)
-        terms = given.terms[rows.start : rows.stop]
+        factor_lags, panel_lags = factor_lags * (components.count > 0), panel_lags * sparse
+        rows = inputs.estimation_rows(given, calendar, max(factor_lags, panel_lags))
         equation = Equation(
-            given.horizon, rows.start, rows.stop, factor_lags if components.count else 0,
-            panel_lags if sparse else 0, sparse, tuning, np.ptp(terms, axis=0) > 0, np.zeros(0, int),
-        )  # fmt: skip
-        equation = replace(equation, barred=_barred(sample, given, equation.panel_lags))
+            horizon=given.horizon,
+            first=rows.start,
+            stop=rows.stop,
+            factor_lags=factor_lags,
+            panel_lags=panel_lags,
+            sparse=sparse,
+            penalty=tuning,
+            exposed=np.ptp(given.terms[rows.start : rows.stop], axis=0) > 0,
+            barred=_barred(sample, given, panel_lags),
+        )
         cov = covariance.checked_covariance(
             cov_type, cov_kwds, use_t, given.horizon, sample.index, rows
         )
@@ -205,7 +210,7 @@ class FactorAugmentedRegression:
         if controls.skipped.size:
             names = orders.lag_names(sample.names, range(panel_lags + 1))
             skipped = checks.listing(names[i] for i in controls.skipped)
-            notes += (f"Not controlled for, so that each term keeps some variation: {skipped}.",)
+            notes += (f"Not controlled for, to leave each term some variation: {skipped}.",)
         source = factors if isinstance(factors, str) else "fixed"
         record = RegressionRecord(
             given, sample, components, equation, coef, controls.kept, cov, source, notes + cov_notes

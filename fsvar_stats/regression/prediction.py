@@ -143,8 +143,13 @@ def with_intervals(record: RegressionRecord, origins: Origins) -> Prediction:
     fit = record.covariance.fit(record.y, record.design(record.chosen), record.chosen.size > 0)
     variance = ((origins.design @ fit.cov_params()) * origins.design).sum(axis=1)
     noise = record.resid @ record.resid / record.df_resid
-    df = getattr(fit, "df_resid_inference", fit.df_resid) if fit.use_t else np.inf
-    return Prediction(origins.mean(record), variance + _factor_variance(record), noise, df)
+    variance += _factor_variance(record)
+    return Prediction(origins.mean(record), variance, noise, reference_df(fit))
+
+
+def reference_df(fit: Any) -> float:
+    """The degrees of freedom behind an OLS result's intervals; infinite for the normal."""
+    return float(getattr(fit, "df_resid_inference", fit.df_resid) if fit.use_t else np.inf)
 
 
 def _factor_variance(record: RegressionRecord) -> float:

@@ -3,18 +3,21 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import patsy
 from statsmodels.stats.contrast import ContrastResults
 
+from fsvar_stats.bootstrap.results import RegressionBootstrap
+from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.orders import factor_names
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.regression import inference, prediction
 from fsvar_stats.regression.record import RegressionRecord
+from fsvar_stats.regression.resampling import bootstrap_regression
 from fsvar_stats.regression.summaries import regression_summary
 from fsvar_stats.report.hypothesis import HypothesisTest
 from fsvar_stats.report.summary import Summary
@@ -278,6 +281,35 @@ class FactorAugmentedRegressionResults:
         if data is None and panel is None:
             return prediction.with_intervals(record, prediction.future_origins(record))
         return prediction.with_intervals(record, prediction.new_origins(record, data, panel))
+
+    def bootstrap(
+        self,
+        reps: int = 999,
+        *,
+        method: Literal["sparse-var", "var-implied", "threshold", "wild"] = "sparse-var",
+        rng: Any = None,
+        lags: int | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> RegressionBootstrap:
+        """Intervals that allow for the bias from estimating the factors.
+
+        Each draw estimates the factors and selects again. ``lags`` is the order of the
+        idiosyncratic VAR, by default the innovation criterion's. The other arguments are those
+        of ``FactorSparseVARResults.bootstrap``.
+
+        Examples
+        --------
+        >>> import fsvar_stats as fs
+        >>> panel = fs.datasets.simulate(100, 20, rng=0).data
+        >>> far = fs.FactorAugmentedRegression(panel["y1"], panel=panel, horizon=1).fit(factors=1)
+        >>> list(far.bootstrap(99, rng=0).conf_int().index)
+        ['const', 'F1']
+        """
+        record, workers = self._record, checks.workers(n_jobs, progress)
+        kept = len(record.coef) + 2 * (len(record.forecast_params) + self.horizon)
+        run = Run.checked(reps, method, rng, workers, record.sample.z.shape, kept)
+        return bootstrap_regression(record, run, lags)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The equation, the sample, the coefficients and the selected series."""

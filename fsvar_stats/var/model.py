@@ -125,7 +125,14 @@ class FactorSparseVAR:
         forecaster = SystemForecaster(sample.z, system, tuning, np.arange(len(sample.names)))
         span = sample.calendar.span(sample.index)
         record = SystemRecord(
-            sample, forecaster, span, search.notes, selection, search.sources, factor_method
+            sample,
+            forecaster,
+            span,
+            search.notes,
+            selection,
+            search.sources,
+            factor_method,
+            sample.gaps,
         )
         return FactorSparseVARResults(record)
 

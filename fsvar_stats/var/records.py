@@ -1,8 +1,9 @@
 """What the panel model's results hold. These fields are the saved format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fsvar_stats.data.panel import Sample
+from fsvar_stats.numerics.arrays import Bools
 from fsvar_stats.numerics.forecasters import Forecaster, SystemForecaster
 from fsvar_stats.var.selection import SelectionRecord
 
@@ -31,3 +32,8 @@ class SystemRecord(PanelRecord):
     selection: SelectionRecord | None
     sources: tuple[str, str, str]
     factor_method: str
+    train_gaps: Bools
+
+    def training_sample(self) -> Sample:
+        """The values that the parameters came from, whatever ``append`` or ``apply`` did since."""
+        return replace(self.sample, z=self.forecaster.train, gaps=self.train_gaps)

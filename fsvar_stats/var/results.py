@@ -1,10 +1,12 @@
 """The estimates of one factor + sparse VAR system."""
 
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
-from fsvar_stats.data import frames
+from fsvar_stats.bootstrap.results import LoadingsBootstrap
+from fsvar_stats.bootstrap.runs import Run
+from fsvar_stats.data import checks, frames
 from fsvar_stats.data.orders import factor_names, lag_names
 from fsvar_stats.numerics import dynamics
 from fsvar_stats.numerics.arrays import Floats
@@ -13,6 +15,7 @@ from fsvar_stats.report.summary import Summary
 from fsvar_stats.var import summaries
 from fsvar_stats.var.base import PanelResults
 from fsvar_stats.var.records import SystemRecord
+from fsvar_stats.var.resampling import bootstrap_loadings
 from fsvar_stats.var.selection import OrderSelection
 
 
@@ -159,6 +162,39 @@ class FactorSparseVARResults(PanelResults):
         frame = sample.match(data, "data")
         values = sample.convert(frame, "data")[0] @ self._system.components.projection
         return pd.DataFrame(values, frame.index, factor_names(self.k_factors))
+
+    def bootstrap(
+        self,
+        reps: int = 999,
+        *,
+        method: Literal["sparse-var", "var-implied", "threshold", "wild"] = "sparse-var",
+        rng: Any = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> LoadingsBootstrap:
+        """Intervals for the loadings, in the rotation of the estimated factors.
+
+        Parameters
+        ----------
+        reps : int
+            The number of draws.
+        method : {"sparse-var", "var-implied", "threshold", "wild"}
+            How the idiosyncratic parts are drawn. Only the default keeps their dependence over
+            time, which the loadings' errors depend on.
+        rng : seed or Generator, optional
+        n_jobs, progress
+            As for ``fit``. ``joblib.parallel_config(backend="dask")`` sends the draws to a cluster.
+
+        Examples
+        --------
+        >>> import fsvar_stats as fs
+        >>> res = fs.FactorSparseVAR(fs.datasets.simulate(100, 20, rng=0).data).fit(factors=2)
+        >>> res.bootstrap(99, rng=0).conf_int().shape
+        (40, 2)
+        """
+        shape, workers = self._record.forecaster.train.shape, checks.workers(n_jobs, progress)
+        run = Run.checked(reps, method, rng, workers, shape, 2 * self.neqs * self.k_factors)
+        return bootstrap_loadings(self._record, run)
 
     def summary(self, equation: Any = None) -> Summary:
         """One screen on the whole model, or on the series named ``equation``."""

@@ -1,0 +1,1 @@
+"""The residual bootstrap: the resampled world, the draws and the intervals."""

@@ -1,0 +1,79 @@
+"""Check a bootstrap's arguments and run its draws."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from fsvar_stats.bootstrap.seeds import Seeds
+from fsvar_stats.bootstrap.world import METHODS
+from fsvar_stats.data import checks, limits
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.parallel import Workers
+
+Draw = Callable[[np.random.Generator], tuple[Floats, ...]]
+_BATCH = 20
+_MOST_FAILURES = 0.05
+_THREADED_CELLS = 40_000  # from here on a draw is mostly compiled code, which threads can share
+
+
+@dataclass(frozen=True)
+class Run:
+    """How many draws are made, how, and by whom."""
+
+    reps: int
+    method: str
+    seeds: Seeds
+    workers: Workers
+    threaded: bool
+
+    @classmethod
+    def checked(
+        cls, reps: Any, method: Any, rng: Any, workers: Workers, shape: tuple[int, ...], kept: int
+    ) -> Self:
+        """For a panel of this shape, when each draw leaves ``kept`` numbers."""
+        reps = checks.count("reps", reps, 2, limits.MAX_REPS)
+        limits.check_cells("The draws", reps * kept, "Use fewer reps.")
+        if checks.choice("method", method, METHODS) != "wild":
+            what = f"method={method!r}"
+            limits.check_width(what, shape[1], limits.MAX_DENSE_SERIES, 'Use method="wild".')
+        return cls(reps, method, Seeds.of(rng), workers, shape[0] * shape[1] >= _THREADED_CELLS)
+
+    @property
+    def helpers(self) -> Workers:
+        """The workers for the set-up, which shows no bar of its own."""
+        return replace(self.workers, progress=False) if self.threaded else Workers()
+
+    def collect(self, draw: Draw) -> list[Floats]:
+        """Each of a draw's statistics, stacked over the draws that succeeded."""
+        batches = [range(i, min(i + _BATCH, self.reps)) for i in range(0, self.reps, _BATCH)]
+        done = self.workers.map(
+            partial(_run_batch, draw, self.seeds),
+            batches,
+            "Bootstrap",
+            where="threads" if self.threaded else "processes",
+            sizes=[len(batch) for batch in batches],
+        )
+        draws = [statistics for batch in done for statistics in batch]
+        if self.reps - len(draws) > _MOST_FAILURES * self.reps:
+            raise ValueError(
+                f"{self.reps - len(draws)} of {self.reps} draws failed, more than 5%: their "
+                "regressors were collinear or their values overflowed. Use fewer factors or "
+                "terms, or make the series stationary."
+            )
+        return [np.array(part) for part in zip(*draws, strict=True)]
+
+
+def _run_batch(draw: Draw, seeds: Seeds, batch: range) -> list[tuple[Floats, ...]]:
+    found = []
+    for i in batch:
+        try:
+            with np.errstate(all="ignore"):
+                statistics = draw(seeds.generator("draw", i))
+        except np.linalg.LinAlgError:
+            continue
+        if all(np.isfinite(part).all() for part in statistics):
+            found.append(statistics)
+    return found

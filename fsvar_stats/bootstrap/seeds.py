@@ -1,0 +1,29 @@
+"""Each draw has its own stream, so no result depends on how draws are shared among workers."""
+
+import numbers
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from fsvar_stats.data import checks
+
+_PURPOSES = ("draw", "pilot", "regression pilot", "bias")
+
+
+@dataclass(frozen=True)
+class Seeds:
+    """Streams spawned from one whole number."""
+
+    seed: int
+
+    @classmethod
+    def of(cls, rng: Any) -> Self:
+        """Without a seed one is drawn, so that the summary can say how to repeat the run."""
+        random = checks.generator(rng)
+        return cls(int(rng if isinstance(rng, numbers.Integral) else random.integers(2**53)))
+
+    def generator(self, purpose: str, i: int) -> np.random.Generator:
+        """The stream for the i-th use."""
+        key = _PURPOSES.index(purpose), i
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))

@@ -1,0 +1,94 @@
+"""Hand a fitted regression to the bootstrap, and label what comes back."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from fsvar_stats.bootstrap.coefficients import Fitted, draw_coefficients
+from fsvar_stats.bootstrap.links import Plan, plan_terms
+from fsvar_stats.bootstrap.results import (
+    RegressionBootstrap,
+    RegressionBootstrapRecord,
+    common_fields,
+)
+from fsvar_stats.bootstrap.runs import Run
+from fsvar_stats.bootstrap.world import build_world
+from fsvar_stats.data import checks, orders
+from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.lasso import Penalty
+from fsvar_stats.numerics.parallel import one_blas_thread
+from fsvar_stats.numerics.sparse_var import fit_sparse_vars
+from fsvar_stats.regression import prediction
+from fsvar_stats.regression.covariance import default_lags
+from fsvar_stats.regression.record import RegressionRecord
+
+
+def _plan(record: RegressionRecord) -> tuple[Plan, tuple[str, ...]]:
+    """The terms to rebuild in each draw, and a note on any that read the panel but stay."""
+    given, sample = record.inputs, record.sample
+    pools: list[Ints | None] = [None] * len(given.term_names)
+    if given.sources is not None:
+        pools = [np.flatnonzero(sample.names.isin(names)) for names in given.sources]
+    plan, notes = plan_terms(
+        sample,
+        given.target,
+        given.terms,
+        pools,
+        record.equation,
+        np.flatnonzero(record.selection.identified) if record.equation.sparse else record.controls,
+        record.ols.params,
+    )
+    reading = (j for j, pool in enumerate(pools) if pool is not None and pool.size)
+    if stay := [given.term_names[j] for j in reading if j not in plan.rebuilt]:
+        notes += (f"Not linear in the panel, so held fixed in the draws: {checks.listing(stay)}.",)
+    return plan, notes
+
+
+def _studentising_lags(record: RegressionRecord) -> int:
+    horizon, covariance = record.equation.horizon, record.covariance
+    if "maxlags" in covariance.options:
+        return max(covariance.options["maxlags"], horizon - 1)
+    serial = horizon > 1 or covariance.kind == "cluster"
+    return default_lags(horizon, len(record.y)) if serial else 0
+
+
+def bootstrap_regression(record: RegressionRecord, run: Run, lags: Any) -> RegressionBootstrap:
+    """``lags`` is the idiosyncratic VAR's order, or None to choose it."""
+    sample, components, given = record.sample, record.components, record.inputs
+    r, future = components.count, prediction.future_rows(record)
+    if lags is not None:
+        orders.order_grid(sample.z.shape, range(1), lags)
+
+    def sparse_var(xi: Floats) -> sparse.csr_array:
+        p = lags
+        if p is None:
+            _, p, _ = orders.joint_orders(sample.z, components, range(r, r + 1), Penalty())
+        return fit_sparse_vars(xi, [p], Penalty(), workers=run.helpers)[0].coef
+
+    with one_blas_thread():
+        plan, notes = _plan(record)
+        world = build_world(sample, components, sparse_var, run.method, run.seeds, run.helpers)
+        fitted = Fitted(
+            record.equation, given.target, given.terms, sample.z, components,
+            record.chosen, record.controls, plan, future, _studentising_lags(record),
+        )  # fmt: skip
+        found = draw_coefficients(fitted, world, run)
+    forecast = prediction.future_origins(record).mean(record) if future else pd.Series(dtype=float)
+    result = RegressionBootstrapRecord(
+        draws=found.fixed,
+        names=record.names,
+        **common_fields(run, sample.calendar.span(record.dates), r, world.notes + notes),
+        target=given.name,
+        horizon=given.horizon,
+        bse=record.ols.bse[: len(record.names)],
+        df=prediction.reference_df(record.ols),
+        selected=found.selected,
+        selected_names=record.candidate_names[record.chosen],
+        frequency=pd.Series(found.frequency, record.candidate_names, name="frequency"),
+        forecast=forecast,
+        mean_errors=found.mean_errors,
+        errors=found.errors,
+    )
+    return RegressionBootstrap(result)
