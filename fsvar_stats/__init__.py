@@ -8,6 +8,7 @@ from fsvar_stats import datasets
 from fsvar_stats.data.checks import EstimationWarning
 from fsvar_stats.regression.model import FactorAugmentedRegression
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
+from fsvar_stats.report.storage import load
 from fsvar_stats.var.factor_count import select_factors
 from fsvar_stats.var.model import FactorSparseVAR
 from fsvar_stats.var.results import FactorSparseVARResults
@@ -21,5 +22,6 @@ __all__ = [
     "FactorSparseVAR",
     "FactorSparseVARResults",
     "datasets",
+    "load",
     "select_factors",
 ]

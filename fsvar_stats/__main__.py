@@ -5,16 +5,23 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from fsvar_stats import FactorAugmentedRegression, FactorSparseVAR, __version__, datasets
+from fsvar_stats.data import checks
 from fsvar_stats.data.dates import parse_dates
 from fsvar_stats.data.panel import MISSING
 from fsvar_stats.datasets._fred import code_row, fred_from_grid
 from fsvar_stats.datasets._panel import panel_from_grid
 from fsvar_stats.datasets._source import read_grid
+from fsvar_stats.report import document
+from fsvar_stats.report.summary import Summary
+
+_Report = tuple[list[Summary], dict[str, Any]]
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -30,6 +37,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--start", metavar="D", help="the first date used, such as 1960 or 1960-03")
     add("--end", metavar="D", help="the last date used")
     add("--missing", choices=MISSING, default="drop-col", help="default: drop-col")
+    add("--bootstrap", type=int, metavar="REPS", help="add intervals from this many draws")
+    add("--output", type=Path, metavar="REPORT", help="also write a .txt, .tex, .csv or .html file")
     add("--seed", type=int, default=0, metavar="S", help="for all random draws; default: 0")
     add("--version", action="version", version=__version__)
     return parser
@@ -63,18 +72,55 @@ def _read(args: argparse.Namespace) -> tuple[pd.DataFrame, str]:
     return data.loc[start:end], origin
 
 
-def _run(args: argparse.Namespace) -> None:
+def _panel_model(data: pd.DataFrame, args: argparse.Namespace) -> _Report:
+    res = FactorSparseVAR(data, missing=args.missing).fit()
+    summaries, figures = [res.summary()], {}
+    if res.order_selection is not None:
+        figures["Order selection"] = res.order_selection.plot
+    if res.k_factors:
+        figures |= {"Factors": res.plot_factors, "Loadings": res.plot_loadings}
+    if args.bootstrap is not None:
+        boot = res.bootstrap(args.bootstrap, rng=args.seed)
+        summaries.append(boot.summary())
+        figures["Loadings"] = boot.plot
+    for lag in range(1, res.k_ar + 1):
+        figures[f"Links at lag {lag}"] = partial(res.plot_coefs, lag)
+    return summaries, figures
+
+
+def _regression(data: pd.DataFrame, args: argparse.Namespace) -> _Report:
+    far = FactorAugmentedRegression.from_formula(
+        args.formula, data, horizon=args.horizon, missing=args.missing
+    ).fit()
+    summaries, figures = [far.summary()], dict[str, Any](Coefficients=far.plot_coefs)
+    if args.bootstrap is not None:
+        boot = far.bootstrap(args.bootstrap, rng=args.seed)
+        summaries.append(boot.summary())
+        figures["Coefficients"] = boot.plot
+    return summaries, figures
+
+
+def _check(args: argparse.Namespace) -> None:
+    """Whatever can be refused before the work starts."""
     if (args.formula is None) != (args.horizon is None):
         raise ValueError("--formula and --horizon go together. Give both, or neither.")
+    checks.count("--seed", args.seed)
+    if args.bootstrap is not None:
+        checks.count("--bootstrap", args.bootstrap, 39)
+    if args.output is not None:
+        document.check_destination(args.output)
+        if args.file and args.output.resolve() == Path(args.file).resolve():
+            raise ValueError("--output would overwrite the data. Give the report another name.")
+
+
+def _run(args: argparse.Namespace) -> None:
+    _check(args)
     data, origin = _read(args)
-    results: Any
-    if args.formula is None:
-        results = FactorSparseVAR(data, missing=args.missing).fit()
-    else:
-        results = FactorAugmentedRegression.from_formula(
-            args.formula, data, horizon=args.horizon, missing=args.missing
-        ).fit()
-    print(origin, results.summary(), sep="\n\n")
+    summaries, figures = (_panel_model if args.formula is None else _regression)(data, args)
+    print(origin, *summaries, sep="\n\n")
+    if args.output is not None:
+        document.write_report(args.output, origin, summaries, figures)
+        print(f"\nWrote {args.output}.")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

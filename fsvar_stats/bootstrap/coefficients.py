@@ -1,6 +1,6 @@
 """Draws of a regression's coefficients, selections and forecasts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
@@ -13,6 +13,7 @@ from fsvar_stats.bootstrap.links import Plan
 from fsvar_stats.bootstrap.noise import VarNoise
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.bootstrap.world import Estimate, World
+from fsvar_stats.numerics import dynamics
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.augmented import Equation, stack_lags
 from fsvar_stats.numerics.double_selection import DoubleSelection
@@ -58,12 +59,18 @@ class CoefficientDraws:
 
 @dataclass(frozen=True)
 class _Regression:
-    """The regression's part of the world: y* = (w*, f, xi*) @ ``theta`` + ``resid`` * signs."""
+    """The regression's part of the world: y* = (w*, f, xi*) @ ``theta`` + errors.
+
+    The errors are ``resid`` with random signs, plus ``passed`` times the target's own shocks in
+    the panel. The errors of forecasts are resampled from ``pool``.
+    """
 
     fitted: Fitted
     world: World
     theta: Floats
     resid: Floats
+    passed: Floats
+    pool: Floats
 
     @property
     def _rows(self) -> range:
@@ -76,26 +83,24 @@ class _Regression:
         fitted, equation, rows = self.fitted, self.fitted.equation, self._rows
         xi = self.world.noise.draw(random)
         xi -= xi.mean(axis=0)
-        x, terms, own = self.world.panel(xi), fitted.terms.copy(), fitted.plan.column
+        x, terms = self.world.panel(xi), fitted.terms.copy()
         for link in fitted.plan.panel_links:
-            change = (x[:, link.source] - fitted.z[:, link.source]) * link.weight
-            terms[link.lag :, link.term] += change[: len(x) - link.lag]
+            link.add(terms, x[:, link.source] - fitted.z[:, link.source])
         factors = stack_lags(self.world.factors, rows, equation.factor_lags)
         parts = stack_lags(xi, rows, equation.panel_lags)[:, fitted.controls]
         y = np.hstack([terms[rows.start : rows.stop], factors, parts]) @ self.theta + errors
-        if own is not None or fitted.plan.target_links:
+        y[: len(self.resid)] += _own_shocks(fitted, self.world, xi) @ self.passed
+        if links := fitted.plan.target_links:
             # So far the target's past is the observed one. Departures from it now feed back.
+            feedback = np.eye(1, 1 + equation.horizon + max(link.lag for link in links))[0]
+            for link in links:
+                feedback[equation.horizon + link.lag] -= self.theta[link.term] * link.weight
             ahead = slice(rows.start + equation.horizon, rows.stop + equation.horizon)
-            observed, change = (
-                np.nan_to_num(fitted.plan.target[ahead]),
-                np.zeros(len(fitted.target)),
-            )
-            change[ahead] = signal.lfilter([1], fitted.plan.feedback, y - observed)
+            observed, change = np.nan_to_num(fitted.target[ahead]), np.zeros(len(fitted.target))
+            change[ahead] = signal.lfilter([1], feedback, y - observed)
             y = observed + change[ahead]
-            for link in fitted.plan.target_links:
-                terms[link.lag :, link.term] += link.weight * change[: len(x) - link.lag]
-            if own is not None:
-                x[:, own] = fitted.z[:, own] + fitted.plan.slope * change[: len(x)]
+            for link in links:
+                link.add(terms, change)
         found = self.world.estimate(x)
         return found, *equation.regressors(terms, found.z, found.components, rows), y
 
@@ -119,7 +124,8 @@ class _Regression:
             theta = current.theta.copy()
             theta[factors] += self.theta[factors] - params
             share = np.clip(share + 1 - np.mean(variances / se[factors] ** 2), _LEAST_NOISE, 1)
-            current = replace(self, theta=theta, resid=self.resid * np.sqrt(share))
+            errors = (part * np.sqrt(share) for part in (self.resid, self.passed, self.pool))
+            current = type(self)(self.fitted, self.world, theta, *errors)
         return current
 
     def _pilot(self, run: Run, i: int) -> tuple[Floats, Floats]:
@@ -136,7 +142,7 @@ class _Regression:
         fitted, n = self.fitted, len(self.resid)
         block = max(min(2 * fitted.lags, n // 10), fitted.equation.horizon, 1)
         signs = random.integers(2, size=n // block + 1 + len(fitted.future)) * 2.0 - 1
-        later = self.resid[random.integers(n, size=len(fitted.future))]
+        later = self.pool[random.integers(n, size=len(fitted.future))]
         return np.concatenate(
             [self.resid * np.repeat(signs, block)[:n], later * signs[::-1][: len(later)]]
         )
@@ -167,6 +173,21 @@ class _Regression:
         spread = fit.standard_errors(turn, fitted.lags)
         of_fixed, of_selected = (off, off / spread, spread, params), (missed, se, coef != 0)
         return *of_fixed, *of_selected, forecast_errors + errors[n:], forecast_errors
+
+
+def _own_shocks(fitted: Fitted, world: World, xi: Floats) -> Floats:
+    """For each origin t, the target's innovations in the panel at t + 1, ..., t + h.
+
+    They are part of the regression's error and also move later regressors, which is what biases
+    the coefficient of an own lag. Only a world with a VAR has them.
+    """
+    equation, column, noise = fitted.equation, fitted.plan.column, world.noise
+    if column is None or not isinstance(noise, VarNoise) or noise.coef.shape[1] == 0:
+        return np.zeros((len(equation.rows), 0))
+    lags, horizon = dynamics.lag_order(noise.coef), equation.horizon
+    shocks = xi[lags:, column] - dynamics.predict(noise.coef[[column]], xi, lags)[:-1, 0]
+    padded = np.pad(shocks, (lags, horizon))[:, None]
+    return stack_lags(padded, range(equation.first + horizon, equation.stop + horizon), horizon - 1)
 
 
 def _debias(
@@ -216,7 +237,9 @@ def draw_coefficients(fitted: Fitted, world: World, run: Run) -> CoefficientDraw
     )
     fit = least_squares(y, np.hstack([fixed, candidates[:, fitted.controls]]))
     resid = fit.resid / np.sqrt(np.maximum(1 - fit.leverage, 1e-8))
-    regression = _Regression(fitted, world, fit.params, resid)
+    shocks = _own_shocks(fitted, world, fitted.components.split(fitted.z)[1])
+    passed = np.linalg.lstsq(shocks, resid, rcond=None)[0]
+    regression = _Regression(fitted, world, fit.params, resid - shocks @ passed, passed, resid)
     count = fixed.shape[1]
     se = fit.standard_errors(np.eye(count), fitted.lags)
     calibrate = run.method == "sparse-var" and fitted.components.count > 0

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.report.codec import saved_as
 
 KINDS = ("studentized", "symmetric", "basic")
 
@@ -32,6 +33,7 @@ def equal_tails(estimate: Floats, errors: Floats, alpha: float) -> tuple[Floats,
     return estimate - ordered[-rank], estimate - ordered[rank - 1]
 
 
+@saved_as("draws")
 @dataclass(frozen=True)
 class Draws:
     """Estimates and their studentising errors; and for each draw, how far its estimates fell from

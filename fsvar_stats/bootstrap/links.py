@@ -4,13 +4,13 @@ This is done on the numbers, so it serves arrays as well as formulas, and never 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from fsvar_stats.data.panel import Sample
 from fsvar_stats.numerics.arrays import Floats, Ints
-from fsvar_stats.numerics.augmented import Equation, correlations, shifted, twins
+from fsvar_stats.numerics.augmented import correlations, shifted, twins
 
 _LONGEST_LAG = 24
 
@@ -24,22 +24,23 @@ class Link:
     lag: int
     weight: float
 
+    def add(self, terms: Floats, change: Floats) -> None:
+        """Move the term, in place, as a change in its source moves it."""
+        terms[self.lag :, self.term] += self.weight * change[: len(terms) - self.lag]
+
 
 @dataclass(frozen=True)
 class Plan:
     """How a draw rebuilds the terms.
 
-    ``panel_links`` read the panel in model units. The target is generated recursively: its
-    departures from ``target`` pass through the filter 1 / ``feedback``, enter the terms through
-    ``target_links``, and enter the panel's ``column``, if it has one, times ``slope``.
+    ``panel_links`` read the panel in model units. A target that is the panel's ``column`` has its
+    past drawn with the panel, which keeps it as collinear with the factors and the other series
+    as it is in the data. Any other target is generated recursively, through ``target_links``.
     """
 
     panel_links: list[Link]
     target_links: list[Link]
-    target: Floats
-    feedback: Floats
     column: int | None
-    slope: float
 
     @property
     def rebuilt(self) -> set[int]:
@@ -47,47 +48,17 @@ class Plan:
         return {link.term for link in self.panel_links + self.target_links}
 
 
-def plan_terms(
-    sample: Sample,
-    target: Floats,
-    terms: Floats,
-    pools: Sequence[Ints | None],
-    equation: Equation,
-    selectable: Ints,
-    theta: Floats,
-) -> tuple[Plan, tuple[str, ...]]:
-    """``pools`` are the panel series that each term reads, where a formula has said so.
-
-    ``theta`` starts with the terms' coefficients, and the lasso may choose among ``selectable``.
-    """
-    length, width = sample.z.shape
-    y, known = target[:length], sample.untouched()
+def plan_terms(sample: Sample, y: Floats, terms: Floats, pools: Sequence[Ints | None]) -> Plan:
+    """``pools`` are the panel series that each term reads, where a formula has said so."""
+    width, known = len(sample.names), sample.untouched()
     column = next(iter(twins(y, known).tolist()), None)
-    # The target is the last source, and takes the place of its own column.
     sources = np.column_stack([(known - sample.location) / sample.scale, y])
-    slope, target = 0.0, target.copy()
     if column is not None:
-        both = ~np.isnan(sources[:, [column, width]]).any(axis=1)
-        slope, intercept = np.polyfit(y[both], sample.z[both, column], 1)
-        target[:length] = np.where(np.isnan(y), (sample.z[:, column] - intercept) / slope, y)
-        sources[:, column] = np.nan
-    pools = [p if p is None else np.append(p[p != column], width) for p in pools]
-    links = find_links(terms, sources, pools)
+        sources = sources[:, :width]
+    own = width if column is None else column
+    links = find_links(terms, sources, [p if p is None else np.union1d(p, [own]) for p in pools])
     panel_links = [link for link in links if link.source < width]
-    target_links = [link for link in links if link.source == width]
-    feedback = np.zeros(1 + equation.horizon + _LONGEST_LAG)
-    feedback[0] = 1
-    for link in target_links:
-        feedback[equation.horizon + link.lag] -= theta[link.term] * link.weight
-    feedback = np.trim_zeros(feedback, "b")
-    stable = np.abs(np.roots(feedback)).max(initial=0) < 1
-    if column is None or (stable and column not in selectable % width):
-        return Plan(panel_links, target_links, target, feedback, column, slope), ()
-    # A generated target does not load on the factors of its own date as the real one does. Its
-    # idiosyncratic part would be another variable, and shift the factors' coefficients.
-    panel_links += [replace(k, source=column, weight=k.weight / slope) for k in target_links]
-    note = "The target's past is drawn with the rest of the panel, not from the regression."
-    return Plan(panel_links, [], target, np.ones(1), None, 0.0), (note,)
+    return Plan(panel_links, [link for link in links if link.source == width], column)
 
 
 def find_links(terms: Floats, sources: Floats, pools: Sequence[Ints | None]) -> list[Link]:

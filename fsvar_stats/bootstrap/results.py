@@ -11,12 +11,17 @@ from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks
 from fsvar_stats.data.orders import factor_names
 from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.report import plots
+from fsvar_stats.report.canvas import Figure
+from fsvar_stats.report.codec import saved_as
+from fsvar_stats.report.storage import Saveable
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels
 
 Kind = Literal["studentized", "symmetric", "basic"]
 
 
+@saved_as("bootstrap record")
 @dataclass(frozen=True)
 class BootstrapRecord:
     """The draws of the parameters ``names``, of which ``asked`` were attempted."""
@@ -31,6 +36,7 @@ class BootstrapRecord:
     notes: tuple[str, ...]
 
 
+@saved_as("regression bootstrap record")
 @dataclass(frozen=True)
 class RegressionBootstrapRecord(BootstrapRecord):
     """Also the analytic errors, the sparse part and the forecasts."""
@@ -53,13 +59,11 @@ def common_fields(run: Run, span: str, factors: int, notes: tuple[str, ...]) -> 
     return fields | {"span": span, "factors": factors, "notes": notes}
 
 
-class BootstrapResults:
+class BootstrapResults(Saveable):
     """What both kinds of bootstrap share. Everything is in the rotation of the estimates."""
 
     _default_kind: ClassVar[str]
-
-    def __init__(self, record: BootstrapRecord) -> None:
-        self._record = record
+    _record: BootstrapRecord
 
     @property
     def _index(self) -> pd.Index:
@@ -144,7 +148,7 @@ class BootstrapResults:
         return f"<{type(self).__name__}: {self.method}, {self.reps} draws>"
 
 
-class LoadingsBootstrap(BootstrapResults):
+class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
     """The bootstrap of a panel model's loadings, indexed by (series, factor)."""
 
     _default_kind = "symmetric"
@@ -165,8 +169,27 @@ class LoadingsBootstrap(BootstrapResults):
         table = Table.from_frame("", frame, ["series", "factor"], ["P"], screen_rows=30)
         return Summary("Bootstrap of the Loadings", [facts, table], self._notes(kind))
 
+    def plot(
+        self,
+        factors: Any = None,
+        *,
+        alpha: float = 0.05,
+        top: int | None = None,
+        ax: Any = None,
+        fig: Any = None,
+    ) -> Figure:
+        """As ``plot_loadings``, with intervals; those that hold zero are grey."""
+        names, bounds = factor_names(self._record.factors), self.conf_int(alpha)
+        values, lower, upper = (
+            pd.DataFrame(column.to_numpy().reshape(-1, len(names)), self._record.names, names)
+            for column in (self.params, bounds["lower"], bounds["upper"])
+        )
+        title = f"Loadings with {100 - 100 * alpha:g}% bootstrap intervals"
+        shown = values[plots.chosen_factors(names, factors)]
+        return plots.loadings(shown, (lower, upper), top, title, ax, fig)
 
-class RegressionBootstrap(BootstrapResults):
+
+class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
     """The bootstrap of a regression, indexed like its ``params``."""
 
     _default_kind = "studentized"
@@ -218,3 +241,11 @@ class RegressionBootstrap(BootstrapResults):
             title = "Selected series: de-biased, not adjusted for the number of candidates"
             tables.append(Table.from_frame(title, kept, rounded=["frequency"], screen_rows=25))
         return Summary("Bootstrap of the Regression", tables, self._notes(kind))
+
+    def plot(self, *, alpha: float = 0.05, ax: Any = None, fig: Any = None) -> Figure:
+        """The coefficients, each with its bootstrap interval above its analytic one."""
+        fixed = self.conf_int(alpha).assign(estimate=self.params)
+        fixed["analytic lower"], fixed["analytic upper"] = self._analytic(alpha)
+        groups = plots.coefficient_groups(fixed, self._selected(alpha, None))
+        title = f"{100 - 100 * alpha:g}% intervals: bootstrap (blue) and analytic (orange)"
+        return plots.coefficients(groups, title, ax, fig)

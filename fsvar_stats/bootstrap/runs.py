@@ -1,5 +1,6 @@
 """Check a bootstrap's arguments and run its draws."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -67,7 +68,8 @@ class Run:
 
 
 def _run_batch(draw: Draw, seeds: Seeds, batch: range) -> list[tuple[Floats, ...]]:
-    found = []
+    # Arrays can reach a worker unaligned or in another layout, which changes how products round.
+    draw, found = copy.deepcopy(draw), []
     for i in batch:
         try:
             with np.errstate(all="ignore"):

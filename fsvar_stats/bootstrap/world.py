@@ -54,12 +54,6 @@ class World:
     notes: tuple[str, ...]
     family: str = ""  # of the innovations' covariance, if the world was calibrated
 
-    def __post_init__(self) -> None:
-        # Sending an array to a worker may change its layout, and so the rounding of products.
-        for name in ("factors", "loadings", "root"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name)))
-
     def panel(self, xi: Floats) -> Floats:
         """The panel with these idiosyncratic parts."""
         return self.factors @ self.loadings.T + xi

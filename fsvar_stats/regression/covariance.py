@@ -11,6 +11,7 @@ from fsvar_stats.data import checks
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.least_squares import least_squares, newey_west_lags
 from fsvar_stats.numerics.overlap import effective_df, hac_shortfall
+from fsvar_stats.report.codec import saved_as
 
 _KERNEL = ("maxlags", "kernel", "weights_func", "use_correction")
 _OPTIONS = {
@@ -24,6 +25,7 @@ _OPTIONS = {
 }
 
 
+@saved_as("covariance")
 @dataclass(frozen=True)
 class Covariance:
     """Arguments for ``OLS.fit``. A kernel function is held as its ``weights``.

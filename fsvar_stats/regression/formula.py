@@ -16,8 +16,10 @@ import patsy.builtins
 from fsvar_stats.data import checks, frames
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.regression.formula_functions import Functions
+from fsvar_stats.report.codec import saved_as
 
 
+@saved_as("formula")
 @dataclass(frozen=True)
 class Formula:
     """A formula's text, with the columns and plain constants that it used.

@@ -14,10 +14,12 @@ from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.augmented import shifted, twins
 from fsvar_stats.numerics.least_squares import orthonormalise
 from fsvar_stats.regression.formula import Formula
+from fsvar_stats.report.codec import saved_as
 
 TRENDS = {"n": (), "c": ("const",), "ct": ("const", "trend")}
 
 
+@saved_as("regression inputs")
 @dataclass(frozen=True)
 class Inputs:
     """The terms on the panel's T rows, and the target on those and ``horizon`` more, ``dates``.

@@ -17,6 +17,7 @@ from fsvar_stats.numerics.least_squares import least_squares
 from fsvar_stats.numerics.pca import Components
 from fsvar_stats.regression.covariance import Covariance
 from fsvar_stats.regression.inputs import Inputs
+from fsvar_stats.report.codec import saved_as
 
 
 def fixed_names(inputs: Inputs, factors: int, factor_lags: int) -> list[str]:
@@ -24,6 +25,7 @@ def fixed_names(inputs: Inputs, factors: int, factor_lags: int) -> list[str]:
     return [*inputs.term_names, *lag_names(factor_names(factors), range(factor_lags + 1))]
 
 
+@saved_as("regression record")
 @dataclass(frozen=True)
 class RegressionRecord:
     """``coef`` is the lasso's, one per candidate; ``controls`` are double selection's.

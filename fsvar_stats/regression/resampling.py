@@ -31,19 +31,11 @@ def _plan(record: RegressionRecord) -> tuple[Plan, tuple[str, ...]]:
     pools: list[Ints | None] = [None] * len(given.term_names)
     if given.sources is not None:
         pools = [np.flatnonzero(sample.names.isin(names)) for names in given.sources]
-    plan, notes = plan_terms(
-        sample,
-        given.target,
-        given.terms,
-        pools,
-        record.equation,
-        np.flatnonzero(record.selection.identified) if record.equation.sparse else record.controls,
-        record.ols.params,
-    )
+    plan = plan_terms(sample, given.target[: len(sample.z)], given.terms, pools)
     reading = (j for j, pool in enumerate(pools) if pool is not None and pool.size)
-    if stay := [given.term_names[j] for j in reading if j not in plan.rebuilt]:
-        notes += (f"Not linear in the panel, so held fixed in the draws: {checks.listing(stay)}.",)
-    return plan, notes
+    stay = [given.term_names[j] for j in reading if j not in plan.rebuilt]
+    note = f"Not linear in the panel, so held fixed in the draws: {checks.listing(stay)}."
+    return plan, (note,) if stay else ()
 
 
 def _studentising_lags(record: RegressionRecord) -> int:

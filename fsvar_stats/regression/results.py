@@ -19,7 +19,10 @@ from fsvar_stats.regression import inference, prediction
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.regression.resampling import bootstrap_regression
 from fsvar_stats.regression.summaries import regression_summary
+from fsvar_stats.report import plots
+from fsvar_stats.report.canvas import Figure, plain
 from fsvar_stats.report.hypothesis import HypothesisTest
+from fsvar_stats.report.storage import Saveable
 from fsvar_stats.report.summary import Summary
 
 
@@ -33,7 +36,7 @@ class FittedDesign:
     exog_names: list[str]
 
 
-class FactorAugmentedRegressionResults:
+class FactorAugmentedRegressionResults(Saveable, tag="regression"):
     """What ``FactorAugmentedRegression.fit`` returns.
 
     ``params`` and its errors and tests concern the terms fixed in advance, and come from least
@@ -42,8 +45,7 @@ class FactorAugmentedRegressionResults:
     the two are the same.
     """
 
-    def __init__(self, record: RegressionRecord) -> None:
-        self._record = record
+    _record: RegressionRecord
 
     def _fixed(self, values: Floats) -> pd.Series:
         return pd.Series(values[: len(self._record.names)], self._record.names, copy=True)
@@ -314,6 +316,14 @@ class FactorAugmentedRegressionResults:
     def summary(self, alpha: float = 0.05) -> Summary:
         """The equation, the sample, the coefficients and the selected series."""
         return regression_summary(self, self._record, checks.significance(alpha))
+
+    def plot_coefs(self, alpha: float = 0.05, *, ax: Any = None, fig: Any = None) -> Figure:
+        """The coefficients and the selected series' de-biased estimates, with intervals."""
+        fixed = self.conf_int(alpha).set_axis(["lower", "upper"], axis=1)
+        selected = inference.selected_table(self._record, alpha)
+        groups = plots.coefficient_groups(fixed.assign(estimate=self.params), selected)
+        title = f"{plain(self._record.inputs.name)}: coefficients, {100 - 100 * alpha:g}% intervals"
+        return plots.coefficients(groups, title, ax, fig)
 
     def __repr__(self) -> str:
         return (

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from fsvar_stats.report.table import Cell, Number, Table, shown
 
+_LINE = 84  # about so many characters fit on an article's line
 _ROWS_PER_TABULAR = 45  # a tabular cannot break across pages
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
@@ -57,28 +58,32 @@ def latex_text(text: str) -> str:
     return re.sub(r"([-'])(?=\1)", r"\1{}", "".join(map(_latex_char, text)))
 
 
-def _latex_cell(value: Cell) -> str:
-    if isinstance(value, str):
+def _latex_cell(value: Cell, room: int) -> str:
+    if isinstance(value, Number):
+        return "$-$" + value.text[1:] if value.text.startswith("-") else value.text
+    if len(value) <= room:
         return latex_text(value)
-    return "$-$" + value.text[1:] if value.text.startswith("-") else value.text
+    width = f"{room / _LINE:.2f}"
+    return rf"\parbox[t]{{{width}\linewidth}}{{\raggedright {latex_text(value)}\strut}}"
 
 
 def latex_table(table: Table) -> str:
-    """One booktabs tabular, or several for a long table."""
-    lengths = [max(len(shown(v)) for v in column) for column in zip(*table.rows, strict=True)]
-    layout = ""
-    for right, length in zip(table.right_aligned, lengths or [0] * len(table.header), strict=True):
-        layout += "p{0.36\\linewidth}" if length > 34 else "lr"[right]
+    """One booktabs tabular, or several for a long table. Long text wraps."""
+    rows = [row for row in (table.header, *table.rows) if row]
+    lengths = [max(len(shown(value)) for value in column) + 2 for column in zip(*rows, strict=True)]
+    room = max(_LINE - sum(lengths) + max(lengths), 24)
+    size = r"\scriptsize" if sum(min(length, room) for length in lengths) > _LINE else ""
+    layout = "".join("lr"[right] for right in table.right_aligned)
     parts = []
     for first in range(0, max(len(table.rows), 1), _ROWS_PER_TABULAR):
         title = latex_text(table.title + (" (continued)" if first else ""))
         lines = [rf"{title}\par\nopagebreak\smallskip"] if title else []
-        lines += [rf"\begin{{tabular}}{{{layout}}}", r"\toprule"]
+        lines += [rf"{{{size}\begin{{tabular}}{{{layout}}}", r"\toprule"]
         if table.header:
             lines += [" & ".join(map(latex_text, table.header)) + r" \\", r"\midrule"]
         for row in table.rows[first : first + _ROWS_PER_TABULAR]:
-            lines.append(" & ".join(map(_latex_cell, row)) + r" \\")
-        parts.append("\n".join([*lines, r"\bottomrule", r"\end{tabular}\par\medskip"]))
+            lines.append(" & ".join(_latex_cell(value, room) for value in row) + r" \\")
+        parts.append("\n".join([*lines, r"\bottomrule", r"\end{tabular}}\par\medskip"]))
     return "\n".join(parts)
 
 

@@ -1,6 +1,7 @@
 """The object that every ``summary()`` returns."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from statsmodels.iolib import summary, table
@@ -56,9 +57,10 @@ class Summary(summary.Summary):
         """Add notes of your own."""
         self._notes += [etext] if isinstance(etext, str) else etext
 
-    def as_text(self) -> str:
-        """Plain text, within 100 columns. Long names and long tables are cut."""
-        return text.render(self._title, self._tables, self._notes)
+    def as_text(self, *, whole: bool = False) -> str:
+        """Plain text, within 100 columns. Long names are cut, and long tables unless ``whole``."""
+        tables = [replace(t, screen_rows=None) if whole else t for t in self._tables]
+        return text.render(self._title, tables, self._notes)
 
     def as_latex(self) -> str:
         r"""A LaTeX fragment that needs ``\usepackage{booktabs}``."""

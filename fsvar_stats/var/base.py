@@ -7,14 +7,14 @@ import pandas as pd
 
 from fsvar_stats.data import checks, limits
 from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.report.storage import Saveable
 from fsvar_stats.var.records import PanelRecord
 
 
-class PanelResults:
+class PanelResults(Saveable):
     """Predictions and forecasts of the targets, in the data's units."""
 
-    def __init__(self, record: PanelRecord) -> None:
-        self._record = record
+    _record: PanelRecord
 
     @property
     def names(self) -> list[Any]:

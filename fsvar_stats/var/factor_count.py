@@ -10,10 +10,15 @@ from fsvar_stats.data import orders
 from fsvar_stats.data.panel import Panel, Treatment
 from fsvar_stats.numerics import pca, selectors
 from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.report import plots
+from fsvar_stats.report.canvas import Figure
+from fsvar_stats.report.codec import saved_as
+from fsvar_stats.report.storage import Saveable
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, cell, fixed
 
 
+@saved_as("factor count record")
 @dataclass(frozen=True)
 class FactorCountRecord:
     """Each selector's values (a column each) and all eigenvalues."""
@@ -25,11 +30,10 @@ class FactorCountRecord:
     notes: tuple[str, ...]
 
 
-class FactorSelection:
+class FactorSelection(Saveable, tag="factor selection"):
     """What ``select_factors`` returns."""
 
-    def __init__(self, record: FactorCountRecord) -> None:
-        self._record = record
+    _record: FactorCountRecord
 
     @property
     def ics(self) -> pd.DataFrame:
@@ -72,6 +76,10 @@ class FactorSelection:
         ]
         table = Table.of("Criteria (* selected)", header, rows, screen_rows=30)
         return Summary("Number of Factors", [facts, picks, table], [*notes, *record.notes])
+
+    def plot(self, *, ax: Any = None, fig: Any = None) -> Figure:
+        """A scree plot beside the criteria."""
+        return plots.scree(self.eigenvalues, self.ics.drop(columns="er"), ax, fig)
 
     def __repr__(self) -> str:
         return f"<FactorSelection: {self.selected_orders}>"

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from fsvar_stats.data.panel import Sample
 from fsvar_stats.numerics.arrays import Bools
 from fsvar_stats.numerics.forecasters import Forecaster, SystemForecaster
+from fsvar_stats.report.codec import saved_as
 from fsvar_stats.var.selection import SelectionRecord
 
 
@@ -24,6 +25,7 @@ class PanelRecord:
         return origin + self.notes + self.sample.notes
 
 
+@saved_as("system record")
 @dataclass(frozen=True)
 class SystemRecord(PanelRecord):
     """One system for the whole panel. ``sources`` is that of ``Search``."""

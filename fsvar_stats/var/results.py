@@ -11,6 +11,8 @@ from fsvar_stats.data.orders import factor_names, lag_names
 from fsvar_stats.numerics import dynamics
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.system import System, residual_covariance
+from fsvar_stats.report import plots
+from fsvar_stats.report.canvas import Figure
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.var import summaries
 from fsvar_stats.var.base import PanelResults
@@ -19,7 +21,7 @@ from fsvar_stats.var.resampling import bootstrap_loadings
 from fsvar_stats.var.selection import OrderSelection
 
 
-class FactorSparseVARResults(PanelResults):
+class FactorSparseVARResults(PanelResults, tag="system"):
     """What ``FactorSparseVAR.fit`` returns.
 
     Estimates are in model units, ``(x - location) / scale``. Predictions, residuals and forecasts
@@ -202,6 +204,25 @@ class FactorSparseVARResults(PanelResults):
             return summaries.system_summary(self._record)
         row = frames.position(self._names, equation, "equation")
         return summaries.equation_summary(self._record, row)
+
+    def plot_factors(self, factors: Any = None, *, ax: Any = None, fig: Any = None) -> Figure:
+        """The factors over time: all, or those named."""
+        paths = self.factors
+        return plots.factor_paths(paths[plots.chosen_factors(paths.columns, factors)], ax, fig)
+
+    def plot_loadings(
+        self, factors: Any = None, *, top: int | None = None, ax: Any = None, fig: Any = None
+    ) -> Figure:
+        """The loadings of the ``top`` series with the largest ones, by default up to 150."""
+        values = self.loadings[plots.chosen_factors(factor_names(self.k_factors), factors)]
+        return plots.loadings(values, None, top, "Loadings", ax, fig)
+
+    def plot_coefs(self, lag: int | None = None, *, ax: Any = None, fig: Any = None) -> Figure:
+        """The pattern of links in the sparse VAR, at one lag or at each."""
+        if self.k_ar == 0:
+            raise ValueError("The model has no idiosyncratic lags to plot. Fit it with lags=1.")
+        lags = range(1, self.k_ar + 1) if lag is None else [checks.count("lag", lag, 1, self.k_ar)]
+        return plots.link_pattern(self.nonzero, self._names, lags, ax, fig)
 
     def _square(self, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(values, self._names, self._names, copy=False)

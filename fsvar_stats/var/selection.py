@@ -1,12 +1,17 @@
 """The result of choosing r, p and q together."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fsvar_stats.data.orders import at_maximum
 from fsvar_stats.numerics.orders import OrderScores
+from fsvar_stats.report import plots
+from fsvar_stats.report.canvas import Figure
+from fsvar_stats.report.codec import saved_as
+from fsvar_stats.report.storage import Saveable
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table
 
@@ -14,6 +19,7 @@ ORDERS = ("factors", "lags", "factor_lags")
 _FEW_SERIES = 20
 
 
+@saved_as("selection record")
 @dataclass(frozen=True)
 class SelectionRecord:
     """The scores and their labels. ``icp2`` is Bai and Ng's choice, if r was open."""
@@ -27,11 +33,10 @@ class SelectionRecord:
     notes: tuple[str, ...]
 
 
-class OrderSelection:
+class OrderSelection(Saveable, tag="order selection"):
     """Every candidate's scores and the orders chosen; see ``FactorSparseVAR.select_order``."""
 
-    def __init__(self, record: SelectionRecord) -> None:
-        self._record = record
+    _record: SelectionRecord
 
     @property
     def criterion(self) -> str:
@@ -84,6 +89,12 @@ class OrderSelection:
         )
         tables = local_tables(record) if self.criterion == "local" else [rivals_table(record, 10)]
         return Summary("Order Selection", [facts, *tables], selection_notes(record))
+
+    def plot(self, *, ax: Any = None, fig: Any = None) -> Figure:
+        """The criterion against the orders, or for "local" how often each order was chosen."""
+        if self.criterion == "local":
+            return plots.order_counts(self.selected_orders, ax, fig)
+        return plots.criterion_profiles(self.ics[self.criterion], ax, fig)
 
     def __repr__(self) -> str:
         chosen = f"{len(self._record.targets)} series"

@@ -60,7 +60,9 @@ def test_implied_covariances_equal_statsmodels():
     sim = fs.datasets.simulate(300, 6, lags=2, sigma_sparsity=3, rng=0)
     coef = dynamics.from_lag_matrices(sim.coefs)
     expected = VARProcess(sim.coefs, None, sim.sigma_idiosyncratic).acf(2)[0]
-    assert_allclose(covariance.implied_covariance(coef, sim.sigma_idiosyncratic), expected, atol=1e-6)
+    assert_allclose(
+        covariance.implied_covariance(coef, sim.sigma_idiosyncratic), expected, atol=1e-6
+    )
     law = fit_law(sim.idiosyncratic.to_numpy(), np.zeros((6, 0)), coef)
     gamma, weights = covariance.implied_covariance(law.coef, law.innovations.sigma), np.ones((6, 1))
     assert law.variance_along(weights) == pytest.approx(gamma.sum(), rel=1e-3)

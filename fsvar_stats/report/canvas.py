@@ -1,0 +1,75 @@
+"""What all plots share: finding axes to draw on, dates, and names that stay text."""
+
+import math
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data.optional import require
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+else:
+    Figure = Any
+
+BLUE, ORANGE, GREY = "#1f5fa8", "#d1610a", "#8a8a8a"
+MOST_LABELS = 150
+
+
+def panels(
+    ax: Any, fig: Any, count: int, columns: int, size: tuple[float, float], **shared: bool
+) -> tuple[Figure, list[Any]]:
+    """``count`` axes: the caller's, new ones inside its ``ax`` or ``fig``, or a new figure's.
+
+    ``size`` is that of a new figure, in inches.
+    """
+    pyplot = require("matplotlib.pyplot", "plot")
+    if ax is not None and fig is not None:
+        raise ValueError("Pass ax or fig, not both.")
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    if ax is None:
+        fig = pyplot.figure(figsize=size, layout="constrained") if fig is None else fig
+        axes = list(fig.subplots(rows, columns, squeeze=False, **shared).ravel())
+        for spare in axes[count:]:
+            spare.remove()
+    elif len(axes := list(np.ravel(ax))) == 1 and count > 1:
+        ax.set_axis_off()
+        corners = ((i % columns / columns, 1 - (i // columns + 1) / rows) for i in range(count))
+        axes = [ax.inset_axes([x, y, 0.85 / columns, 0.8 / rows]) for x, y in corners]
+    elif len(axes) < count:
+        raise ValueError(f"This plot has {count} panels, but ax holds {len(axes)}. Pass fig.")
+    for panel in axes[:count]:
+        panel.spines[["top", "right"]].set_visible(False)
+    return axes[0].figure, axes[:count]
+
+
+def plain(name: Any, most: int = 28) -> str:
+    """A name that matplotlib will not read as mathematics."""
+    text = " ".join(str(name).split())
+    text = text if len(text) <= most else f"{text[: most // 2 - 1]}..{text[1 - most // 2 :]}"
+    return text.replace("$", r"\$")
+
+
+def name_ticks(axis: Any, names: Iterable[Any], **style: Any) -> None:
+    """One tick per name, smaller the more there are."""
+    labels = [plain(name) for name in names]
+    size = 9 if len(labels) <= 40 else 6.5
+    axis.set_ticks(range(len(labels)), labels, fontsize=size, **style)
+    axis.set_tick_params(length=0)
+
+
+def time_axis(index: pd.Index) -> Any:
+    """Dates as matplotlib wants them; other labels become row numbers."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        return index.tz_localize(None).to_numpy()
+    return index.to_numpy() if index.dtype.kind in "iuf" else np.arange(len(index))
+
+
+def whole_ticks(axis: Any) -> None:
+    """Ticks at whole numbers only."""
+    axis.get_major_locator().set_params(integer=True)

@@ -1,0 +1,63 @@
+"""Write a result of each class in the current format, with what each should show when opened.
+
+Run ``python -m tests.report.make_stored`` when a format or a class is added. It never replaces a
+file: those of earlier releases have to keep opening as they are.
+"""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import fsvar_stats as fs
+from fsvar_stats.report.storage import FORMAT
+
+STORED = Path(__file__).parent / "stored"
+
+
+def results():
+    data = fs.datasets.simulate(48, 6, factors=1, sparsity=2, radius=0.6, rng=2).data
+    data.index = pd.date_range("2000-01-01", periods=48, freq="MS")
+    data.iloc[:3, 5] = np.nan
+    options = {"missing": "fill-em", "clip": 3.0}
+    model = fs.FactorSparseVAR(data, **options)
+    res = model.fit(factors=1, max_lags=1, max_factor_lags=1)
+    seasons = data.assign(half=pd.Categorical(np.where(data.index.month > 6, "late", "early")))
+    formula = "y1 ~ y1 + L(y2, 1) + C(half)"
+    far = fs.FactorAugmentedRegression.from_formula(formula, seasons, horizon=2, **options)
+    far = far.fit(factors=1, lam_ic="aic")
+    return {
+        "system": res,
+        "order-selection": res.order_selection,
+        "factor-selection": fs.select_factors(data, missing="drop-col"),
+        "regression": far,
+        "loadings-bootstrap": res.bootstrap(39, method="wild", rng=0),
+        "regression-bootstrap": far.bootstrap(39, method="wild", rng=0),
+    }
+
+
+def numbers(result):
+    """Whichever of these the result has."""
+    found = {}
+    for name in ("params", "bse", "ics", "resid", "conf_int", "forecast", "msfe"):
+        if hasattr(result, name):
+            value = getattr(result, name)
+            found[name] = np.ravel(value() if name in ("conf_int", "forecast") else value).tolist()
+    return found
+
+
+def main():
+    folder = STORED / f"format-{FORMAT}"
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, result in results().items():
+        if not (folder / f"{name}.fsvar").exists():
+            result.save(folder / f"{name}.fsvar")
+            (folder / f"{name}.json").write_text(json.dumps(numbers(result)) + "\n")
+            if name == "system":
+                (folder / f"{name}.pickle").write_bytes(pickle.dumps(result))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,92 @@
+import subprocess
+import sys
+
+import pytest
+
+import fsvar_stats as fs
+from fsvar_stats.__main__ import main
+
+
+@pytest.fixture
+def table(panel, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    panel.to_csv("panel.csv")
+    return "panel.csv"
+
+
+def test_without_a_file_it_simulates_and_says_so():
+    done = subprocess.run([sys.executable, "-m", "fsvar_stats"], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "simulated panel" in done.stdout
+    assert "2 (innovation)" in done.stdout
+
+
+def test_it_prints_what_the_library_gives(panel, table, capsys):
+    assert (
+        main([table, "--start", "2001Q2", "--end", "2008", "--bootstrap", "39", "--seed", "5"]) == 0
+    )
+    res = fs.FactorSparseVAR(panel.loc["2001-04":"2008"]).fit()
+    assert f"{res.summary()}\n\n{res.bootstrap(39, rng=5).summary()}" in capsys.readouterr().out
+    assert main([table, "--formula", "y1 ~ y1", "--horizon", "2", "--end", "2008-06"]) == 0
+    far = fs.FactorAugmentedRegression.from_formula("y1 ~ y1", panel[:"2008-06"], horizon=2).fit()
+    assert str(far.summary()) in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("suffix", "mark"),
+    [("txt", "y24 "), ("tex", r"\end{document}"), ("csv", '"y24","F1"'), ("html", "image/png")],
+)
+def test_reports(table, tmp_path, suffix, mark):
+    assert main([table, "--bootstrap", "39", "--output", f"report.{suffix}"]) == 0
+    text = (tmp_path / f"report.{suffix}").read_text()
+    assert mark in text
+    assert "http" not in text.partition("base64")[0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["absent.csv"], "absent.csv: No such file"),
+        (["."], "Is a directory"),
+        (["panel.csv", "--start", "2030"], "cover 2000-01-01 to 2009-12-01"),
+        (["panel.csv", "--end", "soon"], "--end: 'soon' is not a date"),
+        (["panel.csv", "--formula", "y1 ~ y1"], "--horizon"),
+        (["panel.csv", "--formula", "y1 ~ nope", "--horizon", "1"], "'nope'"),
+        (["panel.csv", "--formula", "y1 ~ y2.nope()", "--horizon", "1"], "nope"),
+        (["panel.csv", "--bootstrap", "5"], "at least 39"),
+        (["panel.csv", "--output", "report.pdf"], ".html"),
+        (["panel.csv", "--output", "absent/report.txt"], "does not exist"),
+        (["panel.csv", "--output", "panel.csv"], "overwrite"),
+    ],
+)
+def test_bad_input_gives_one_message_and_status_2(table, capsys, arguments, message):
+    assert main(arguments) == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n")) == ("", 1)
+    assert message in err
+
+
+def test_the_main_job_on_fred_md(real_data, capsys):
+    assert main([str(real_data / "fred/md-2021-05.csv"), "--start", "1960", "--end", "2019"]) == 0
+    out = capsys.readouterr().out
+    for part in ("1960-01 to 2019-12", " 123 ", "7 (innovation)", "5 incomplete series: ACOGNO"):
+        assert part in out
+    assert len(out.splitlines()) <= 50
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "fred/md-2019-09",
+        "fred/md-2021-05",
+        "fred/md-2024-12",
+        "fred/qd-2023",
+        "french-100-portfolios",
+    ],
+)
+@pytest.mark.parametrize("missing", ["drop-col", "fill-em"])
+def test_every_real_panel_runs_to_a_report(real_data, tmp_path, name, missing):
+    report = tmp_path / "report.tex"
+    assert main([f"{real_data / name}.csv", "--missing", missing, "--output", str(report)]) == 0
+    assert "largest loadings" in report.read_text()
+    assert " nan " not in report.read_text()
