@@ -6,6 +6,7 @@ private.
 
 from fsvar_stats import datasets
 from fsvar_stats.data.checks import EstimationWarning
+from fsvar_stats.evaluation.backtest import backtest
 from fsvar_stats.regression.model import FactorAugmentedRegression
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
 from fsvar_stats.report.storage import load
@@ -21,6 +22,7 @@ __all__ = [
     "FactorAugmentedRegressionResults",
     "FactorSparseVAR",
     "FactorSparseVARResults",
+    "backtest",
     "datasets",
     "load",
     "select_factors",

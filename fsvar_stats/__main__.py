@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from fsvar_stats import FactorAugmentedRegression, FactorSparseVAR, __version__, datasets
-from fsvar_stats.data import checks
+from fsvar_stats.data import checks, limits
 from fsvar_stats.data.dates import parse_dates
 from fsvar_stats.data.panel import MISSING
 from fsvar_stats.datasets._fred import code_row, fred_from_grid
@@ -37,6 +37,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--start", metavar="D", help="the first date used, such as 1960 or 1960-03")
     add("--end", metavar="D", help="the last date used")
     add("--missing", choices=MISSING, default="drop-col", help="default: drop-col")
+    add("--forecast", type=int, metavar="STEPS", help="add forecasts with intervals")
     add("--bootstrap", type=int, metavar="REPS", help="add intervals from this many draws")
     add("--output", type=Path, metavar="REPORT", help="also write a .txt, .tex, .csv or .html file")
     add("--seed", type=int, default=0, metavar="S", help="for all random draws; default: 0")
@@ -83,6 +84,10 @@ def _panel_model(data: pd.DataFrame, args: argparse.Namespace) -> _Report:
         boot = res.bootstrap(args.bootstrap, rng=args.seed)
         summaries.append(boot.summary())
         figures["Loadings"] = boot.plot
+    if args.forecast is not None:
+        forecast = res.get_forecast(args.forecast)
+        summaries.append(forecast.summary())
+        figures["Forecast"] = partial(forecast.plot, res.rsquared.idxmax())
     for lag in range(1, res.k_ar + 1):
         figures[f"Links at lag {lag}"] = partial(res.plot_coefs, lag)
     return summaries, figures
@@ -97,6 +102,8 @@ def _regression(data: pd.DataFrame, args: argparse.Namespace) -> _Report:
         boot = far.bootstrap(args.bootstrap, rng=args.seed)
         summaries.append(boot.summary())
         figures["Coefficients"] = boot.plot
+    if args.forecast is not None:
+        summaries.append(far.get_prediction().summary(steps=args.forecast))
     return summaries, figures
 
 
@@ -107,6 +114,10 @@ def _check(args: argparse.Namespace) -> None:
     checks.count("--seed", args.seed)
     if args.bootstrap is not None:
         checks.count("--bootstrap", args.bootstrap, 39)
+    if args.forecast is not None:
+        checks.count("--forecast", args.forecast, 1, limits.MAX_STEPS)
+        if args.formula is not None and args.forecast > max(args.horizon, 1):
+            raise ValueError("A regression forecasts up to its --horizon. Lower --forecast.")
     if args.output is not None:
         document.check_destination(args.output)
         if args.file and args.output.resolve() == Path(args.file).resolve():

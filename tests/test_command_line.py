@@ -37,9 +37,12 @@ def test_it_prints_what_the_library_gives(panel, table, capsys):
     [("txt", "y24 "), ("tex", r"\end{document}"), ("csv", '"y24","F1"'), ("html", "image/png")],
 )
 def test_reports(table, tmp_path, suffix, mark):
-    assert main([table, "--bootstrap", "39", "--output", f"report.{suffix}"]) == 0
+    assert (
+        main([table, "--bootstrap", "39", "--forecast", "2", "--output", f"report.{suffix}"]) == 0
+    )
     text = (tmp_path / f"report.{suffix}").read_text()
     assert mark in text
+    assert "2010-02" in text
     assert "http" not in text.partition("base64")[0]
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 from fsvar_stats.bootstrap.intervals import KINDS, Draws, equal_tails
 from fsvar_stats.bootstrap.runs import Run
-from fsvar_stats.data import checks
+from fsvar_stats.data import checks, frames
 from fsvar_stats.data.orders import factor_names
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.report import plots
@@ -155,8 +155,8 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
 
     @property
     def _index(self) -> pd.Index:
-        levels = [self._record.names, factor_names(self._record.factors)]
-        return pd.MultiIndex.from_product(levels, names=["series", "factor"])
+        record = self._record
+        return frames.product_index(series=record.names, factor=factor_names(record.factors))
 
     def summary(self, alpha: float = 0.05, *, kind: Kind | None = None) -> Summary:
         """Every loading with its interval. The screen shows the first 30, and exports all."""

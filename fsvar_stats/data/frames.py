@@ -116,6 +116,13 @@ def position(names: pd.Index, wanted: Any, argument: str) -> int:
     return int(positions(names, [wanted], argument)[0])
 
 
+def product_index(**levels: Any) -> pd.MultiIndex:
+    """As ``MultiIndex.from_product``, but in an order that pandas can search without a warning."""
+    labels = [pd.Index(level) for level in levels.values()]
+    codes = np.indices([len(level) for level in labels]).reshape(len(labels), -1)
+    return pd.MultiIndex(labels, codes, names=list(levels))
+
+
 def suggest(name: Any, names: pd.Index) -> str:
     """A sentence that offers the nearest names."""
     texts = {str(known).casefold(): known for known in names.tolist()}

@@ -14,7 +14,7 @@ from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.numerics.pca import principal_components
 
 MISSING = ("raise", "drop-col", "fill-em")
-_FEWEST_ROWS = 10
+FEWEST_ROWS = 10
 _GAP_OPTIONS = (
     'Pass missing="fill-em" to fill the gaps or missing="drop-col" to drop those series, or '
     "choose dates at which all are observed."
@@ -145,10 +145,10 @@ class Panel:
         frame = frames.as_frame(data, argument)
         calendar = Calendar.of(frame.index, argument)
         values = frames.float_values(frame, argument)
-        if len(values) < _FEWEST_ROWS:
+        if len(values) < FEWEST_ROWS:
             raise ValueError(
                 f"{argument} has {plural(len(values), 'row')}, too few to estimate anything. "
-                f"Use at least {_FEWEST_ROWS}, with dates in rows and series in columns."
+                f"Use at least {FEWEST_ROWS}, with dates in rows and series in columns."
             )
         kept, notes = _usable_series(values, frame, calendar, argument, treatment.missing)
         names = frame.columns

@@ -146,8 +146,8 @@ def fred_from_grid(grid: Grid, appendix: Grid | None = None) -> FredData:
     layout = find_table(grid)
     codes = []
     for name, text in zip(layout.names, layout.cells(row), strict=True):
-        code = text.replace(",", ".").removesuffix(".00").removesuffix(".0")
-        if code not in map(str, _TRANSFORMS):
+        code = pd.to_numeric(text.replace(",", "."), errors="coerce")
+        if code not in _TRANSFORMS:
             raise ValueError(f"{grid.place(row)}: the code of {name} is {text!r}. Use 1 to 7.")
         codes.append(int(code))
     # FRED dates each row by the first of a month, which settles day against month.

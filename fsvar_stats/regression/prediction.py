@@ -8,11 +8,14 @@ import pandas as pd
 from scipy import stats
 
 from fsvar_stats.data import align, checks, frames
+from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.covariance import hard_threshold, threshold_level
 from fsvar_stats.regression import inputs
 from fsvar_stats.regression.formula import Design, callers_names
 from fsvar_stats.regression.record import RegressionRecord
+from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.table import Table, bound_labels
 
 
 class Prediction:
@@ -24,11 +27,13 @@ class Prediction:
         The prediction, its standard error, and that of the error in a new observation.
     """
 
-    def __init__(self, mean: pd.Series, variance: Floats, noise: float, df: float) -> None:
+    def __init__(
+        self, mean: pd.Series, variance: Floats, noise: float, df: float, calendar: Calendar
+    ) -> None:
         self.predicted_mean = mean
         self.se_mean = pd.Series(np.sqrt(variance), mean.index, name="mean_se")
         self.se_obs = pd.Series(np.sqrt(variance + noise), mean.index, name="obs_se")
-        self._df = df
+        self._df, self._calendar = df, calendar
 
     def conf_int(self, alpha: float = 0.05, *, obs: bool = False) -> pd.DataFrame:
         """``lower`` and ``upper`` for the mean or, with ``obs``, for the observation."""
@@ -46,6 +51,18 @@ class Prediction:
             self.conf_int(alpha, obs=True).add_prefix("obs_ci_"),
         ]
         return pd.concat(parts, axis=1)
+
+    def summary(self, alpha: float = 0.05, *, steps: int | None = None) -> Summary:
+        """The predictions, or the first ``steps``, with intervals for the observations."""
+        frame = pd.concat(
+            [self.predicted_mean, self.se_obs, self.conf_int(alpha, obs=True)], axis=1
+        )
+        frame.columns = ["forecast", "std err", *bound_labels(alpha)]
+        frame.index = frame.index.map(self._calendar.label)
+        shown = frame if steps is None else frame.iloc[: checks.count("steps", steps, 1)]
+        table = Table.from_frame("", shown, ["date"], screen_rows=30)
+        note = "The intervals allow for the errors of the coefficients and of the factors."
+        return Summary(f"Forecasts of {self.predicted_mean.name}", [table], [note])
 
 
 @dataclass(frozen=True)
@@ -144,7 +161,9 @@ def with_intervals(record: RegressionRecord, origins: Origins) -> Prediction:
     variance = ((origins.design @ fit.cov_params()) * origins.design).sum(axis=1)
     noise = record.resid @ record.resid / record.df_resid
     variance += _factor_variance(record)
-    return Prediction(origins.mean(record), variance, noise, reference_df(fit))
+    return Prediction(
+        origins.mean(record), variance, noise, reference_df(fit), record.sample.calendar
+    )
 
 
 def reference_df(fit: Any) -> float:

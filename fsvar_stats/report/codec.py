@@ -12,7 +12,7 @@ from scipy import sparse
 
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.panel import Sample, Treatment
-from fsvar_stats.numerics import augmented, forecasters, lasso, orders, pca, system
+from fsvar_stats.numerics import augmented, average, forecasters, lasso, orders, pca, system
 from fsvar_stats.numerics.arrays import Floats
 
 _Class = TypeVar("_Class", bound=type)
@@ -26,6 +26,10 @@ _RECORDS: dict[str, type] = {
     "order scores": orders.OrderScores,
     "system": system.System,
     "system forecaster": forecasters.SystemForecaster,
+    "local forecaster": forecasters.LocalForecaster,
+    "average forecaster": average.AverageForecaster,
+    "borrowed": average.Borrowed,
+    "rule": average.Rule,
     "equation": augmented.Equation,
 }
 

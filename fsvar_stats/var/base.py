@@ -3,11 +3,14 @@
 from dataclasses import replace
 from typing import Any, Literal, Self
 
+import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks, limits
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.report.storage import Saveable
+from fsvar_stats.report.table import Table
+from fsvar_stats.var.forecast import Forecast
 from fsvar_stats.var.records import PanelRecord
 
 
@@ -48,11 +51,22 @@ class PanelResults(Saveable):
         "iterated" runs the one-step model forward. "direct" refits it on the estimation sample
         for each horizon, with the response that many rows ahead.
         """
+        common, own = self._parts(*self._horizon(steps, method))
+        return self._ahead(common + own)
+
+    def get_forecast(
+        self, steps: int = 1, *, method: Literal["iterated", "direct"] = "iterated"
+    ) -> Forecast:
+        """``forecast``, with standard errors, intervals and its common and idiosyncratic parts."""
         steps, direct = self._horizon(steps, method)
-        sample = self._record.sample
-        common, own = self._record.forecaster.forecast(sample.z, steps, direct)
-        values = (common + own) * self._scale + self._location
-        return pd.DataFrame(values, sample.calendar.after(sample.index, steps), self._names)
+        sample, forecaster = self._record.sample, self._record.forecaster
+        common, own = self._parts(steps, direct)
+        with np.errstate(over="ignore", invalid="ignore"):
+            se = np.sqrt(forecaster.variances(steps, direct)) * self._scale
+        past = sample.z[:, forecaster.targets] * self._scale + self._location
+        history = pd.DataFrame(past, sample.index, self._names)
+        parts = self._ahead(common), self._ahead(own), self._ahead(se)
+        return Forecast(*parts, history, sample.calendar, method)
 
     def append(self, new: Any) -> Self:
         """The same parameters on this sample followed by ``new``, whose columns match by name."""
@@ -81,6 +95,38 @@ class PanelResults(Saveable):
         return self._record.sample.scale[self._record.forecaster.targets]
 
     def _horizon(self, steps: Any, method: Any) -> tuple[int, bool]:
+        forecaster = self._record.forecaster
         steps = checks.count("steps", steps, 1, limits.MAX_STEPS)
-        direct = checks.choice("method", method, ("iterated",)) == "direct"
+        limits.check_cells(
+            "The forecasts", 4 * steps * len(self._record.sample.names), "Lower steps."
+        )
+        direct = checks.choice("method", method, ("iterated", "direct")) == "direct"
+        if direct and steps > (most := max((len(forecaster.train) - forecaster.start) // 2, 1)):
+            raise ValueError(
+                f"steps={steps} leaves too few rows to fit a direct forecast. Use at most {most}, "
+                'or method="iterated".'
+            )
         return steps, direct
+
+    def _parts(self, steps: int, direct: bool) -> tuple[Floats, Floats]:
+        with np.errstate(over="ignore", invalid="ignore"):
+            common, own = self._record.forecaster.forecast(self._record.sample.z, steps, direct)
+            return common * self._scale + self._location, own * self._scale
+
+    def _ahead(self, values: Floats) -> pd.DataFrame:
+        if not (finite := np.isfinite(values).all(axis=1)).all():
+            raise ValueError(
+                f"The forecasts overflow at step {finite.argmin() + 1}, because the fitted model "
+                "is explosive. Ask for fewer steps, or difference the trending series."
+            )
+        sample = self._record.sample
+        return pd.DataFrame(values, sample.calendar.after(sample.index, len(values)), self._names)
+
+    def _facts(self, more: dict[str, Any]) -> Table:
+        sample = self._record.sample
+        left = {"Sample": sample.calendar.span(sample.index), "No. Observations": self.nobs}
+        right = {"Targets": len(self._names), **more}
+        return Table.facts(left | {"No. Series": len(sample.names)}, right)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {checks.plural(len(self._names), 'target')}>"

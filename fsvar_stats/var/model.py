@@ -6,12 +6,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data import checks, frames, orders
+from fsvar_stats.data import checks, frames, limits, orders
 from fsvar_stats.data.panel import Panel, Treatment
-from fsvar_stats.numerics.forecasters import SystemForecaster
+from fsvar_stats.numerics import average
+from fsvar_stats.numerics.forecasters import SystemForecaster, fit_local
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.system import estimate_system
-from fsvar_stats.var.records import SystemRecord
+from fsvar_stats.var.forecaster_results import AverageResults, LocalResults
+from fsvar_stats.var.records import AverageRecord, LocalRecord, SystemRecord
 from fsvar_stats.var.results import FactorSparseVARResults
 from fsvar_stats.var.search import Search, plan_search
 from fsvar_stats.var.selection import OrderSelection
@@ -182,6 +184,81 @@ class FactorSparseVAR:
         )
         tuning = self._penalty(search, penalty, lam_ic, lam, weights, lags)
         return search.run(criterion, tuning, workers, c, rows)
+
+    def fit_local(
+        self,
+        targets: Any = None,
+        *,
+        c: float = 0.5,
+        factors: int | str | None = None,
+        lags: int | None = None,
+        factor_lags: int | None = None,
+        max_factors: int | None = None,
+        max_lags: int | None = None,
+        max_factor_lags: int | None = None,
+        penalty: Literal["adaptive", "lasso"] = "adaptive",
+        lam_ic: Literal["bic", "aic", "mbic"] = "bic",
+        lam: Any = None,
+        weights: Any = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> LocalResults:
+        """The paper's forecaster: the local criterion gives each target its own r, p and q.
+
+        Only the targets' equations are fitted, and others as longer forecasts come to need them.
+        The arguments are those of ``select_order``. On real data ``fit_average`` forecasts better.
+
+        Examples
+        --------
+        >>> import fsvar_stats as fs
+        >>> local = fs.FactorSparseVAR(fs.datasets.simulate(rng=0).data).fit_local(["y1", "y2"])
+        >>> local.selected_orders.shape, local.forecast(4).shape
+        ((2, 3), (4, 2))
+        """
+        rows = frames.positions(self._panel.names, targets, "targets")
+        c, workers = checks.number("c", c), checks.workers(n_jobs, progress)
+        search = plan_search(
+            self._panel, factors, lags, factor_lags, max_factors, max_lags, max_factor_lags
+        )
+        tuning = self._penalty(search, penalty, lam_ic, lam, weights, lags)
+        selection = search.run("local", tuning, workers, c, rows)._record
+        sample, chosen = search.space.sample, selection.scores.best_local()
+        forecaster = fit_local(sample.z, search.space.components, chosen, rows, tuning)
+        span = sample.calendar.span(sample.index)
+        return LocalResults(LocalRecord(sample, forecaster, span, search.notes, selection))
+
+    def fit_average(
+        self,
+        targets: Any = None,
+        *,
+        max_factors: int | None = None,
+        max_lags: int | None = None,
+        max_factor_lags: int | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> AverageResults:
+        """The recommended forecaster: a weighted mean of a ridge, a lasso and the fitted system.
+
+        Each series keeps its own history, borrows clipped values from the others, and learns
+        less from turbulent dates. The maxima bound the system's orders, as in ``fit``.
+
+        Examples
+        --------
+        >>> import fsvar_stats as fs
+        >>> average = fs.FactorSparseVAR(fs.datasets.simulate(rng=0).data).fit_average("y1")
+        >>> average.get_forecast(4).summary_frame("y1").shape
+        (4, 4)
+        """
+        rows = frames.positions(self._panel.names, targets, "targets")
+        workers = checks.workers(n_jobs, progress)
+        search = plan_search(self._panel, None, None, None, max_factors, max_lags, max_factor_lags)
+        sample, grid, r = search.space.sample, search.grid, search.space.components.count
+        _, shared = average.lag_lengths(len(sample.z), max(grid.lags[-1], grid.factor_lags[-1]))
+        cells = (shared * (len(sample.names) + r)) ** 2
+        limits.check_cells("fit_average's Gram matrix", cells, "Use fewer series, or fit_local.")
+        forecaster = average.fit_average(sample.z, rows, r, grid, workers)
+        span = sample.calendar.span(sample.index)
+        return AverageResults(AverageRecord(sample, forecaster, span, search.notes))
 
     def _penalty(
         self, search: Search, penalty: Any, lam_ic: Any, lam: Any, weights: Any, lags: Any

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 from fsvar_stats.data.panel import Sample
 from fsvar_stats.numerics.arrays import Bools
-from fsvar_stats.numerics.forecasters import Forecaster, SystemForecaster
+from fsvar_stats.numerics.average import AverageForecaster
+from fsvar_stats.numerics.forecasters import Forecaster, LocalForecaster, SystemForecaster
 from fsvar_stats.report.codec import saved_as
 from fsvar_stats.var.selection import SelectionRecord
 
@@ -39,3 +40,20 @@ class SystemRecord(PanelRecord):
     def training_sample(self) -> Sample:
         """The values that the parameters came from, whatever ``append`` or ``apply`` did since."""
         return replace(self.sample, z=self.forecaster.train, gaps=self.train_gaps)
+
+
+@saved_as("local record")
+@dataclass(frozen=True)
+class LocalRecord(PanelRecord):
+    """The paper's forecaster and the scores that chose its orders."""
+
+    forecaster: LocalForecaster
+    selection: SelectionRecord
+
+
+@saved_as("average record")
+@dataclass(frozen=True)
+class AverageRecord(PanelRecord):
+    """The recommended forecaster."""
+
+    forecaster: AverageForecaster

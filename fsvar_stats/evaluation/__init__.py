@@ -1,0 +1,1 @@
+"""Out-of-sample comparison of forecasters."""

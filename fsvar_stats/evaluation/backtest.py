@@ -1,0 +1,183 @@
+"""Check a backtest's arguments, and share out its windows."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data import checks, frames, limits
+from fsvar_stats.data.calendar import Calendar
+from fsvar_stats.data.panel import FEWEST_ROWS, Panel, Treatment
+from fsvar_stats.evaluation import rivals
+from fsvar_stats.evaluation.results import BacktestRecord, BacktestResults
+from fsvar_stats.evaluation.windows import Window
+from fsvar_stats.var.model import FactorSparseVAR
+
+MODELS = ("ar", "factor-ar", "sparse-var", "system", "local", "average")
+
+
+def _fit_built_in(name: str, treatment: Treatment, targets: pd.Index, train: pd.DataFrame) -> Any:
+    if name in ("ar", "factor-ar"):
+        fit = rivals.autoregression if name == "ar" else rivals.factor_autoregression
+        return fit(Panel.checked(train, "data", treatment))
+    model = FactorSparseVAR(train, **vars(treatment))
+    if name == "system":
+        return model.fit(progress=False)
+    kept = targets[targets.isin(model.endog.columns)]
+    if name == "average":
+        return model.fit_average(kept, progress=False)
+    return model.fit_local(kept, max_factors=0 if name == "sparse-var" else None, progress=False)
+
+
+def _named_models(models: Any, benchmark: Any) -> dict[str, Any]:
+    """Each name with its function, or with the name of a built-in model."""
+    listed = [models] if isinstance(models, str) or callable(models) else models
+    named = dict(listed) if isinstance(listed, Mapping) else {name: name for name in listed}
+    if not named or not all(isinstance(name, str) for name in named):
+        raise TypeError("models must be built-in names, or a dict from names to functions.")
+    if benchmark not in named:
+        named = {
+            checks.choice("benchmark", benchmark, [*dict.fromkeys([*named, *MODELS])]): benchmark
+        } | named
+    for model in named.values():
+        if not callable(model):
+            checks.choice("Each built-in model", model, MODELS)
+    return named
+
+
+def _first_row(index: pd.Index, calendar: Calendar, start: Any) -> int:
+    """The row of the first date predicted."""
+    try:
+        if isinstance(index, pd.DatetimeIndex) and isinstance(start, pd.Period):
+            start = start.start_time
+        first = len(index) - len(pd.Series(0, index).loc[start:])
+    except (TypeError, ValueError, KeyError):
+        first = 0
+    if not 0 < first < len(index):
+        raise ValueError(
+            f"start={start!r} is not inside the sample, {calendar.span(index)}. Give the first "
+            "date to predict, with enough rows before it to fit on."
+        )
+    return first
+
+
+def backtest(
+    data: Any,
+    models: Sequence[str] | Mapping[str, str | Callable[[pd.DataFrame], Any]] = MODELS,
+    *,
+    start: Any,
+    horizons: int | Sequence[int] = (1,),
+    window: int | None = None,
+    refit_every: int = 1,
+    targets: Any = None,
+    benchmark: str = "ar",
+    standardize: bool = True,
+    missing: Literal["raise", "drop-col", "fill-em"] = "raise",
+    clip: float | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> BacktestResults:
+    """Compare forecasters out of sample. Each forecast uses only the rows up to its origin.
+
+    Parameters
+    ----------
+    data : DataFrame or array, T x N
+    models : list of names, or dict
+        "ar", "factor-ar" and "sparse-var" are the paper's rivals; "system", "local" and "average"
+        are ``fit``, ``fit_local`` and ``fit_average``. A dict maps your names to those, or to
+        functions from a training frame to results: a regression's, statsmodels' VAR's, or any
+        with ``forecast(steps)`` and, for use between refits, ``append(rows)``.
+    start : label
+        The first date predicted. The first origin is the row before it, for every horizon.
+    horizons : int or list of int
+    window : int, optional
+        The rows of a rolling window. By default the window expands.
+    refit_every : int
+        Between refits the parameters are kept and new rows appended.
+    targets : name or list of names, optional
+    benchmark : str
+        The model that the others are measured against. A built-in one is added if absent.
+    standardize, missing, clip
+        For the built-in models, as for ``FactorSparseVAR``; applied to each window alone.
+    n_jobs, progress
+        joblib's workers, and whether to show a bar.
+
+    Examples
+    --------
+    >>> import fsvar_stats as fs
+    >>> data = fs.datasets.simulate(140, 20, rng=0).data
+    >>> test = fs.backtest(data, ["ar", "system"], start=120, refit_every=10)
+    >>> bool(test.relative_msfe["system"].mean() < 1)
+    True
+    """
+    frame = frames.as_frame(data, "data")
+    calendar, named = Calendar.of(frame.index, "data"), _named_models(models, benchmark)
+    treatment, workers = (
+        Treatment.checked(standardize, missing, clip),
+        checks.workers(n_jobs, progress),
+    )
+    numeric = frame.columns[[frames.is_numeric(column) for _, column in frame.items()]]
+    names = numeric[frames.positions(numeric, targets, "targets")]
+    first, every = (
+        _first_row(frame.index, calendar, start),
+        checks.count("refit_every", refit_every, 1),
+    )
+    count = len(frame) - first
+    steps = tuple(
+        sorted({checks.count("Each horizon", h, 1, count) for h in np.ravel(horizons).tolist()})
+    )
+    if not steps:
+        raise ValueError("horizons is empty. Pass at least one, such as (1,).")
+    rows = first if window is None else checks.count("window", window, FEWEST_ROWS)
+    if not FEWEST_ROWS <= rows <= first:
+        raise ValueError(
+            f"Only {first} rows lie before start, and the window needs {max(rows, FEWEST_ROWS)}. "
+            "Start later, or use a shorter window."
+        )
+    cells = len(named) * len(steps) * count * len(names)
+    limits.check_cells("The forecasts", cells, "Use fewer targets or horizons.")
+    if not all(map(callable, named.values())):
+        Panel.checked(frame.iloc[first - rows :], "data", treatment)
+
+    plan = [(name, end) for end in range(first, len(frame), every) for name in named]
+    jobs = []
+    for name, end in plan:
+        fit = (
+            named[name]
+            if callable(named[name])
+            else partial(_fit_built_in, named[name], treatment, names)
+        )
+        begin = 0 if window is None else end - window
+        jobs.append(
+            Window(
+                fit, frame.iloc[begin : min(end + every, len(frame)) - 1], end - begin, steps, names
+            )
+        )
+    forecasts = np.full((len(named), len(steps), count + steps[-1], len(names)), np.nan)
+    failures = []
+    for (name, end), (found, failed) in zip(
+        plan, workers.map(Window.run, jobs, "Backtest", where="processes"), strict=True
+    ):
+        for k, horizon in enumerate(steps):
+            forecasts[list(named).index(name), k, end - first + horizon - 1 :][: len(found)] = (
+                found[:, k]
+            )
+        failures += [(name, frame.index[end - 1 + i], error) for i, error in failed]
+    record = BacktestRecord(
+        forecasts[:, :, :count],
+        frames.float_values(frame[names].iloc[first:], "data"),
+        tuple(named),
+        steps,
+        frame.index[first:],
+        names,
+        calendar,
+        benchmark,
+        window,
+        every,
+        tuple(failures),
+    )
+    if failures:
+        checks.warn(" ".join(record.failure_notes()))
+    return BacktestResults(record)

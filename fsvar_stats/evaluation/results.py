@@ -1,0 +1,165 @@
+"""What a backtest returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data import checks, frames
+from fsvar_stats.data.calendar import Calendar
+from fsvar_stats.evaluation.comparison import diebold_mariano
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.report import forecast_plots
+from fsvar_stats.report.canvas import Figure
+from fsvar_stats.report.codec import saved_as
+from fsvar_stats.report.storage import Saveable
+from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.table import Table, fixed
+
+
+@saved_as("backtest record")
+@dataclass(frozen=True)
+class BacktestRecord:
+    """``forecasts`` is models x horizons x dates x targets, by the date predicted, with NaN where
+    there is none. A failure is (model, origin, error)."""
+
+    forecasts: Floats
+    actual: Floats
+    models: tuple[str, ...]
+    horizons: tuple[int, ...]
+    dates: pd.Index
+    targets: pd.Index
+    calendar: Calendar
+    benchmark: str
+    window: int | None
+    refit_every: int
+    failures: tuple[tuple[str, Any, str], ...]
+
+    def failure_notes(self) -> list[str]:
+        """A sentence for each model that failed somewhere."""
+        notes = []
+        for model in self.models:
+            if own := [failure for failure in self.failures if failure[0] == model]:
+                origins = checks.listing((self.calendar.label(f[1]) for f in own), 3)
+                notes.append(
+                    f"{model} failed at {checks.plural(len(own), 'origin')} ({origins}), which "
+                    f"its errors leave out. The first error was {own[0][2]}"
+                )
+        return notes
+
+
+def _mean(values: Floats) -> Floats:
+    """Over the dates that are known; NaN if none is."""
+    counts = (~np.isnan(values)).sum(axis=-2)
+    return np.nansum(values, axis=-2) / np.where(counts, counts, np.nan)
+
+
+class BacktestResults(Saveable, tag="backtest"):
+    """Every frame has a column per model. NaN marks what a model did not forecast."""
+
+    _record: BacktestRecord
+
+    def _by_series(self, values: Floats) -> pd.DataFrame:
+        record = self._record
+        index = frames.product_index(horizon=record.horizons, series=record.targets)
+        return pd.DataFrame(values.reshape(len(values), -1).T, index, list(record.models))
+
+    def _by_date(self, values: Floats) -> pd.DataFrame:
+        record = self._record
+        index = frames.product_index(
+            horizon=record.horizons, series=record.targets, date=record.dates
+        )
+        frame = pd.DataFrame(values.transpose(1, 3, 2, 0).reshape(len(index), -1), index, copy=True)
+        reached = index.codes[2] >= index.get_level_values("horizon") - 1
+        return frame.set_axis(list(record.models), axis=1)[reached]
+
+    @property
+    def forecasts(self) -> pd.DataFrame:
+        """Indexed by (horizon, series, date predicted)."""
+        return self._by_date(self._record.forecasts)
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        """The data as given, never filled or clipped, less ``forecasts``."""
+        return self._by_date(self._record.actual - self._record.forecasts)
+
+    @property
+    def _losses(self) -> tuple[Floats, Floats]:
+        """Each model's squared errors and the benchmark's, where both are known."""
+        record = self._record
+        losses = (record.actual - record.forecasts) ** 2
+        base = losses[record.models.index(record.benchmark)]
+        return losses + 0 * base, base + 0 * losses
+
+    @property
+    def msfe(self) -> pd.DataFrame:
+        """Mean squared forecast errors, indexed by (horizon, series)."""
+        return self._by_series(_mean((self._record.actual - self._record.forecasts) ** 2))
+
+    @property
+    def relative_msfe(self) -> pd.DataFrame:
+        """Each over the benchmark's, on the dates that both forecast."""
+        own, base = map(_mean, self._losses)
+        return self._by_series(own / np.where(base > 0, base, np.nan))
+
+    def diebold_mariano(self) -> pd.DataFrame:
+        """Tests against the benchmark: columns ``statistic`` and ``pvalue``, each by model.
+
+        A negative statistic favours the model. The p-values are two-sided, with Harvey,
+        Leybourne and Newbold's small-sample correction.
+        """
+        differences = np.subtract(*self._losses).transpose(0, 1, 3, 2)
+        found = np.empty((2, *differences.shape[:3]))
+        for cell in np.ndindex(differences.shape[:3]):
+            found[:, *cell] = diebold_mariano(differences[cell], self._record.horizons[cell[1]])
+        parts = {"statistic": self._by_series(found[0]), "pvalue": self._by_series(found[1])}
+        return pd.concat(parts, axis=1)
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """A row for each ``model`` and ``origin`` that raised an ``error``."""
+        return pd.DataFrame(self._record.failures, columns=["model", "origin", "error"])
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Each model's relative errors across the series, and how often it differs."""
+        record, relative, tests = self._record, self.relative_msfe, self.diebold_mariano()
+        window = "expanding" if record.window is None else f"rolling, {record.window} rows"
+        facts = Table.facts(
+            {"Predicted": record.calendar.span(record.dates), "Targets": len(record.targets)},
+            {"Window": window, "Refitted every": checks.plural(record.refit_every, "row")},
+        )
+        signs = np.sign(tests["statistic"]).where(tests["pvalue"] < checks.significance(alpha))
+        rows = []
+        for horizon in record.horizons:
+            for model, column in relative.loc[horizon].items():
+                if (ratios := column.dropna()).size:
+                    spread = map(fixed, ratios.agg(["mean", "median", "min", "max"]))
+                    wins = ((signs.loc[horizon, model] == sign).sum() for sign in (-1, 1))
+                    rows.append([model, horizon, len(ratios), *spread, *wins])
+        header = [
+            "model",
+            "horizon",
+            "series",
+            "mean",
+            "median",
+            "best",
+            "worst",
+            "better",
+            "worse",
+        ]
+        table = Table.of(f"Mean squared error over that of {record.benchmark}", header, rows)
+        note = (
+            f"better, worse: series in which a Diebold-Mariano test at {100 * alpha:g}% finds a "
+            "difference. With nested models that test is conservative."
+        )
+        return Summary("Backtest Results", [facts, table], [note, *record.failure_notes()])
+
+    def plot(self, *, ax: Any = None, fig: Any = None) -> Figure:
+        """Each series' relative error, by model and horizon."""
+        benchmark, relative = self._record.benchmark, self.relative_msfe
+        shown = relative.drop(columns=benchmark) if relative.shape[1] > 1 else relative
+        return forecast_plots.relative_errors(shown, benchmark, ax, fig)
+
+    def __repr__(self) -> str:
+        return f"<BacktestResults: {checks.listing(self._record.models)}>"

@@ -1,0 +1,49 @@
+"""Plots of forecasts and of their accuracy."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from fsvar_stats.report.canvas import BLUE, GREY, Figure, name_ticks, panels, plain, time_axis
+
+
+def fan_chart(past: pd.Series, mean: pd.Series, se: pd.Series, ax: Any, fig: Any) -> Figure:
+    """The past, then the forecasts inside nested intervals."""
+    fig, (panel,) = panels(ax, fig, 1, 1, (8, 4))
+    time = time_axis(past.index.append(mean.index))
+    ahead = time[len(past) - 1 :]
+    centre, spread = np.r_[past.iloc[-1], mean], np.r_[0, se]
+    for level, shade in ((95, 0.14), (80, 0.22), (50, 0.32)):
+        reach = stats.norm.ppf(0.5 + level / 200) * spread
+        style = {"color": BLUE, "alpha": shade, "linewidth": 0, "label": f"{level}%"}
+        panel.fill_between(ahead, centre - reach, centre + reach, **style)
+    panel.plot(time[: len(past)], past.to_numpy(), color="black", linewidth=1)
+    panel.plot(ahead, centre, color=BLUE, label="forecast")
+    panel.set_title(plain(mean.name, 60))
+    panel.legend(frameon=False, ncols=4, loc="upper left", fontsize=8)
+    return fig
+
+
+def relative_errors(relative: pd.DataFrame, benchmark: str, ax: Any, fig: Any) -> Figure:
+    """For each horizon and model, a dot per series on a log scale, and a bar at the median."""
+    horizons, models = relative.index.unique("horizon"), relative.columns
+    size = 2 + 4 * min(len(horizons), 3), (1.3 + 0.5 * len(models)) * -(-len(horizons) // 3)
+    fig, axes = panels(ax, fig, len(horizons), 3, size, sharey=True)
+    for panel, horizon in zip(axes, horizons, strict=True):
+        for place, (_, ratios) in enumerate(relative.loc[horizon].items()):
+            offsets = 0.5 * (np.arange(len(ratios)) * 0.618 % 1 - 0.5) * (len(ratios) > 1)
+            panel.scatter(ratios, place + offsets, s=9, color=BLUE, alpha=0.5, linewidths=0)
+            if ratios.notna().any():
+                panel.vlines(ratios.median(), place - 0.35, place + 0.35, color="black")
+        panel.axvline(1, color=GREY, linewidth=0.8)
+        panel.set_xscale("log", base=2)
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.xaxis.set_minor_formatter("")
+        if np.ptp(np.log2(panel.get_xlim())) < 2.5:
+            panel.set_xscale("linear")
+        panel.set(title=f"Horizon {horizon}", xlabel=f"MSFE over that of {plain(benchmark)}")
+        name_ticks(panel.yaxis, models)
+        panel.set_ylim(len(models) - 0.5, -0.5)
+    return fig

@@ -1,0 +1,62 @@
+"""The results of ``fit_local`` and ``fit_average``, which describe no single system."""
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.numerics.average import CLIP, MEMBERS
+from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.table import Table, fixed
+from fsvar_stats.var.base import PanelResults
+from fsvar_stats.var.records import AverageRecord, LocalRecord
+from fsvar_stats.var.selection import OrderSelection, local_tables
+from fsvar_stats.var.summaries import describe_penalty
+
+
+class LocalResults(PanelResults, tag="local"):
+    """The paper's forecaster, with each target's own orders."""
+
+    _record: LocalRecord
+
+    @property
+    def order_selection(self) -> OrderSelection:
+        """The local criterion's scores."""
+        return OrderSelection(self._record.selection)
+
+    @property
+    def selected_orders(self) -> pd.DataFrame:
+        """``factors``, ``lags`` and ``factor_lags``, a row per target."""
+        return self.order_selection.selected_orders
+
+    def summary(self) -> Summary:
+        """The orders that the targets chose."""
+        record = self._record
+        penalty = describe_penalty(record.forecaster.members[0].penalty)
+        facts = self._facts({"Criterion": "local", "Penalty": penalty})
+        tables = [facts, *local_tables(record.selection)]
+        return Summary("Local Forecaster Results", tables, record.sample_notes())
+
+
+class AverageResults(PanelResults, tag="average"):
+    """The recommended forecaster."""
+
+    _record: AverageRecord
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The weights of the ridge, the lasso and the system in each one-step forecast."""
+        forecaster = self._record.forecaster
+        values = forecaster.rule.weights.T[forecaster.targets]
+        return pd.DataFrame(values, self._names, list(MEMBERS))
+
+    def summary(self) -> Summary:
+        """The members' weights, and how well each target is fitted."""
+        record, weights = self._record, self.weights
+        orders = ", ".join(map(str, record.forecaster.orders))
+        facts = self._facts({"Own lags": record.forecaster.start, "System's r, p, q": orders})
+        overall = Table.of("", ["", *MEMBERS], [["mean weight", *map(fixed, weights.mean())]])
+        each = weights.assign(**{"in-sample RMSE": np.sqrt((self.resid**2).mean())})
+        table = Table.from_frame("Weights by series", each, ["series"], MEMBERS, screen_rows=20)
+        note = f"What a series borrows from others is clipped at {CLIP:g} interquartile ranges."
+        return Summary(
+            "Average Forecaster Results", [facts, overall, table], [note, *record.sample_notes()]
+        )

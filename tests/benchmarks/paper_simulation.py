@@ -1,0 +1,89 @@
+"""The paper's Table 1, on a random sample of its 2,352 set-ups, with fit_average added.
+
+python -m tests.benchmarks.paper_simulation [SET-UPS FOR EACH T] [FIGURE]
+"""
+
+import itertools
+import sys
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import fsvar_stats as fs
+from fsvar_stats.data.panel import Panel, Treatment
+from fsvar_stats.evaluation import rivals
+from tests.benchmarks.common import header, row
+
+TEST_ROWS = 10_000
+MODELS = ["ar", "sparse-var", "factor-ar", "average"]
+
+
+def set_ups():
+    """The 1,176 for one T, sorted as in the paper's figures."""
+    dynamic = [(0, 5), *itertools.product([1, 3], [5, 10, 100])]
+    common = [(0, 0, "dense"), *itertools.product([0, 1, 2], [2, 4, 6], ["dense", "half", "block"])]
+    for (p, k), (q, r, kind), n, dense in itertools.product(
+        dynamic, common, [50, 100, 250], [0, 1]
+    ):
+        orders = {"factors": r, "lags": p, "factor_lags": q, "sparsity": min(k, n)}
+        yield (
+            (p, k),
+            orders | {"neqs": n, "loadings": kind, "sigma_sparsity": n if dense else n // 10},
+        )
+
+
+def rival_errors(fit, train, test):
+    rival = fit(Panel.checked(train, "data", Treatment()))
+    sample, system = rival.sample, rival.system
+    z = (test.to_numpy() - sample.location) / sample.scale
+    errors = z[system.start :] - np.add(*system.predict(z))[:-1] - rival.intercept
+    return (errors * sample.scale)[:, :10]
+
+
+def relative_errors(length, options, seed):
+    data = fs.datasets.simulate(length + TEST_ROWS, **options, rng=[length, seed]).data
+    train, test, targets = data.iloc[:length], data.iloc[length:], data.columns[:10]
+    model = fs.FactorSparseVAR(train)
+    errors = [
+        rival_errors(rivals.autoregression, train, test),
+        model.fit_local(targets, max_factors=0).apply(test).resid,
+        rival_errors(rivals.factor_autoregression, train, test),
+        model.fit_average(targets).apply(test).resid,
+        model.fit_local(targets).apply(test).resid,
+    ]
+    msfe = np.array([(np.asarray(e)[20 - TEST_ROWS :] ** 2).mean() for e in errors])
+    return msfe[:-1] / msfe[-1]
+
+
+def plot(found, path):
+    figure = Figure(figsize=(10, 9), layout="constrained")
+    groups = found.reset_index().groupby(["T", "p", "k"]).size()
+    edges = np.r_[0, groups.cumsum()]
+    for ax, name in zip(figure.subplots(len(MODELS), sharex=True), MODELS, strict=True):
+        ax.plot(found[name].to_numpy(), ".", markersize=3)
+        ax.axhline(1, color="black", linewidth=0.7)
+        ax.vlines(edges, 0.5, 4, color="grey", linewidth=0.4)
+        ax.set(yscale="log", ylim=(0.6, 4), xlim=(0, edges[-1]), ylabel=f"{name} / local")
+        ax.set_yticks([0.7, 1, 1.5, 2, 3], ["0.7", "1", "1.5", "2", "3"])
+        ax.minorticks_off()
+    labels = [f"T={t}\np={p}" + f"\nk={k}" * (p > 0) for t, p, k in groups.index]
+    ax.set_xticks((edges[1:] + edges[:-1]) / 2, labels, fontsize=8)
+    figure.savefig(path, dpi=80)
+
+
+def main(count=300, figure=None):
+    everything, found = list(set_ups()), {}
+    header("T", *MODELS)
+    for length in (100, 200):
+        picks = np.sort(np.random.default_rng(length).choice(len(everything), int(count), False))
+        ratios = [relative_errors(length, everything[i][1], i) for i in picks]
+        index = pd.MultiIndex.from_tuples([everything[i][0] for i in picks], names=["p", "k"])
+        found[length] = table = pd.DataFrame(ratios, index, MODELS)
+        row(length, *(f"{c.mean():.3f} ({c.sem():.3f})" for _, c in table.items()))
+    if figure:
+        plot(pd.concat(found, names=["T"]), figure)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
