@@ -183,6 +183,13 @@ class SparseCovariance:
         return complete_on_graph(moments, self.support)
 
 
+def completed_moments(rows: Floats, loadings: Floats) -> Floats:
+    """The rows' second moments, with the direction of the loadings filled in."""
+    if loadings.size == 0:
+        return second_moments(rows)
+    return fill_in(second_moments(rows), regularise(rows, loadings, FAMILIES[0]).sigma, loadings)
+
+
 def _fit_family(family: str, rows: Floats, loadings: Floats, passes: int) -> SparseCovariance:
     moments = second_moments(rows)
     sigma = np.diag(np.diag(moments))

@@ -97,6 +97,13 @@ def responses(coef: sparse.csr_array, impact: Floats) -> Iterator[Floats]:
         recent = [following, *recent[: max(len(blocks) - 1, 0)]]
 
 
+def transposed(coef: sparse.csr_array) -> sparse.csr_array:
+    """(A_1', ..., A_p'), whose moving-average matrices are Psi_h': a cheap way to rows of Psi_h."""
+    n, links = coef.shape[0], coef.tocoo()
+    places = links.col % n, links.col // n * n + links.row
+    return sparse.csr_array((links.data, places), shape=coef.shape) if coef.nnz else coef
+
+
 def companion(coef: sparse.csr_array) -> sparse.csr_array:
     """The sparse Np x Np companion matrix."""
     n, m = coef.shape

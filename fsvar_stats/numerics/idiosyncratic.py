@@ -36,9 +36,7 @@ class IdiosyncraticLaw:
 
     def variance_along(self, weights: Floats) -> float:
         """The trace of weights' Gamma(0) weights, without forming Gamma(0)."""
-        blocks = np.split(np.arange(self.coef.shape[1]), max(dynamics.lag_order(self.coef), 1))
-        transposed = sparse.hstack([self.coef[:, block].T for block in blocks], format="csr")
-        backwards = dynamics.responses(transposed if self.coef.nnz else self.coef, weights)
+        backwards = dynamics.responses(dynamics.transposed(self.coef), weights)
         terms = np.hstack(list(islice(backwards, self.memory + 1)))
         return float(np.vdot(terms, self.innovations.sigma @ terms))
 

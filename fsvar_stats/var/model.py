@@ -12,6 +12,7 @@ from fsvar_stats.numerics import average
 from fsvar_stats.numerics.forecasters import SystemForecaster, fit_local
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.system import estimate_system
+from fsvar_stats.numerics.weighted import weighted_components
 from fsvar_stats.var.forecaster_results import AverageResults, LocalResults
 from fsvar_stats.var.records import AverageRecord, LocalRecord, SystemRecord
 from fsvar_stats.var.results import FactorSparseVARResults
@@ -111,7 +112,9 @@ class FactorSparseVAR:
         if isinstance(criterion, str) and criterion == "local":
             raise ValueError('criterion="local" gives each series its own orders: use fit_local().')
         checks.choice("criterion", criterion, ("innovation", "global"))
-        checks.choice("factor_method", factor_method, ("pca",))
+        if checks.choice("factor_method", factor_method, ("pca", "gls")) == "gls":
+            width, most = len(self._panel.names), limits.MAX_DENSE_SERIES
+            limits.check_width('factor_method="gls"', width, most, 'Use "pca".')
         workers = checks.workers(n_jobs, progress)
         search = plan_search(
             self._panel, factors, lags, factor_lags, max_factors, max_lags, max_factor_lags
@@ -123,6 +126,9 @@ class FactorSparseVAR:
         else:
             r, p, q = selection.scores.best(criterion)
         sample, components = search.space.narrowed(self._panel, r)
+        root = None
+        if factor_method == "gls" and r > 0:
+            components, root = weighted_components(sample.z, components, p, tuning, workers)
         system = estimate_system(sample.z, components, p, q, tuning, workers=workers)
         forecaster = SystemForecaster(sample.z, system, tuning, np.arange(len(sample.names)))
         span = sample.calendar.span(sample.index)
@@ -133,7 +139,7 @@ class FactorSparseVAR:
             search.notes,
             selection,
             search.sources,
-            factor_method,
+            root,
             sample.gaps,
         )
         return FactorSparseVARResults(record)

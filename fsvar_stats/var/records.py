@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from fsvar_stats.data.panel import Sample
-from fsvar_stats.numerics.arrays import Bools
+from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.numerics.average import AverageForecaster
 from fsvar_stats.numerics.forecasters import Forecaster, LocalForecaster, SystemForecaster
 from fsvar_stats.report.codec import saved_as
@@ -29,12 +29,15 @@ class PanelRecord:
 @saved_as("system record")
 @dataclass(frozen=True)
 class SystemRecord(PanelRecord):
-    """One system for the whole panel. ``sources`` is that of ``Search``."""
+    """One system for the whole panel. ``sources`` is that of ``Search``.
+
+    ``root`` is that of the components' weights, if they were weighted.
+    """
 
     forecaster: SystemForecaster
     selection: SelectionRecord | None
     sources: tuple[str, str, str]
-    factor_method: str
+    root: Floats | None
     train_gaps: Bools
 
     def training_sample(self) -> Sample:

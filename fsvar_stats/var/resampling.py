@@ -18,8 +18,15 @@ def bootstrap_loadings(record: SystemRecord, run: Run) -> LoadingsBootstrap:
         )
     with one_blas_thread():
         world = build_world(
-            sample, components, lambda _: system.coef, run.method, run.seeds, run.helpers
+            sample,
+            components,
+            lambda _: system.coef,
+            run.method,
+            run.seeds,
+            run.helpers,
+            record.root,
         )
         draws = draw_loadings(sample.z, components, world, run)
-    fields = common_fields(run, record.span, components.count, world.notes)
+    fixed = () if record.root is None else ("The draws keep the data's GLS weights.",)
+    fields = common_fields(run, record.span, components.count, world.notes + fixed)
     return LoadingsBootstrap(BootstrapRecord(draws, sample.names, **fields))

@@ -15,13 +15,13 @@ from fsvar_stats.report import plots
 from fsvar_stats.report.canvas import Figure
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.var import summaries
-from fsvar_stats.var.base import PanelResults
+from fsvar_stats.var.dependence import DependenceTools
 from fsvar_stats.var.records import SystemRecord
 from fsvar_stats.var.resampling import bootstrap_loadings
 from fsvar_stats.var.selection import OrderSelection
 
 
-class FactorSparseVARResults(PanelResults, tag="system"):
+class FactorSparseVARResults(DependenceTools, tag="system"):
     """What ``FactorSparseVAR.fit`` returns.
 
     Estimates are in model units, ``(x - location) / scale``. Predictions, residuals and forecasts

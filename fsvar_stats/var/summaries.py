@@ -44,7 +44,7 @@ def system_summary(record: SystemRecord) -> Summary:
             "Sample": sample.calendar.span(sample.index),
             "No. Observations": len(sample.z) - system.start,
             "No. Series": len(sample.names),
-            "Factor method": record.factor_method.upper(),
+            "Factor method": "PCA" if record.root is None else "GLS",
             "Penalty": describe_penalty(record.forecaster.penalty),
         },
         {

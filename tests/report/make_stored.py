@@ -35,6 +35,8 @@ def results():
         "local": model.fit_local(["y2", "y1"], max_lags=1),
         "average": model.fit_average(["y2", "y1"]),
         "backtest": fs.backtest(data, ["system"], start="2003-05", refit_every=4, **options),
+        "weighted-system": model.fit(factors=1, lags=1, factor_lags=0, factor_method="gls"),
+        "network": res.network("connectedness"),
         "regression": far,
         "loadings-bootstrap": res.bootstrap(39, method="wild", rng=0),
         "regression-bootstrap": far.bootstrap(39, method="wild", rng=0),
@@ -44,7 +46,7 @@ def results():
 def numbers(result):
     """Whichever of these the result has."""
     found = {}
-    for name in ("params", "bse", "ics", "resid", "conf_int", "forecast", "msfe"):
+    for name in ("params", "bse", "ics", "resid", "conf_int", "forecast", "msfe", "adjacency"):
         if hasattr(result, name):
             value = getattr(result, name)
             found[name] = np.ravel(value() if name in ("conf_int", "forecast") else value).tolist()

@@ -1,0 +1,174 @@
+"""A weighted graph on the series."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data import checks
+from fsvar_stats.data.optional import require
+from fsvar_stats.numerics.arrays import Bools, Floats
+from fsvar_stats.report import network_plots
+from fsvar_stats.report.canvas import Figure
+from fsvar_stats.report.codec import saved_as
+from fsvar_stats.report.storage import Saveable
+from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.table import Table, fixed
+
+# Each kind with the smallest default threshold: weaker links are mostly estimation noise.
+KINDS = {"partial-coherence": 0.1, "granger": 0.0, "connectedness": 0.01}
+
+
+def default_threshold(kind: str, weights: Floats) -> float:
+    """The level that keeps the N strongest edges, a graph sparse enough to read.
+
+    Granger links have been selected already, so all of them stay.
+    """
+    width = len(weights)
+    pairs = np.tri(width, k=-1, dtype=bool) if kind == "partial-coherence" else np.eye(width) == 0
+    if kind == "granger" or pairs.sum() <= width:
+        return KINDS[kind]
+    return max(KINDS[kind], float(np.partition(weights[pairs], -width)[-width]))
+
+
+@saved_as("network record")
+@dataclass(frozen=True)
+class NetworkRecord:
+    """``weights[i, j]`` is the strength of j for i. ``common`` is connectedness' factor part."""
+
+    kind: str
+    weights: Floats
+    threshold: float
+    common: Floats | None
+    names: pd.Index
+    span: str
+    notes: tuple[str, ...]
+
+
+class Network(Saveable, tag="network"):
+    """What ``network`` returns. In its matrices a row receives and a column sends."""
+
+    _record: NetworkRecord
+
+    @property
+    def kind(self) -> str:
+        """One of "partial-coherence", "granger" and "connectedness"."""
+        return self._record.kind
+
+    @property
+    def directed(self) -> bool:
+        """False for partial coherence only."""
+        return self.kind != "partial-coherence"
+
+    @property
+    def threshold(self) -> float:
+        """The weight that an edge must reach."""
+        return self._record.threshold
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """N x N, before the threshold. For connectedness these are the idiosyncratic shares."""
+        record = self._record
+        return pd.DataFrame(record.weights, record.names, record.names, copy=True)
+
+    @property
+    def common(self) -> pd.Series | None:
+        """For connectedness, the factors' share: with a row of ``weights`` it adds up to one."""
+        record = self._record
+        return (
+            None
+            if record.common is None
+            else pd.Series(record.common, record.names, name="common", copy=True)
+        )
+
+    @property
+    def _linked(self) -> Bools:
+        weights = self._record.weights
+        return (weights >= self.threshold) & (weights > 0) & ~np.eye(len(weights), dtype=bool)
+
+    @property
+    def adjacency(self) -> pd.DataFrame:
+        """The edges' weights, and zero elsewhere and on the diagonal."""
+        return self.weights * self._linked
+
+    @property
+    def edges(self) -> pd.DataFrame:
+        """``source``, ``target`` and ``weight``, the strongest first."""
+        record = self._record
+        targets, sources = np.nonzero(self._linked if self.directed else np.tril(self._linked))
+        columns = {"source": record.names[sources], "target": record.names[targets]}
+        frame = pd.DataFrame(columns | {"weight": record.weights[targets, sources]})
+        return frame.sort_values("weight", ascending=False, kind="stable", ignore_index=True)
+
+    @property
+    def active(self) -> pd.Index:
+        """The series that have an edge."""
+        return self._record.names[(self._linked | self._linked.T).any(axis=1)]
+
+    def to_networkx(self) -> Any:
+        """A Graph or DiGraph of all the series, with each edge's ``weight``."""
+        networkx = require("networkx", "plot")
+        graph = networkx.DiGraph() if self.directed else networkx.Graph()
+        graph.add_nodes_from(self._record.names.tolist())
+        graph.add_weighted_edges_from(self.edges.itertuples(index=False))
+        return graph
+
+    def _groups(self, groups: Any) -> pd.Series:
+        names = self._record.names
+        if isinstance(groups, dict | pd.Series):
+            found = pd.Series(groups, dtype=object).reindex(names)
+        elif pd.api.types.is_list_like(groups) and len(groups) == len(names):
+            found = pd.Series(list(groups), names)
+        else:
+            raise ValueError(f"groups must map names to groups, or list all {len(names)} in order.")
+        if found.isna().all():
+            raise ValueError(f"groups names none of the series {checks.listing(names)}.")
+        return found.map(lambda group: "Other" if pd.isna(group) else str(group))
+
+    def summary(self, groups: Any = None) -> Summary:
+        """The strongest edges and, given each series' group, counts by group."""
+        record, edges = self._record, self.edges
+        left = {"Kind": self.kind, "Sample": record.span, "Threshold": fixed(self.threshold)}
+        right: dict[str, Any] = {"No. Series": len(record.names), "Connected": len(self.active)}
+        right["Edges"] = len(edges)
+        if record.common is not None:
+            own = np.diag(record.weights).mean()
+            left["Share of the factors"] = fixed(record.common.mean())
+            right["Share of other series"] = fixed(1 - record.common.mean() - own)
+        tables = [Table.facts(left, right)]
+        if groups is not None:
+            tables.append(self._group_table(self._groups(groups)))
+        rows = (
+            [str(source), str(target), fixed(weight)] for source, target, weight in edges.values
+        )
+        tables.append(Table.of("Edges, the strongest first", edges.columns, rows, screen_rows=15))
+        return Summary("Dependence Network", tables, record.notes)
+
+    def _group_table(self, groups: pd.Series) -> Table:
+        edges, active = self.edges, groups.index.isin(self.active)
+        ends = [
+            groups.to_numpy()[groups.index.get_indexer(edges[end])] for end in ("source", "target")
+        ]
+        rows = []
+        for group in groups.unique():
+            first, second, members = (
+                ends[0] == group,
+                ends[1] == group,
+                (groups == group).to_numpy(),
+            )
+            counts = members, members & active, first & second, first ^ second
+            rows.append([group, *(count.sum() for count in counts)])
+        header = ["group", "series", "connected", "edges within", "edges across"]
+        return Table.of("By group", header, rows, screen_rows=20)
+
+    def plot(self, groups: Any = None, *, ax: Any = None, fig: Any = None) -> Figure:
+        """The series around a circle, sorted and coloured by group, with edges as chords."""
+        labels = None if groups is None else self._groups(groups)
+        title = (
+            f"{self.kind.capitalize()} network, {self._record.span}, threshold {self.threshold:.2g}"
+        )
+        return network_plots.chords(self.to_networkx(), labels, title, ax, fig)
+
+    def __repr__(self) -> str:
+        return f"<Network: {self.kind}, {len(self.edges)} edges on {len(self.active)} series>"

@@ -1,0 +1,153 @@
+"""Check the tuning of spectra, and measure each kind of link for a fitted system."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data import checks, limits
+from fsvar_stats.networks import spectra
+from fsvar_stats.networks.precision import MOST_SERIES, Precision, estimate_precision
+from fsvar_stats.networks.shocks import Shocks
+from fsvar_stats.numerics import dynamics
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.idiosyncratic import LARGEST_ROOT
+from fsvar_stats.numerics.parallel import Workers
+
+_GRID = np.linspace(0, math.pi, 129)
+
+
+def checked_frequencies(freqs: Any, width: int) -> Floats:
+    """Radians, for which an array of N x N complex matrices is affordable."""
+    try:
+        values = np.atleast_1d(np.asarray(freqs, dtype=float))
+    except (TypeError, ValueError):
+        raise TypeError(f"freqs must be numbers, in radians; got {freqs!r}.") from None
+    if values.ndim > 1 or not (np.abs(values) <= 2 * math.pi + 1e-9).all():
+        raise ValueError("freqs must be a list of radians, at most 2 pi. A period P is 2 pi / P.")
+    way_round = "Use fewer series or frequencies, or network(), which takes one at a time."
+    limits.check_width("A spectral array", width, MOST_SERIES["glasso"], way_round)
+    limits.check_cells("The spectral array", 2 * len(values) * width**2, way_round)
+    return values
+
+
+def frequencies_in(band: Any) -> Floats:
+    """A fixed grid on [0, pi], cut to the band and with its ends."""
+    if band is None:
+        return _GRID
+    ends = np.ravel(band)
+    if (
+        ends.shape != (2,)
+        or ends.dtype.kind not in "iuf"
+        or not 0 <= ends[0] <= ends[1] <= math.pi + 1e-9
+    ):
+        raise ValueError(
+            f"band must be (low, high) in radians, within [0, pi]; got {band!r}. For periods of 18 "
+            "to 96 rows use (2 * pi / 96, 2 * pi / 18)."
+        )
+    return np.union1d(ends, _GRID[(ends[0] <= _GRID) & (ends[1] >= _GRID)])
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Each method returns its result with notes on any repair. Precision matrices are cached."""
+
+    shocks: Shocks
+    names: pd.Index
+    _precisions: dict = field(default_factory=dict)
+
+    def spectrum(
+        self,
+        window: Any = "parzen",
+        bandwidth: Any = None,
+        coef_threshold: Any = None,
+        nu: Any = 4.0,
+    ) -> tuple[spectra.Spectrum, tuple[str, ...]]:
+        """The lag-window estimate for the factors, and the thresholded VAR."""
+        train, system = self.shocks.forecaster.train, self.shocks.forecaster.system
+        length = len(train)
+        checks.choice("window", window, spectra.WINDOWS)
+        default = round(2 * math.sqrt(length))
+        bandwidth = (
+            default if bandwidth is None else checks.count("bandwidth", bandwidth, 1, length)
+        )
+        level = 0.0 if self.shocks.is_plain_var else 1 / math.sqrt(length)
+        level = level if coef_threshold is None else checks.number("coef_threshold", coef_threshold)
+        if nu != math.inf and checks.number("nu", nu) < 1:
+            raise ValueError(f"nu must be at least 1 (soft thresholding); got {nu}.")
+        # The level refers to standardised series, so that it does not depend on their units.
+        spread, units = train.std(axis=0), system.coef.tocoo()
+        ratios = spread[units.col % len(spread)] / spread[units.row]
+        coef = spectra.threshold_coefficients(system.coef, level / ratios, nu)
+        radius, notes = dynamics.spectral_radius(coef), []
+        if radius >= 1:
+            coef = dynamics.limit_radius(coef, radius, LARGEST_ROOT)
+            notes.append(
+                f"The sparse VAR is not stable, so it has no spectrum. Its largest root was "
+                f"lowered from {radius:.3f} to {LARGEST_ROOT}."
+            )
+        windowed = spectra.windowed_autocovariances(
+            train @ system.components.projection, window, bandwidth
+        )
+        return spectra.Spectrum(system.components.loadings, windowed, coef), tuple(notes)
+
+    def precision(
+        self, method: Any, level: Any, workers: Workers
+    ) -> tuple[Precision, tuple[str, ...]]:
+        """The innovations' sparse precision matrix."""
+        checks.choice("precision", method, MOST_SERIES)
+        way_round = 'Use precision="glasso", fewer series, or a "granger" network.'
+        limits.check_width(f"precision={method!r}", len(self.names), MOST_SERIES[method], way_round)
+        if level is not None:
+            level = checks.number("precision_lam", level, positive=True, most=0.99)
+        if (method, level) not in self._precisions:
+            forecaster = self.shocks.forecaster
+            v, loadings = (
+                forecaster.system.innovations(forecaster.train)[1],
+                forecaster.system.components.loadings,
+            )
+            self._precisions[method, level] = estimate_precision(
+                v, loadings, method, level, workers
+            )
+        if (found := self._precisions[method, level]) is None:
+            raise ValueError(
+                "The graphical lasso did not converge, as the innovations are nearly collinear. "
+                'Use a larger precision_lam, or precision="clime".'
+            )
+        note = (
+            f"CLIME's bound of {found.level:.3g} is infeasible for "
+            f"{checks.listing(self.names[found.relaxed])}, which got a larger one."
+        )
+        return found, (note,) if found.relaxed.any() else ()
+
+    def largest_coherence(
+        self,
+        band: Any,
+        workers: Workers,
+        precision: Any = "clime",
+        precision_lam: Any = None,
+        **tuning: Any,
+    ) -> tuple[Floats, tuple[str, ...]]:
+        """The supremum over a band, holding one frequency at a time."""
+        frequencies = frequencies_in(band)
+        spectrum, repairs = self.spectrum(**tuning)
+        found, relaxed = self.precision(precision, precision_lam, workers)
+        largest = np.zeros_like(found.matrix)
+        for frequency in frequencies:
+            np.maximum(largest, spectrum.coherence(frequency, found.matrix), out=largest)
+        how = (
+            f"Weights are the largest partial coherence from {frequencies[0]:.3g} to "
+            f"{frequencies[-1]:.3g} radians. Precision: {precision} at {found.level:.3g}"
+            f"{', chosen on held-out rows' * (precision_lam is None)}."
+        )
+        return largest, (how, *repairs, *relaxed)
+
+    def granger(self) -> tuple[Floats, tuple[str, ...]]:
+        """The size of each link: the root of its squared coefficients, summed over the lags."""
+        width, links = len(self.names), self.shocks.forecaster.system.coef.tocoo()
+        squares = np.zeros((width, width))
+        np.add.at(squares, (links.row, links.col % width), links.data**2)
+        note = "Edges are the lasso's links among the idiosyncratic parts, not significance tests."
+        return np.sqrt(squares, out=squares), (note,)

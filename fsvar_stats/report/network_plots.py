@@ -1,0 +1,110 @@
+"""Plots of networks, impulse responses and variance shares."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data.optional import require
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.report.canvas import (
+    BLUE,
+    GREY,
+    MOST_LABELS,
+    ORANGE,
+    Figure,
+    panels,
+    plain,
+    whole_ticks,
+)
+
+_MOST_EDGES = 1_000
+
+
+def chords(graph: Any, groups: pd.Series | None, title: str, ax: Any, fig: Any) -> Figure:
+    """Nodes on a circle, where their names cannot collide. Those without an edge are faint."""
+    networkx, matplotlib = require("networkx", "plot"), require("matplotlib", "plot")
+    strength = dict(graph.degree(weight="weight"))
+    shown = set(sorted(graph, key=strength.__getitem__, reverse=True)[:MOST_LABELS])
+    if len(shown) < len(graph):
+        title += f"\nthe {len(shown)} most connected of {len(graph):,} series"
+    group = dict.fromkeys(graph, "") if groups is None else groups.to_dict()
+    order = list(dict.fromkeys(group.values()))
+    nodes = sorted((node for node in graph if node in shown), key=lambda n: order.index(group[n]))
+    palette = matplotlib.colormaps["tab10" if len(order) <= 10 else "tab20"].colors
+    colour = {name: palette[i % len(palette)] for i, name in enumerate(order)}
+    place = networkx.circular_layout(nodes) if len(nodes) > 1 else {nodes[0]: np.array([1.0, 0])}
+    fig, (panel,) = panels(ax, fig, 1, 1, (11, 11.6) if len(nodes) > 40 else (7.5, 8))
+
+    edges = sorted(graph.subgraph(nodes).edges(data="weight"), key=lambda edge: edge[2])
+    if len(edges) > _MOST_EDGES:
+        title += f"\nthe {_MOST_EDGES:,} strongest of {len(edges):,} edges"
+    for source, target, weight in edges[-_MOST_EDGES:]:
+        start, end = place[source], place[target]
+        bend = (start + end) / 2 * max(0.88 - 0.45 * np.linalg.norm(start - end), 0)
+        curve = matplotlib.path.Path([0.985 * start, bend, 0.985 * end], [1, 3, 3])
+        chord = matplotlib.patches.FancyArrowPatch(
+            path=curve,
+            arrowstyle="-|>" if graph.is_directed() else "-",
+            mutation_scale=7,
+            linewidth=0.4 + 1.6 * weight / edges[-1][2],
+            color=colour[group[source]] if group[source] == group[target] else "0.25",
+            alpha=0.65,
+        )
+        panel.add_patch(chord)
+    for node in nodes:
+        x, y = place[node]
+        faint, angle = 1 if strength[node] else 0.4, math.degrees(math.atan2(y, x))
+        panel.plot(x, y, "o", color=colour[group[node]], markersize=5, alpha=faint)
+        side = (
+            {"ha": "left", "rotation": angle}
+            if x >= 0
+            else {"ha": "right", "rotation": angle + 180}
+        )
+        style = {"va": "center", "rotation_mode": "anchor", "fontsize": 7.5, "alpha": faint}
+        panel.text(1.03 * x, 1.03 * y, plain(node, 20), **side, **style)
+    if groups is not None:
+        marks = [panel.plot([], [], "o", color=colour[name])[0] for name in order]
+        labels = [" " + plain(name, 40) for name in order]
+        style = {"ncols": 4, "frameon": False, "fontsize": 8, "bbox_to_anchor": (0.5, 0)}
+        panel.legend(marks, labels, loc="upper center", **style)
+    panel.set(xlim=(-1.36, 1.36), ylim=(-1.36, 1.36), aspect="equal", title=title)
+    panel.set_axis_off()
+    return fig
+
+
+def impulse_responses(
+    values: Floats, responses: Sequence[Any], impulses: Sequence[Any], ax: Any, fig: Any
+) -> Figure:
+    """``values`` is periods x responses x impulses."""
+    rows, columns = len(responses), len(impulses)
+    size = 1.5 + 2.4 * columns, 1 + 1.8 * rows
+    fig, axes = panels(ax, fig, rows * columns, columns, size, sharex=True)
+    for panel, (i, j) in zip(axes, np.ndindex(rows, columns), strict=True):
+        panel.axhline(0, color=GREY, linewidth=0.7)
+        panel.plot(values[:, i, j], color=BLUE)
+        panel.set_title(
+            f"{plain(impulses[j], 16)} \N{RIGHTWARDS ARROW} {plain(responses[i], 16)}", fontsize=9
+        )
+        panel.tick_params(labelsize=8)
+        whole_ticks(panel.xaxis)
+    return fig
+
+
+def variance_shares(parts: Floats, names: Sequence[Any], ax: Any, fig: Any) -> Figure:
+    """``parts`` is series x steps x (factors, own, others)."""
+    fig, axes = panels(ax, fig, len(names), 2, (9, 0.8 + 2.2 * math.ceil(len(names) / 2)))
+    steps = np.arange(1, parts.shape[1] + 1)
+    for panel, name, shares in zip(axes, names, parts, strict=True):
+        for k, (label, colour) in enumerate(
+            {"factors": BLUE, "own": GREY, "others": ORANGE}.items()
+        ):
+            panel.bar(
+                steps, shares[:, k], bottom=shares[:, :k].sum(axis=1), color=colour, label=label
+            )
+        panel.set(title=plain(name), xlabel="steps ahead", ylim=(0, 1))
+        whole_ticks(panel.xaxis)
+    axes[0].legend(fontsize=8, ncols=3, loc="lower left")
+    return fig
