@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -32,3 +33,11 @@ def test_kernels_compile_on_use_and_are_cached_wherever_they_can_be(tmp_path):
 
     assert [cache_hits(tmp_path / "home"), cache_hits(tmp_path / "home")] == [0, 1]
     assert cache_hits(blocked) == 0
+
+
+def test_the_oldest_versions_tested_are_those_declared():
+    root = Path(__file__).parents[1]
+    declared = re.findall(r"^ +([\w-]+)(?:\[\w+\])?>=(\S+)", (root / "setup.cfg").read_text(), re.M)
+    pinned = re.findall(r"^([\w-]+)==(\S+)", (root / ".ci/oldest.txt").read_text(), re.M)
+    assert len(pinned) > 10
+    assert sorted(pinned) == sorted(declared)

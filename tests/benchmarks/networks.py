@@ -35,21 +35,27 @@ def chain_panel(length, seed):
     truth = Spectrum(loadings, VARProcess(pi[None], None, np.eye(2)).acf(80), coef)
     pattern = np.eye(40) + np.abs(a)
     linked = pattern.T @ np.abs(precision) @ pattern > 0
+    direct = np.abs(a) + np.abs(a.T) + np.abs(precision) > 0
     data = (f @ loadings.T + dynamics.run(coef, v))[100:]
-    return data, np.array([truth.inverse(w, precision) for w in FREQS]), linked
+    return data, np.array([truth.inverse(w, precision) for w in FREQS]), linked, direct
 
 
 def recovery():
-    header("T", "area under the curve", "relative error of the inverse")
+    """Links are direct (an entry of A or of the precision), or implied by two direct ones."""
+    header("T", "direct links", "all links", "all links, true parameters", "error of the inverse")
     pairs = np.triu_indices(40, 1)
     for length in (200, 500, 1500, 5000):
         found = []
         for seed in range(20):
-            data, inverse, linked = chain_panel(length, seed)
+            data, inverse, linked, direct = chain_panel(length, seed)
             res = fs.FactorSparseVAR(data).fit(factors=2, lags=1)
             error = res.inverse_spectral_density(FREQS) / np.outer(res.scale, res.scale) - inverse
-            area = roc_auc_score(linked[pairs], res.network().weights.to_numpy()[pairs])
-            found.append([area, np.linalg.norm(error) / np.linalg.norm(inverse)])
+            weights, spread = res.network().weights.to_numpy(), np.einsum("wii->wi", inverse) ** 0.5
+            true = np.abs(inverse / spread[:, :, None] / spread[:, None]).max(axis=0)
+            clear = np.triu(direct | ~linked, 1)
+            areas = [roc_auc_score(direct[clear], weights[clear])]
+            areas += [roc_auc_score(linked[pairs], w[pairs]) for w in (weights, true)]
+            found.append([*areas, np.linalg.norm(error) / np.linalg.norm(inverse)])
         row(
             length,
             *(f"{c.mean():.3f} ({c.std(ddof=1) / 20**0.5:.3f})" for c in np.transpose(found)),
