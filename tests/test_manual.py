@@ -1,0 +1,52 @@
+"""Every example in the README and the manual runs, page by page and in order."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+from fsvar_stats.__main__ import main
+
+ROOT = Path(__file__).parents[1]
+COMMAND = "python -m fsvar_stats"
+FILES = {"current.csv": "fred/md-2021-05.csv", "appendix.csv": "fred/md-appendix.csv"}
+
+
+def examples(page):
+    for language, block in re.findall(
+        r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
+    ):
+        if language == "python":
+            yield block
+        elif language == "sh":
+            lines = block.replace("\\\n", "").splitlines()
+            yield from (line[line.index(COMMAND) :] for line in lines if COMMAND in line)
+
+
+PAGES = [
+    page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if [*examples(page)]
+]
+
+
+@pytest.mark.filterwarnings("ignore:These series seem to have a trend")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run(page, request, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "example"}
+    for example in examples(page):
+        for name in (name for name in FILES if name in example):
+            shutil.copyfile(request.getfixturevalue("real_data") / FILES[name], name)
+        if example.startswith(COMMAND):
+            assert main(shlex.split(example.removeprefix(COMMAND), comments=True)) == 0
+        else:
+            exec(compile(example, page.name, "exec"), names)
+    plt.close("all")
+
+
+def test_links_between_pages_resolve():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target in re.findall(r"\]\(([\w./-]+\.(?:md|png))", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
