@@ -17,7 +17,8 @@ res = fs.FactorSparseVAR(np.load(sys.argv[1])).fit(**{orders})
 lines = len(str(res.summary()).splitlines())
 res.get_forecast(12).conf_int()
 peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM")).split()[1]
-print(f"{{res}}: {{time.perf_counter() - start:.0f}} s, {{int(peak) / 2**20:.2f}} GiB, {{lines}} lines")
+gib = int(peak) / 2**20
+print(f"{{res}}: {{time.perf_counter() - start:.0f}} s, {{gib:.2f}} GiB, {{lines}} lines")
 """
 
 

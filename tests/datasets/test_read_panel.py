@@ -67,8 +67,8 @@ def test_layouts_and_numbers(text):
         "%d.%m.%Y",
         "%m/%Y",
         "%d-%b-%Y",
-        "%B_%Y",
-        "%Y-%m-%d_00:00:00",
+        "%B %Y",
+        "%Y-%m-%d 00:00:00",
         "%Y-%m-%dT00:00",
     ],
 )
