@@ -44,10 +44,17 @@ def check_same_spacing(dates: pd.Index, calendar: Calendar, index: pd.Index, arg
         )
 
 
+def _same_style(first: pd.Index, second: pd.Index) -> bool:
+    """Whether one index can follow the other; timestamps may differ in resolution."""
+    if isinstance(first, pd.DatetimeIndex) and isinstance(second, pd.DatetimeIndex):
+        return first.tz == second.tz
+    return first.dtype == second.dtype
+
+
 def extend(dates: pd.Index, calendar: Calendar, steps: int, later: pd.Index) -> pd.Index:
     """``dates`` and ``steps`` more: those in ``later`` if it goes on, else the calendar's next."""
     (last,) = locate(dates[-1:], calendar, later, "endog")
-    if not calendar.has_grid and last >= 0 and later.dtype == dates.dtype:
+    if not calendar.has_grid and last >= 0 and _same_style(later, dates):
         known = later[last + 1 :][:steps]
         dates, steps = dates.append(known), steps - len(known)
     return dates.append(calendar.after(dates, steps)) if steps else dates
@@ -55,7 +62,7 @@ def extend(dates: pd.Index, calendar: Calendar, steps: int, later: pd.Index) -> 
 
 def with_history(old: pd.DataFrame, new: pd.DataFrame, calendar: Calendar) -> pd.DataFrame:
     """``new``, after the rows of ``old`` that come straight before it, if there are any."""
-    if new.index.dtype != old.index.dtype or calendar.unit == "row":
+    if not _same_style(new.index, old.index) or calendar.unit == "row":
         return new
     keys, start = calendar.keys(old.index), calendar.keys(new.index[:1])[0]
     earlier = int(np.searchsorted(keys, start))

@@ -42,7 +42,8 @@ def tidy_index(index: pd.Index, argument: str) -> pd.Index:
     return index
 
 
-def _is_dated(index: pd.Index) -> bool:
+def is_dated(index: Any) -> bool:
+    """Whether this is an index of dates or periods."""
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
 
 
@@ -92,7 +93,7 @@ class Calendar:
 
     @classmethod
     def _infer(cls, index: pd.Index) -> Self:
-        if not _is_dated(index):
+        if not is_dated(index):
             if pd.api.types.is_integer_dtype(index.dtype):
                 return cls("number", _commonest(np.diff(index.to_numpy(np.int64))))
             return cls("row")
@@ -121,7 +122,8 @@ class Calendar:
 
     def for_other(self, index: pd.Index, other: pd.Index, argument: str) -> Self:
         """The calendar of another sample, to which a model fitted on ``index`` is applied."""
-        if not (_is_dated(index) and _is_dated(other)):
+        numbered = self.unit == "number" and len(other) == 1 and other.dtype.kind == "i"
+        if not numbered and not (is_dated(index) and is_dated(other)):
             return self.of(other, argument)
         _check_order(other, argument)
         self.check_gaps(other, argument, _LONGEST_HOLIDAY)
@@ -192,7 +194,7 @@ class Calendar:
     def check_kind(self, index: pd.Index, new: pd.Index, argument: str) -> None:
         """Refuse labels that cannot be compared with those of ``index``."""
         numbered = pd.api.types.is_integer_dtype(new.dtype)
-        if _is_dated(new) != _is_dated(index) or (self.unit == "number" and not numbered):
+        if is_dated(new) != is_dated(index) or (self.unit == "number" and not numbered):
             raise ValueError(
                 f"{argument} is indexed by labels such as {new[0]!r}, but the other data by labels "
                 f"such as {index[0]!r}. Give both the same kind of index."
@@ -302,7 +304,7 @@ def _check_order(index: pd.Index, argument: str) -> None:
     if not index.is_unique:
         date = Calendar("day").label(index[index.duplicated()][0])
         raise ValueError(f"{argument} has more than one row for {date}. Keep one row per date.")
-    sortable = _is_dated(index) or pd.api.types.is_numeric_dtype(index.dtype)
+    sortable = is_dated(index) or pd.api.types.is_numeric_dtype(index.dtype)
     if sortable and not index.is_monotonic_increasing:
         i = int(np.flatnonzero(index[1:] < index[:-1])[0])
         first, second = map(Calendar("day").label, index[i : i + 2])

@@ -141,30 +141,23 @@ def backtest(
     if not all(map(callable, named.values())):
         Panel.checked(frame.iloc[first - rows :], "data", treatment)
 
-    plan = [(name, end) for end in range(first, len(frame), every) for name in named]
+    fits = {
+        name: model if callable(model) else partial(_fit_built_in, model, treatment, names)
+        for name, model in named.items()
+    }
+    plan = [(k, end) for end in range(first, len(frame), every) for k in range(len(fits))]
     jobs = []
-    for name, end in plan:
-        fit = (
-            named[name]
-            if callable(named[name])
-            else partial(_fit_built_in, named[name], treatment, names)
-        )
+    for k, end in plan:
         begin = 0 if window is None else end - window
-        jobs.append(
-            Window(
-                fit, frame.iloc[begin : min(end + every, len(frame)) - 1], end - begin, steps, names
-            )
-        )
-    forecasts = np.full((len(named), len(steps), count + steps[-1], len(names)), np.nan)
+        known = frame.iloc[begin : min(end + every, len(frame)) - 1]
+        jobs.append(Window(list(fits.values())[k], known, end - begin, steps, names, calendar))
+    forecasts = np.full((len(fits), len(steps), count + steps[-1], len(names)), np.nan)
     failures = []
-    for (name, end), (found, failed) in zip(
-        plan, workers.map(Window.run, jobs, "Backtest", where="processes"), strict=True
-    ):
-        for k, horizon in enumerate(steps):
-            forecasts[list(named).index(name), k, end - first + horizon - 1 :][: len(found)] = (
-                found[:, k]
-            )
-        failures += [(name, frame.index[end - 1 + i], error) for i, error in failed]
+    done = workers.map(Window.run, jobs, "Backtest", where="processes")
+    for (k, end), (found, failed) in zip(plan, done, strict=True):
+        for j, horizon in enumerate(steps):
+            forecasts[k, j, end - first + horizon - 1 :][: len(found)] = found[:, j]
+        failures += [(list(fits)[k], frame.index[end - 1 + i], error) for i, error in failed]
     record = BacktestRecord(
         forecasts[:, :, :count],
         frames.float_values(frame[names].iloc[first:], "data"),

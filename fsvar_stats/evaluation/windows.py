@@ -9,9 +9,13 @@ import numpy as np
 import pandas as pd
 from statsmodels.tsa.vector_ar.var_model import VARResultsWrapper
 
+from fsvar_stats.data.calendar import Calendar, is_dated
 from fsvar_stats.data.checks import EstimationWarning, listing
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
+from fsvar_stats.var.base import PanelResults
+
+_OTHER_DATA = "it was fitted on changed columns, which new rows lack; use refit_every=1"
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,7 @@ class Window:
     train: int
     horizons: tuple[int, ...]
     targets: pd.Index
+    calendar: Calendar
 
     def run(self) -> tuple[Floats, list[tuple[int, str]]]:
         """Forecasts (origins x horizons x targets), and each failed origin with its error."""
@@ -58,24 +63,57 @@ class Window:
         return results.append((new if name is None else new[name]).copy())
 
     def _forecast(self, results: Any, end: int) -> Floats:
-        known, steps = self.rows.iloc[:end], max(self.horizons)
+        steps = max(self.horizons)
         if isinstance(results, FactorAugmentedRegressionResults):
-            if results.horizon not in self.horizons:
-                raise ValueError(f"the regression's horizon, {results.horizon}, is not in horizons")
-            last = results.predict(known).iloc[-1:]
-            paths = last.set_axis([results.horizon - 1]).to_frame()
-            paths.columns = [{str(t): t for t in self.targets}.get(last.name, last.name)]
+            paths = self._regression(results, end)
         elif isinstance(results, VARResultsWrapper):
-            values = results.forecast(known[results.names].to_numpy(), steps)
-            paths = pd.DataFrame(values, columns=results.names)
+            paths = self._var(results, end, steps)
         else:
-            paths = self._labelled(results, results.forecast(steps), steps)
+            paths = self._labelled(results, results.forecast(steps), end, steps)
         if not self.targets.isin(paths.columns).any():
             raise ValueError(f"it forecasts {listing(paths.columns)}, none of them a target")
         wanted = paths.reindex(index=[h - 1 for h in self.horizons], columns=self.targets)
         return wanted.to_numpy(float)
 
-    def _labelled(self, results: Any, forecast: Any, steps: int) -> pd.DataFrame:
+    def _regression(self, results: FactorAugmentedRegressionResults, end: int) -> pd.DataFrame:
+        if results.horizon not in self.horizons:
+            raise ValueError(f"the regression's horizon, {results.horizon}, is not in horizons")
+        last = results.forecast().iloc[-1:]
+        if end > self.train:
+            found = results.predict(self.rows.iloc[:end])
+            # Filled rows are predicted a little differently, hence the tolerance.
+            if (found - results.fittedvalues).abs().median() > 0.01 * results.resid.std():
+                raise ValueError(_OTHER_DATA)
+            last = found.iloc[-1:]
+        self._check_date(last.index, end, results.horizon)
+        name = {str(target): target for target in self.targets}.get(last.name, last.name)
+        return last.set_axis([results.horizon - 1]).to_frame(name)
+
+    def _var(self, results: VARResultsWrapper, end: int, steps: int) -> pd.DataFrame:
+        past = np.asarray(results.endog)
+        if end > self.train:
+            if results.trend not in ("c", "n"):
+                raise ValueError("statsmodels' VAR cannot move its trend on; use refit_every=1")
+            rows = self.rows[results.names].to_numpy()
+            if not np.array_equal(rows[self.train - 1], past[-1]):
+                raise ValueError(_OTHER_DATA)
+            past = rows[:end]
+        return pd.DataFrame(results.forecast(past, steps), columns=results.names)
+
+    def _check_date(self, dates: pd.Index, end: int, horizon: int) -> None:
+        """A model that dropped its last rows forecasts from an earlier origin."""
+        if not self.calendar.has_grid or is_dated(dates) != is_dated(self.rows.index):
+            return
+        ahead = self.calendar.keys(dates[:1]) - self.calendar.keys(self.rows.index[end - 1 : end])
+        if ahead[0] != horizon * self.calendar.step:
+            raise ValueError(
+                f"its forecast is dated {self.calendar.label(dates[0])}, not {horizon} after the "
+                "origin; fit it on all the rows that it is given"
+            )
+
+    def _labelled(self, results: Any, forecast: Any, end: int, steps: int) -> pd.DataFrame:
+        if is_dated(getattr(forecast, "index", None)) or isinstance(results, PanelResults):
+            self._check_date(forecast.index, end, 1)
         if isinstance(forecast, pd.Series):
             name = getattr(getattr(results, "model", None), "endog_names", forecast.name)
             forecast = forecast.to_frame(name)

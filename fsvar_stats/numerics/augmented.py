@@ -21,8 +21,8 @@ def stack_lags(x: Floats, rows: range, lags: int) -> Floats:
 class Equation:
     """The shape of a regression whose origins t are the panel's rows ``first`` to ``stop - 1``.
 
-    ``exposed`` marks the terms other than the constant. ``barred`` are the candidates that only
-    clipping or filling sets apart from a term.
+    ``exposed`` marks the terms other than the constant. ``barred`` are the candidates that are
+    a term's own series.
     """
 
     horizon: int
@@ -97,12 +97,13 @@ def largest_score_test(
 
 def correlations(column: Floats, others: Floats) -> Floats:
     """Absolute correlations with each of ``others``, over the rows at which both are known."""
-    both = ~np.isnan(column)[:, None] & ~np.isnan(others)
+    column, others = column[~np.isnan(column)], others[~np.isnan(column)]
+    both = ~np.isnan(others)
     counts = both.sum(axis=0)
     pair = [np.where(both, x, 0) for x in (column[:, None], others)]
     left, right = (np.where(both, x - x.sum(axis=0) / np.maximum(counts, 1), 0) for x in pair)
     spread = np.linalg.norm(left, axis=0) * np.linalg.norm(right, axis=0)
-    enough = (counts > max(4, len(column) // 10)) & (spread > 0)
+    enough = (counts > max(4, min(len(column) // 10, 20))) & (spread > 0)
     return np.where(enough, np.abs((left * right).sum(axis=0)) / np.where(enough, spread, 1), 0)
 
 

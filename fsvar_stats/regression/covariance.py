@@ -85,6 +85,7 @@ def checked_covariance(
     if unknown := options.keys() - set(_OPTIONS[kind]):
         taken = checks.listing(_OPTIONS[kind]) or "none"
         raise ValueError(f"cov_kwds has {checks.listing(unknown)}, but {kind} takes {taken}.")
+    default = cov_type is None and options.keys() <= {"maxlags"}
     if kind == "HAC" and (cov_type is None or "maxlags" not in options):
         options = {"maxlags": default_lags(horizon, len(rows)), "use_correction": True} | options
     needed = {"cluster": ["groups"], "hac-panel": ["maxlags"], "hac-groupsum": ["time", "maxlags"]}
@@ -100,7 +101,7 @@ def checked_covariance(
     for key in options.keys() & {"groups", "time"}:
         options[key] = _labels(key, options[key], dates, rows)
     use_t = None if use_t is None else checks.flag("use_t", use_t)
-    return Covariance(kind, options, use_t, cov_type is None and not cov_kwds)
+    return Covariance(kind, options, use_t, default)
 
 
 def _labels(key: str, given: Any, dates: pd.Index, rows: range) -> Any:

@@ -3,6 +3,7 @@
 import ast
 import builtins
 import inspect
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -14,9 +15,11 @@ import patsy
 import patsy.builtins
 
 from fsvar_stats.data import checks, frames
-from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.regression.formula_functions import Functions
 from fsvar_stats.report.codec import saved_as
+
+_HANDLES_GAPS = re.compile(r"\b(fillna|ffill|nan_to_num|isna|notna|isnan|isnull|notnull)\b")
 
 
 @saved_as("formula")
@@ -147,28 +150,46 @@ class Design:
 
     def _evaluate(self, info: patsy.DesignInfo, data: pd.DataFrame) -> Floats:
         """Term by term, so that a missing value marks only the term that lacks it."""
-        values = np.full((len(data), len(info.column_names)), np.nan)
+        values = np.ones((len(data), len(info.column_names)))
         for term, columns in info.term_slices.items():
-            if not term.factors:
-                values[:, columns] = 1
-                continue
-            functions = self._functions
-            functions.read, functions.unknown = [], []
-            with self._explained(data):
-                variables = self._variables(data, [term])
-                rows = _KeepRows()
-                (block,) = patsy.build_design_matrices([info.subset([term])], variables, rows)
-                if len(rows.kept) != len(data):
-                    raise ValueError(f"{term.name()} does not give one value for each row")
-            values[rows.kept, columns] = block
-            self._columns[term] = list(dict.fromkeys(self._columns[term] + functions.read))
-            # A comparison turns NaN into False, which would pass for an observation.
-            coded = any(info.factor_infos[f].type == "categorical" for f in term.factors)
-            if coded and not functions.unknown:
-                functions.unknown = [data[self._columns[term]].isna().any(axis=1).to_numpy()]
-            for unknown in functions.unknown:
-                values[unknown, columns] = np.nan
+            if term.factors:
+                values[:, columns] = self._term(info.subset([term]), data)
+                values[self._guessed(info.subset([term]), data, values[:, columns]), columns] = (
+                    np.nan
+                )
         return values
+
+    def _term(self, info: patsy.DesignInfo, data: pd.DataFrame) -> Floats:
+        (term,), functions, rows = info.terms, self._functions, _KeepRows()
+        with self._explained(data):
+            (block,) = patsy.build_design_matrices([info], self._variables(data, [term]), rows)
+            if len(rows.kept) != len(data):
+                raise ValueError(f"{term.name()} does not give one value for each row")
+        self._columns[term] = list(dict.fromkeys(self._columns[term] + functions.read))
+        values = np.full((len(data), block.shape[1]), np.nan)
+        values[rows.kept] = block
+        for unknown in functions.unknown:
+            values[unknown] = np.nan
+        return values
+
+    def _guessed(self, info: patsy.DesignInfo, data: pd.DataFrame, values: Floats) -> Bools:
+        """The rows at which a term has a value only because it took a missing one for False.
+
+        They are found by filling the gaps with low and with high values, to see what moves.
+        """
+        (term,), guessed = info.terms, np.zeros(len(data), dtype=bool)
+        holed = [name for name in self._columns[term] if 0 < data[name].count() < len(data)]
+        if not holed or _HANDLES_GAPS.search(term.name()):
+            return guessed
+        gaps = data[holed].isna().any(axis=1).astype(float)
+        reached = gaps.rolling(self._functions.reach + 1, min_periods=1).max().to_numpy() > 0
+        for end in (0, -1):
+            filled = data.copy(deep=False)
+            for name in holed:
+                extreme = data[name].dropna().sort_values().iloc[end]
+                filled[name] = data[name].where(data[name].notna(), extreme)
+            guessed |= ~np.isclose(self._term(info, filled), values, atol=0).all(axis=1)
+        return guessed & reached
 
     def terms(self, data: pd.DataFrame | None = None) -> pd.DataFrame:
         """The right side on the original rows or new ones, with NaN where it is unknown."""

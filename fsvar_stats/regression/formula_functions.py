@@ -45,13 +45,13 @@ class Functions:
     """``L``, ``D`` and ``Q`` for one frame. They record what they read and what they left empty."""
 
     def __init__(self, data: pd.DataFrame) -> None:
-        self.read: list[Any] = []
-        self.unknown: list[Bools] = []
         self.use(data)
 
     def use(self, data: pd.DataFrame) -> None:
-        """Evaluate on another frame from now on."""
-        self._data = data
+        """Start afresh on a frame. ``reach`` will be the sum of the lags taken."""
+        self._data, self.reach = data, 0
+        self.read: list[Any] = []
+        self.unknown: list[Bools] = []
 
     def lag(self, x: Any, k: int = 1) -> Any:
         """``L(x, k)``: x as it was k rows earlier."""
@@ -63,6 +63,7 @@ class Functions:
         k = checks.count("the lag", k)
         if hasattr(x, "contrast"):  # the box that C() returns
             return patsy.builtins.C(self.lag(x.data, k), x.contrast, x.levels)
+        self.reach += k
         if frames.is_labelled(x):
             moved = x.shift(k)
         else:

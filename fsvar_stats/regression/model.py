@@ -232,9 +232,7 @@ class FactorAugmentedRegression:
 
 
 def _barred(sample: Sample, given: inputs.Inputs, lags: int) -> Any:
-    """Candidates that are a term's own series, which clipping or filling would hide."""
+    """Candidates that are a term's own series, though clipping, filling or centring hide it."""
     known = sample.untouched()
-    if not np.isnan(known).any():
-        return np.zeros(0, dtype=int)
     candidates = np.hstack([shifted(known, lag) for lag in range(lags + 1)])
     return np.unique([j for term in given.terms.T for j in twins(term, candidates)]).astype(int)

@@ -112,6 +112,11 @@ def new_origins(record: RegressionRecord, data: Any, panel: Any) -> Origins:
     if not frames.is_labelled(source) and frames.is_labelled(data) and len(data) == len(rows):
         rows = rows.set_axis(frames.as_frame(data, "data").index)
     calendar = sample.calendar.for_other(sample.index, rows.index, "data")
+    undated = not (frames.is_labelled(source) or frames.is_labelled(data))
+    if given.trend == "ct" and (undated or calendar != sample.calendar):
+        raise ValueError(
+            'trend="ct" needs the dates of new rows. Pass a frame indexed as in the fit.'
+        )
     old = sample.frame(sample.z * sample.scale + sample.location)
     joined = align.with_history(old, rows, calendar)
     z, index = sample.convert(joined, "data")[0], joined.index

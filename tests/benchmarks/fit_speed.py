@@ -59,8 +59,12 @@ def compare(label, data, r, p, repeats):
 
     fit()
     y, z = lag_design(data, r, p)
-    ours, theirs = seconds(fit, repeats), seconds(lambda: sklearn_fit(y, z))
-    row(label, f"{ours:.4f}", f"{theirs / ours:.0f}", f"{glmnet_seconds(y, z) / ours:.0f}")
+    # The rivals work equation by equation, so on a wide panel every fifth one gives their time.
+    every = 5 if y.shape[1] > 500 else 1
+    y = y[:, ::every]
+    ours, theirs = seconds(fit, repeats), every * seconds(lambda: sklearn_fit(y, z))
+    glmnet = every * glmnet_seconds(y, z)
+    row(label, f"{ours:.4f}", f"{theirs / ours:.0f}", f"{glmnet / ours:.0f}")
     return theirs
 
 

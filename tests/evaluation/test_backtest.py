@@ -124,3 +124,25 @@ def test_diebold_mariano():
 def test_bad_input_is_refused_before_any_work(panel, options, message):
     with pytest.raises(ValueError, match=message):
         fs.backtest(panel, {"never": pytest.fail}, **({"start": "2009"} | options))
+
+
+def test_a_model_of_changed_columns_is_not_fed_raw_rows(panel):
+    def regression(train):
+        changed = np.tanh(train[["y2"]])
+        return fs.FactorAugmentedRegression(train["y1"], changed, panel=train, horizon=1).fit()
+
+    models = {
+        "far": regression,
+        "var": lambda train: VAR(train[["y1"]].assign(y2=np.tanh(train["y2"]))).fit(1),
+        "trend": lambda train: VAR(train[["y1", "y2"]]).fit(1, trend="ct"),
+    }
+    with pytest.warns(fs.EstimationWarning, match="refit_every=1"):
+        test = fs.backtest(panel, models, start="2009-11", refit_every=2, targets="y1")
+    assert test.forecasts["far"].iloc[0] == regression(panel.iloc[:118]).forecast().iloc[0]
+    assert test.forecasts[list(models)].notna().values.tolist() == [[True] * 3, [False] * 3]
+
+
+def test_a_forecast_from_an_earlier_origin_is_a_failure(panel):
+    models = {"late": lambda train: fs.FactorSparseVAR(train.iloc[:-1]).fit(factors=1, lags=0)}
+    with pytest.warns(fs.EstimationWarning, match="dated 2009-11, not 1 after"):
+        assert fs.backtest(panel, models, start="2009-12").forecasts["late"].isna().all()

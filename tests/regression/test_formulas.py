@@ -127,3 +127,35 @@ def test_arrays_give_the_formulas_fit(data, panel):
     assert_allclose(plain.params, far.params)
     assert list(plain.params.index[:2]) == ["const", "x1"]
     assert_allclose(plain.predict(data["x"].values, panel=panel.values)[-1:], far.forecast())
+
+
+@pytest.mark.parametrize(
+    ("term", "lag"),
+    [("L(x > 0, 2)", 2), ("I((x > 0) * 1)", 0), ("np.where(x > 0, 1, 0)", 0), ("I(D(x) > 0)", 1)],
+)
+def test_a_comparison_does_not_turn_a_missing_value_into_an_observation(data, panel, term, lag):
+    data.iloc[np.r_[:30, 110:120], data.columns.get_loc("x")] = np.nan
+    last = 109 + (lag if term.startswith("L") else 0)
+    assert list(terms(f"y ~ {term}", data, panel).index) == list(data.index[30 + lag : last + 1])
+
+
+def test_terms_that_deal_with_gaps_themselves_keep_their_rows(data, panel):
+    data.iloc[:30, data.columns.get_loc("x")] = np.nan
+    assert len(terms("y ~ x.fillna(0)", data, panel)) == 120
+    assert len(terms("y ~ x.cumsum()", data, panel)) == 90
+
+
+def test_a_trend_needs_the_dates_of_new_rows(data, panel):
+    far = FAR(data["y"], panel=panel, horizon=1, trend="ct").fit()
+    for rows in (panel.values[-2:], panel.iloc[-2:].reset_index(drop=True)):
+        with pytest.raises(ValueError, match="needs the dates"):
+            far.predict(rows)
+    fifths = panel.set_axis(np.arange(120) * 5)
+    far = FAR(data["y"].values, panel=fifths, horizon=1, trend="ct").fit()
+    pd.testing.assert_series_equal(far.predict(fifths.iloc[-1:]), far.forecast())
+
+
+def test_timestamps_of_another_resolution_keep_their_history(panel):
+    far = FAR.from_formula("y1 ~ y1 + L(y1, 1)", panel.iloc[:117], horizon=1).fit()
+    new = panel.iloc[117:].set_axis(panel.index[117:].as_unit("s"))
+    assert_allclose(far.predict(new), far.predict(panel).iloc[-3:])

@@ -135,3 +135,19 @@ def test_identities_and_a_series_named_like_a_factor(panel):
     assert "F1 (panel)" in far.forecast_params.index
     assert far.params["spread"] == pytest.approx(1, abs=3 * far.bse["spread"])
     assert far.bse["spread"] < 0.1
+
+
+def test_a_short_target_is_still_found_in_the_panel():
+    data = fs.datasets.simulate(750, 20, rng=0).data
+    assert "y1" not in FAR(data["y1"].iloc[-40:], panel=data, horizon=0).fit().loadings.index
+
+
+def test_without_a_constant_a_terms_own_part_is_no_candidate(panel):
+    y = 1 + 0.5 * panel["y2"].shift(fill_value=0) + np.cos(np.arange(120) ** 2)
+    far = FAR(y, panel["y2"], panel=panel, horizon=1, trend="n").fit(factors=2)
+    assert "y2" not in far.debiased().index
+
+
+def test_restating_the_default_lags_changes_nothing(panel):
+    model = FAR.from_formula("y1 ~ y1", panel, horizon=6)
+    assert_allclose(model.fit(cov_kwds={"maxlags": 6}).bse, model.fit().bse)
