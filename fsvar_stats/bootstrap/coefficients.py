@@ -82,6 +82,7 @@ class _Regression:
         """A panel's estimate, the fixed regressors and candidates, and the target, on all rows."""
         fitted, equation, rows = self.fitted, self.fitted.equation, self._rows
         xi = self.world.noise.draw(random)
+        shocks = _own_shocks(fitted, self.world, xi)  # before centring: their mean is an error too
         xi -= xi.mean(axis=0)
         x, terms = self.world.panel(xi), fitted.terms.copy()
         for link in fitted.plan.panel_links:
@@ -89,7 +90,7 @@ class _Regression:
         factors = stack_lags(self.world.factors, rows, equation.factor_lags)
         parts = stack_lags(xi, rows, equation.panel_lags)[:, fitted.controls]
         y = np.hstack([terms[rows.start : rows.stop], factors, parts]) @ self.theta + errors
-        y[: len(self.resid)] += _own_shocks(fitted, self.world, xi) @ self.passed
+        y[: len(self.resid)] += shocks @ self.passed
         if links := fitted.plan.target_links:
             # So far the target's past is the observed one. Departures from it now feed back.
             feedback = np.eye(1, 1 + equation.horizon + max(link.lag for link in links))[0]
@@ -172,7 +173,13 @@ class _Regression:
         forecast_errors = fixed[n:] @ given.params + sparse_part[n:] - y[n:]
         spread = fit.standard_errors(turn, fitted.lags)
         of_fixed, of_selected = (off, off / spread, spread, params), (missed, se, coef != 0)
-        return *of_fixed, *of_selected, forecast_errors + errors[n:], forecast_errors
+        return (
+            *of_fixed,
+            *of_selected,
+            forecast_errors + errors[n:],
+            forecast_errors,
+            fit.resid.var(),
+        )
 
 
 def _own_shocks(fitted: Fitted, world: World, xi: Floats) -> Floats:
@@ -246,7 +253,7 @@ def draw_coefficients(fitted: Fitted, world: World, run: Run) -> CoefficientDraw
     if calibrate:
         regression = regression.calibrated(run, se)
     off, pivots, spreads, params, *others = run.collect(regression.draw)
-    missed, missed_se, kept, mean_errors, errors = others
+    missed, missed_se, kept, mean_errors, errors, variances = others
     if calibrate:
         beta, bias = params[:, len(equation.exposed) :], off.mean(axis=0)
         own = np.outer(_relative_bias(beta, world, run), bias)
@@ -260,5 +267,5 @@ def draw_coefficients(fitted: Fitted, world: World, run: Run) -> CoefficientDraw
         _on_the_datas_scale(estimates[0], estimates[1], missed, missed_se, missed / missed_se),
         kept.mean(axis=0),
         mean_errors,
-        errors,
+        errors * np.sqrt(fit.resid.var() / variances.mean()),  # calibration did not aim at these
     )

@@ -233,14 +233,15 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
             {"Dep. Variable": record.target, "Horizon": record.horizon, "Sample": record.span},
             {"Method": record.method, "Draws": self.reps, "Intervals": self._kind(kind)},
         )
-        frame["[analytic"], frame["interval]"] = self._analytic(alpha)
+        frame["an. lower"], frame["an. upper"] = self._analytic(alpha)
         tables = [facts, Table.from_frame("", frame, rounded=["P"])]
         if len(record.selected_names):
             kept = self._selected(alpha, kind)
             kept.columns = ["estimate", *bound_labels(alpha), "frequency"]
             title = "Selected series: de-biased, not adjusted for the number of candidates"
             tables.append(Table.from_frame(title, kept, rounded=["frequency"], screen_rows=25))
-        return Summary("Bootstrap of the Regression", tables, self._notes(kind))
+        notes = [*self._notes(kind), "an.: the analytic interval, which ignores the bias."]
+        return Summary("Bootstrap of the Regression", tables, notes)
 
     def plot(self, *, alpha: float = 0.05, ax: Any = None, fig: Any = None) -> Figure:
         """The coefficients, each with its bootstrap interval above its analytic one."""

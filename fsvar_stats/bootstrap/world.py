@@ -18,6 +18,7 @@ from fsvar_stats.numerics.idiosyncratic import LARGEST_ROOT, fit_law
 from fsvar_stats.numerics.parallel import Workers
 
 METHODS = ("sparse-var", "var-implied", "threshold", "wild")
+_LOST_FACTOR = 0.3  # H's singular values are near one for the factors that a draw recovers
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,10 @@ class World:
         weighted = truth if self.root is None else self.root.T @ truth
         rotation = pca.rotation(weighted, self.factors, factors, components.eigenvalues)
         turn = pca.nearest_rotation(self.factors, factors)
-        unwind = np.linalg.solve(rotation, turn)
+        # A draw can lose a weak factor. H is then nearly singular, and its plain inverse would
+        # swamp the errors of the strong factors too.
+        left, sizes, right = np.linalg.svd(rotation)
+        unwind = (right.T / np.maximum(sizes, _LOST_FACTOR)) @ left.T @ turn
         return Estimate(scaled.z, scaled.scale, components, factors, truth, turn, unwind)
 
 
@@ -117,8 +121,8 @@ def build_world(
     if (weak := signal < calibration.SMALLEST_SIGNAL + 1e-9).any():
         more += (
             f"Idiosyncratic dependence could explain half or more of "
-            f"{listing(factor_names(len(weak))[weak])}. Intervals for so weak a factor are not "
-            "reliable: consider fewer factors.",
+            f"{listing(factor_names(len(weak))[weak])}. So weak a factor has no reliable "
+            "intervals, and distorts the others': consider fewer factors.",
         )
     noise = values.noise(law.errors, length)
     family = law.innovations.family

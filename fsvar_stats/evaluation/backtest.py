@@ -125,11 +125,12 @@ def backtest(
         checks.count("refit_every", refit_every, 1),
     )
     count = len(frame) - first
-    steps = tuple(
-        sorted({checks.count("Each horizon", h, 1, count) for h in np.ravel(horizons).tolist()})
-    )
-    if not steps:
-        raise ValueError("horizons is empty. Pass at least one, such as (1,).")
+    steps = tuple(sorted({checks.count("A horizon", h, 1) for h in np.ravel(horizons).tolist()}))
+    if not steps or steps[-1] > count:
+        raise ValueError(
+            f"horizons must hold numbers from 1 to {count}, the rows from start on; got "
+            f"{horizons!r}. Use shorter horizons or an earlier start."
+        )
     rows = first if window is None else checks.count("window", window, FEWEST_ROWS)
     if not FEWEST_ROWS <= rows <= first:
         raise ValueError(

@@ -87,6 +87,11 @@ def checked_covariance(
         raise ValueError(f"cov_kwds has {checks.listing(unknown)}, but {kind} takes {taken}.")
     default = cov_type is None and options.keys() <= {"maxlags"}
     if kind == "HAC" and (cov_type is None or "maxlags" not in options):
+        if "maxlags" not in options and horizon >= len(rows):
+            raise ValueError(
+                f"Too few rows: horizon={horizon} leaves {len(rows)}, no more than the lags that "
+                "its HAC errors need. Use a longer sample or a shorter horizon."
+            )
         options = {"maxlags": default_lags(horizon, len(rows)), "use_correction": True} | options
     needed = {"cluster": ["groups"], "hac-panel": ["maxlags"], "hac-groupsum": ["time", "maxlags"]}
     if absent := [key for key in needed.get(kind, []) if key not in options]:

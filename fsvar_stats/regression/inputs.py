@@ -146,6 +146,8 @@ def check_design(y: Floats, fixed: Floats, names: list[str], target: str) -> Non
             f"Too few rows: {nobs} are left after the horizon and lags, for {count} coefficients "
             f"({listing(names)}). Use a longer sample, or fewer terms, factors or lags."
         )
+    if np.ptp(y) == 0:
+        raise ValueError(f"The target {target} is constant in the sample. Choose other dates.")
     design = np.column_stack([fixed, y])
     design = design / np.maximum(np.linalg.norm(design, axis=0), 1e-300)
     triangle = orthonormalise(design)[1]
@@ -157,7 +159,7 @@ def check_design(y: Floats, fixed: Floats, names: list[str], target: str) -> Non
     others = listing(name for name, w in zip(names, weights, strict=False) if abs(w) > 1e-6)
     if j == count:
         raise ValueError(
-            f"{target} is constant or an exact combination of {others}. Drop that term."
+            f"{target} is an exact combination of {others}. Drop that term, or raise the horizon."
         )
     cause = f"is collinear with {others}" if others else "is zero throughout the sample"
     hint = ' or pass trend="n"' if others == "const" else ""

@@ -108,6 +108,9 @@ class FactorAugmentedRegression:
         model._prepare(target, terms, found["panel"], horizon, "n", treatment, reads)
         remembered = {"formula": design.remembered(), "sources": tuple(map(tuple, sources))}
         model._inputs = replace(model._inputs, **remembered)  # type: ignore[arg-type]
+        if panel is None and len(text := frame.columns.difference(found["panel"].columns, False)):
+            note = f"Not numeric, and so not in the panel: {checks.listing(text)}."
+            model._inputs = replace(model._inputs, notes=(*model._inputs.notes, note))
         return model
 
     def _prepare(

@@ -3,10 +3,12 @@
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fsvar_stats.data.checks import plural
 from fsvar_stats.regression.inference import selected_table
+from fsvar_stats.regression.prediction import future_rows
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels, fixed
@@ -48,6 +50,12 @@ def _notes(record: RegressionRecord) -> list[str]:
         notes.append(
             f"The factors use all {len(sample.z)} rows of the panel, "
             f"{sample.calendar.span(sample.index)}; {len(record.y)} have every term and a target."
+        )
+    if (stop := future_rows(record).stop) < len(sample.z):
+        term = record.inputs.term_names[np.isnan(record.inputs.terms[stop]).argmax()]
+        notes.append(
+            f"{term} is missing at {sample.calendar.label(sample.index[stop])}. Terms are never "
+            "filled, so forecasts start from earlier dates only."
         )
     return [*notes, *record.inputs.notes, *record.notes, *sample.notes]
 

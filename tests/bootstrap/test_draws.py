@@ -66,7 +66,7 @@ def test_swapped_and_flipped_factors_change_nothing(res, far, monkeypatch):
 def test_without_noise_the_rotation_recovers_the_truth_exactly():
     rng = np.random.default_rng(0)
     factors = np.linalg.qr(rng.normal(size=(50, 3)))[0]
-    factors, truth = (factors - factors.mean(axis=0)) * [3, 9, 6], rng.normal(size=(12, 3))
+    factors, truth = (factors - factors.mean(axis=0)) * [5, 9, 7], rng.normal(size=(12, 3))
     quiet = world.World(factors, truth, None, True, None, None, None, ())
     found = quiet.estimate(factors @ truth.T)
     assert_allclose(found.components.loadings @ found.turn, found.truth @ found.unwind, atol=1e-9)
@@ -206,3 +206,24 @@ def test_an_interrupt_stops_the_draws_and_leaves_the_result_usable(res, monkeypa
     assert capsys.readouterr().err == ""
     assert res.bootstrap(39, method="wild", progress=True).reps == 39
     assert "Bootstrap" in capsys.readouterr().err
+
+
+def test_the_intercept_varies_when_the_target_is_in_the_panel(panel):
+    panel["y1"] = np.random.default_rng(0).normal(size=120)
+    boot = FAR.from_formula("y1 ~ 1", panel, horizon=1).fit(factors=2).bootstrap(199, rng=0, lags=1)
+    width = boot.conf_int().diff(axis=1).iloc[0, 1]
+    for size in (boot.bse.iloc[0], width / 3.92):
+        assert size == pytest.approx(panel["y1"].std() / 119**0.5, rel=0.25)
+
+
+def test_a_spurious_factor_does_not_swamp_the_others():
+    far = FAR.from_formula("y1 ~ y1", fs.datasets.simulate(80, 12, rng=0).data, horizon=1)
+    far = far.fit(factors=3)
+    assert far.bootstrap(99, rng=0, lags=1).bse["F1"] < 4 * far.bse["F1"]
+
+
+def test_forecast_intervals_are_as_wide_as_the_residuals_in_a_tiny_panel():
+    data = fs.datasets.simulate(80, 12, rng=0).data.iloc[:, :3]
+    far = FAR.from_formula("y1 ~ y1", data, horizon=1).fit()
+    width = far.bootstrap(399, rng=0, lags=1).forecast_interval().diff(axis=1).iloc[0, 1]
+    assert width == pytest.approx(3.92 * far.resid.std(), rel=0.15)

@@ -159,3 +159,11 @@ def test_timestamps_of_another_resolution_keep_their_history(panel):
     far = FAR.from_formula("y1 ~ y1 + L(y1, 1)", panel.iloc[:117], horizon=1).fit()
     new = panel.iloc[117:].set_axis(panel.index[117:].as_unit("s"))
     assert_allclose(far.predict(new), far.predict(panel).iloc[-3:])
+
+
+def test_notes_name_a_text_column_and_a_ragged_term(panel):
+    data = panel.assign(y5=panel["y5"].astype(str))
+    data.iloc[-1, 0] = np.nan
+    far = FAR.from_formula("y1 ~ y1", data, horizon=1, missing="fill-em").fit()
+    assert "not in the panel: y5" in far.summary().extra_txt
+    assert "y1 is missing at 2009-12" in far.summary().extra_txt
