@@ -22,7 +22,8 @@ def rotated_errors(found: Estimate) -> tuple[Floats, Floats]:
     """Lambda* less Lambda H*^-1, lined up with the data's factors; plain and studentised."""
     loadings = found.components.loadings
     errors = (loadings @ found.turn - found.truth @ found.unwind).ravel()
-    xi = found.z - found.factors @ loadings.T
+    xi = found.factors @ -loadings.T
+    xi += found.z
     return errors, errors / standard_errors(found.factors @ found.turn, xi)
 
 

@@ -57,7 +57,9 @@ class World:
 
     def panel(self, xi: Floats) -> Floats:
         """The panel with these idiosyncratic parts."""
-        return self.factors @ self.loadings.T + xi
+        x = self.factors @ self.loadings.T
+        x += xi
+        return x
 
     def estimate(self, x: Floats) -> Estimate:
         """Do to a drawn panel all that was done to the data, at the same r."""

@@ -42,16 +42,25 @@ def _add_lags(starts: Ints, columns: Ints, values: Floats, xt: Floats, out: Floa
 
 
 @kernel
-def _recurse(starts: Ints, columns: Ints, values: Floats, x: Floats, first: int) -> None:
+def _recurse(starts: Ints, columns: Ints, values: Floats, x: Floats, lags: int) -> None:
     width = x.shape[1]
-    flat = x.reshape(x.size)
-    back = (columns // width + 1) * width - columns % width
-    for t in range(first, x.shape[0]):
+    # List every equation's first link, then every second one, and so on. The loop over links then
+    # has no branches, and no sum waits for the one before. Unsigned indexes need no checks.
+    source, target = np.empty(values.size, np.uint32), np.empty(values.size, np.uint32)
+    weight, count, rank = np.empty(values.size), 0, 0
+    while count < values.size:
         for e in range(width):
-            total = x[t, e]
-            for k in range(starts[e], starts[e + 1]):
-                total += values[k] * flat[t * width - back[k]]
-            x[t, e] = total
+            k = starts[e] + rank
+            if k < starts[e + 1]:
+                source[count] = (lags - 1 - columns[k] // width) * width + columns[k] % width
+                target[count], weight[count] = lags * width + e, values[k]
+                count += 1
+        rank += 1
+    flat = x.reshape(x.size)
+    for t in range(x.shape[0] - lags):
+        window = flat[t * width :]
+        for k in range(count):
+            window[target[k]] += weight[k] * window[source[k]]
 
 
 def _parts(coef: sparse.csr_array) -> tuple[Ints, Ints, Floats]:

@@ -27,7 +27,7 @@ def rescale(x: Floats, standardize: bool) -> Scaled:
     if not standardize:
         return Scaled(z, location, np.ones(x.shape[1]))
     scale = np.sqrt(np.einsum("ij,ij->j", z, z) / (len(z) - 1))
-    z /= scale
+    z *= 1 / scale
     return Scaled(z, location, scale)
 
 
