@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.linalg import lapack
 
 from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.eigen import top_eigenpairs
 
 _NEGLIGIBLE = 1e-12  # share of the total variance that counts as rounding error
 
@@ -60,15 +60,6 @@ def all_eigenvalues(z: Floats) -> Floats:
     return np.maximum(np.linalg.eigvalsh(smaller_moments(z))[::-1], 0)
 
 
-def _top_eigenpairs(matrix: Floats, r: int) -> tuple[Floats, Floats]:
-    size = len(matrix)
-    values, vectors, found, _, info = lapack.dsyevr(matrix.T, range="I", il=size - r + 1, iu=size)
-    if info != 0 or found != r:
-        values, vectors = np.linalg.eigh(matrix)
-        values, vectors = values[-r:], vectors[:, -r:]
-    return values[:r][::-1], vectors[:, ::-1]
-
-
 def principal_components(z: Floats, r: int, root: Floats | None = None) -> Components:
     """The first r components of the centred T x N matrix z.
 
@@ -82,7 +73,7 @@ def principal_components(z: Floats, r: int, root: Floats | None = None) -> Compo
         return Components(empty, empty, np.zeros(0), float(np.vdot(weighted, weighted)) / length)
     moments = smaller_moments(weighted)
     total = float(np.trace(moments))
-    values, vectors = _top_eigenpairs(moments, r)
+    values, vectors = top_eigenpairs(moments, r)
     values = np.maximum(values, total * _NEGLIGIBLE**2)
     if width <= length:
         loadings = vectors * np.sqrt(values)

@@ -6,6 +6,7 @@ from statsmodels.tsa.vector_ar.util import comp_matrix
 
 import fsvar_stats as fs
 from fsvar_stats.numerics import dynamics, pca
+from fsvar_stats.numerics.eigen import top_eigenpairs
 from tests import literal
 
 
@@ -39,3 +40,13 @@ def test_components_equal_the_singular_value_decomposition(shape):
     assert_allclose(factors.T @ factors / len(z), np.eye(3), atol=1e-10)
     assert_allclose(found.loadings, z.T @ factors / len(z), atol=1e-10)
     assert (found.loadings.max(axis=0) == np.abs(found.loadings).max(axis=0)).all()
+
+
+@pytest.mark.parametrize(("size", "count"), [(1, 1), (5, 5), (70, 3)])
+def test_top_eigenpairs_equal_numpys(size, count):
+    rows = np.random.default_rng(0).normal(size=(100, size))
+    for matrix in (rows.T @ rows, np.eye(size)):
+        values, vectors = top_eigenpairs(matrix, count)
+        assert_allclose(values, np.linalg.eigvalsh(matrix)[::-1][:count])
+        assert_allclose(matrix @ vectors, vectors * values, atol=1e-10)
+        assert_allclose(vectors.T @ vectors, np.eye(count), atol=1e-10)
