@@ -48,6 +48,7 @@ def test_a_new_process_gives_the_same_summary_and_forecasts(res, tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
     )
+    assert done.returncode == 0, done.stderr
     assert done.stdout == f"{res.summary()} {res.forecast(3).to_csv()}\n"
 
 
