@@ -256,7 +256,9 @@ def draw_coefficients(fitted: Fitted, world: World, run: Run) -> CoefficientDraw
     missed, missed_se, kept, mean_errors, errors, variances = others
     if calibrate:
         beta, bias = params[:, len(equation.exposed) :], off.mean(axis=0)
-        own = np.outer(_relative_bias(beta, world, run), bias)
+        # A term's bias need not scale with the factors' coefficients: an own lag's does not.
+        own = np.tile(bias, (len(off), 1))
+        own[:, len(equation.exposed) :] *= _relative_bias(beta, world, run)[:, None]
         pivots = (off - own) / spreads + bias / _typical(spreads)
     estimates = np.zeros((2, 0))
     if fitted.chosen.size:
