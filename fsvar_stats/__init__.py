@@ -1,10 +1,10 @@
 """Factor models with sparse VAR idiosyncratic components, for wide panels of time series.
 
-The names below, and what their methods return, are public. Every submodule but ``datasets`` is
-private.
+The names below, those in ``datasets.__all__``, and what their methods return, are public. Every
+other module is private.
 """
 
-from fsvar_stats import datasets
+from fsvar_stats import datasets, moved
 from fsvar_stats.data.checks import EstimationWarning
 from fsvar_stats.evaluation.backtest import backtest
 from fsvar_stats.regression.model import FactorAugmentedRegression
@@ -13,6 +13,8 @@ from fsvar_stats.report.storage import load
 from fsvar_stats.var.factor_count import select_factors
 from fsvar_stats.var.model import FactorSparseVAR
 from fsvar_stats.var.results import FactorSparseVARResults
+
+moved.keep_old_paths()
 
 __version__ = "0.1.0"
 

@@ -15,9 +15,9 @@ from fsvar_stats import FactorAugmentedRegression, FactorSparseVAR, __version__,
 from fsvar_stats.data import checks, limits
 from fsvar_stats.data.dates import parse_dates
 from fsvar_stats.data.panel import MISSING
-from fsvar_stats.datasets._fred import code_row, fred_from_grid
-from fsvar_stats.datasets._panel import panel_from_grid
-from fsvar_stats.datasets._source import read_grid
+from fsvar_stats.datasets.fred import code_row, fred_from_grid
+from fsvar_stats.datasets.source import read_grid
+from fsvar_stats.datasets.tables import panel_from_grid
 from fsvar_stats.report import document
 from fsvar_stats.report.summary import Summary
 

@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.tsa.api import VAR
 
 import fsvar_stats as fs
 
@@ -34,3 +35,11 @@ def panel():
 @pytest.fixture
 def res(panel):
     return fs.FactorSparseVAR(panel).fit(factors=2, lags=2, factor_lags=1)
+
+
+@pytest.fixture
+def plain(panel):
+    """A VAR without factors or a penalty: ours, and statsmodels'."""
+    data = panel.iloc[:, :4]
+    res = fs.FactorSparseVAR(data).fit(factors=0, lags=2, lam=0)
+    return res, VAR(data - data.mean()).fit(2, trend="n")

@@ -9,8 +9,9 @@ import fsvar_stats as fs
 
 USE = """
 import fsvar_stats as fs
-from fsvar_stats.numerics import dynamics, homotopy
-assert not homotopy.solve_equations.signatures and not dynamics._recurse.signatures
+from fsvar_stats.numerics.var import dynamics
+from fsvar_stats.numerics.lasso import path
+assert not path.solve_equations.signatures and not dynamics._recurse.signatures
 fs.datasets.simulate(20, 4, rng=0)
 print(fs.__file__, sum(dynamics._recurse.stats.cache_hits.values()))
 """
@@ -20,7 +21,7 @@ def test_kernels_compile_on_use_and_are_cached_wherever_they_can_be(tmp_path):
     copy = tmp_path / "fsvar_stats"
     shutil.copytree(Path(fs.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__"))
     # A file in the cache folder's place stops even root from writing there.
-    blocked = copy / "numerics" / "__pycache__"
+    blocked = copy / "numerics" / "var" / "__pycache__"
     blocked.touch()
 
     def cache_hits(home):

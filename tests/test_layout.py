@@ -1,11 +1,27 @@
 """Imports point one way, and nothing is public by accident."""
 
 import ast
+import importlib
+import inspect
+import operator
 from pathlib import Path
+
+import pytest
 
 import fsvar_stats as fs
 
-LAYERS = "evaluation var regression bootstrap networks datasets report data numerics".split()  # noqa: SIM905
+LAYERS = [
+    "evaluation",
+    "var",
+    "regression",
+    "bootstrap",
+    "networks",
+    "responses",
+    "datasets",
+    "report",
+    "data",
+    "numerics",
+]
 PACKAGE = Path(fs.__file__).parent
 
 
@@ -21,12 +37,39 @@ def test_imports_point_down():
     for i, layer in enumerate(LAYERS):
         barred = {f"fsvar_stats.{higher}" for higher in LAYERS[:i]} | {"fsvar_stats"}
         barred |= {"pandas"} if layer == "numerics" else set()
-        for path in (PACKAGE / layer).glob("*.py"):
+        for path in (PACKAGE / layer).rglob("*.py"):
             assert not barred & {".".join(name.split(".")[:2]) for name in imported(path)}, path
 
 
 def test_the_public_names():
-    assert {name for name in vars(fs) if name[0] != "_"} - set(LAYERS) == set(fs.__all__) - {
-        "datasets"
-    }
-    assert {name for name in vars(fs.datasets) if name[0] != "_"} == set(fs.datasets.__all__)
+    for package in (fs, fs.datasets):
+        found = {k for k, v in vars(package).items() if k[0] != "_" and not inspect.ismodule(v)}
+        assert found == set(package.__all__) - {"datasets"}
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "var.forecaster_results.LocalResults",
+        "var.forecaster_results.AverageResults",
+        "var.selection.OrderSelection",
+        "var.factor_count.FactorSelection",
+        "var.forecast.Forecast",
+        "regression.prediction.Prediction",
+        "bootstrap.results.LoadingsBootstrap",
+        "bootstrap.results.RegressionBootstrap",
+        "evaluation.results.BacktestResults",
+        "networks.graph.Network",
+        "networks.responses.ImpulseResponses",
+        "networks.responses.VarianceDecomposition",
+        "report.hypothesis.HypothesisTest",
+        "report.summary.Summary",
+        "datasets._fred.FredData",
+        "datasets._simulate.Simulation",
+    ],
+)
+def test_every_path_that_a_release_printed_still_imports(path):
+    module, _, name = path.rpartition(".")
+    found = getattr(importlib.import_module(f"fsvar_stats.{module}"), name)
+    assert found is operator.attrgetter(path)(fs)
+    assert found.__name__ == name

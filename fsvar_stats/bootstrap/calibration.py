@@ -12,18 +12,19 @@ from scipy import sparse
 
 from fsvar_stats.bootstrap.noise import VarNoise
 from fsvar_stats.bootstrap.seeds import Seeds
-from fsvar_stats.numerics import dynamics, pca
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.covariance import is_positive_definite, second_moments
-from fsvar_stats.numerics.idiosyncratic import (
+from fsvar_stats.numerics.factors import pca
+from fsvar_stats.numerics.lasso import Penalty
+from fsvar_stats.numerics.parallel import Workers
+from fsvar_stats.numerics.var import dynamics
+from fsvar_stats.numerics.var.covariance import is_positive_definite, second_moments
+from fsvar_stats.numerics.var.idiosyncratic import (
     LARGEST_ROOT,
     IdiosyncraticLaw,
     fit_law,
     least_squares_var,
 )
-from fsvar_stats.numerics.lasso import Penalty
-from fsvar_stats.numerics.parallel import Workers
-from fsvar_stats.numerics.sparse_var import fit_sparse_vars
+from fsvar_stats.numerics.var.sparse_var import fit_sparse_vars
 
 ROUNDS, PILOTS = 4, 16
 _HALVINGS, _REFITS = 4, 10

@@ -9,16 +9,16 @@ from scipy import signal
 
 from fsvar_stats.bootstrap.calibration import bias_uncertainty
 from fsvar_stats.bootstrap.intervals import Draws
-from fsvar_stats.bootstrap.links import Plan
 from fsvar_stats.bootstrap.noise import VarNoise
 from fsvar_stats.bootstrap.runs import Run
+from fsvar_stats.bootstrap.terms import Plan
 from fsvar_stats.bootstrap.world import Estimate, World
-from fsvar_stats.numerics import dynamics
 from fsvar_stats.numerics.arrays import Floats, Ints
-from fsvar_stats.numerics.augmented import Equation, stack_lags
-from fsvar_stats.numerics.double_selection import DoubleSelection
-from fsvar_stats.numerics.least_squares import least_squares
-from fsvar_stats.numerics.pca import Components
+from fsvar_stats.numerics.factors.pca import Components
+from fsvar_stats.numerics.regression.augmented import Equation, stack_lags
+from fsvar_stats.numerics.regression.double_selection import DoubleSelection
+from fsvar_stats.numerics.regression.least_squares import least_squares
+from fsvar_stats.numerics.var import dynamics
 
 _ROUNDS, _PILOTS = 3, 16
 _LEAST_NOISE = 0.2  # share of the residual variance that calibration always leaves to the errors
@@ -85,23 +85,25 @@ class _Regression:
         shocks = _own_shocks(fitted, self.world, xi)  # before centring: their mean is an error too
         xi -= xi.mean(axis=0)
         x, terms = self.world.panel(xi), fitted.terms.copy()
-        for link in fitted.plan.panel_links:
-            link.add(terms, x[:, link.source] - fitted.z[:, link.source])
+        for reading in fitted.plan.from_panel:
+            reading.add(terms, x[:, reading.source] - fitted.z[:, reading.source])
         factors = stack_lags(self.world.factors, rows, equation.factor_lags)
         parts = stack_lags(xi, rows, equation.panel_lags)[:, fitted.controls]
         y = np.hstack([terms[rows.start : rows.stop], factors, parts]) @ self.theta + errors
         y[: len(self.resid)] += shocks @ self.passed
-        if links := fitted.plan.target_links:
+        if readings := fitted.plan.from_target:
             # So far the target's past is the observed one. Departures from it now feed back.
-            feedback = np.eye(1, 1 + equation.horizon + max(link.lag for link in links))[0]
-            for link in links:
-                feedback[equation.horizon + link.lag] -= self.theta[link.term] * link.weight
+            feedback = np.eye(1, 1 + equation.horizon + max(reading.lag for reading in readings))[0]
+            for reading in readings:
+                feedback[equation.horizon + reading.lag] -= (
+                    self.theta[reading.term] * reading.weight
+                )
             ahead = slice(rows.start + equation.horizon, rows.stop + equation.horizon)
             observed, change = np.nan_to_num(fitted.target[ahead]), np.zeros(len(fitted.target))
             change[ahead] = signal.lfilter([1], feedback, y - observed)
             y = observed + change[ahead]
-            for link in links:
-                link.add(terms, change)
+            for reading in readings:
+                reading.add(terms, change)
         found = self.world.estimate(x)
         return found, *equation.regressors(terms, found.z, found.components, rows), y
 

@@ -8,8 +8,8 @@ from fsvar_stats.bootstrap.intervals import Draws
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.bootstrap.world import Estimate, World
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.least_squares import bartlett_variances, newey_west_lags
-from fsvar_stats.numerics.pca import Components
+from fsvar_stats.numerics.factors.pca import Components
+from fsvar_stats.numerics.regression.least_squares import bartlett_variances, newey_west_lags
 
 
 def standard_errors(factors: Floats, xi: Floats) -> Floats:

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from fsvar_stats.numerics import dynamics
 from fsvar_stats.numerics.arrays import Floats, Ints, kernel
-from fsvar_stats.numerics.covariance import symmetric_roots
+from fsvar_stats.numerics.var import dynamics
+from fsvar_stats.numerics.var.covariance import symmetric_roots
 
 
 @kernel

@@ -9,7 +9,7 @@ from scipy import stats
 from fsvar_stats.bootstrap.intervals import KINDS, Draws, equal_tails
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames
-from fsvar_stats.data.orders import factor_names
+from fsvar_stats.data.names import factor_names
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.report import plots
 from fsvar_stats.report.canvas import Figure

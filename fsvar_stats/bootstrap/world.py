@@ -10,12 +10,13 @@ from fsvar_stats.bootstrap import calibration
 from fsvar_stats.bootstrap.noise import VarNoise, WildNoise
 from fsvar_stats.bootstrap.seeds import Seeds
 from fsvar_stats.data.checks import listing
-from fsvar_stats.data.orders import factor_names
+from fsvar_stats.data.names import factor_names
 from fsvar_stats.data.panel import Sample
-from fsvar_stats.numerics import covariance, dynamics, pca, scaling
 from fsvar_stats.numerics.arrays import Bools, Floats
-from fsvar_stats.numerics.idiosyncratic import LARGEST_ROOT, fit_law
+from fsvar_stats.numerics.factors import pca, scaling
 from fsvar_stats.numerics.parallel import Workers
+from fsvar_stats.numerics.var import covariance, dynamics
+from fsvar_stats.numerics.var.idiosyncratic import LARGEST_ROOT, fit_law
 
 METHODS = ("sparse-var", "var-implied", "threshold", "wild")
 _LOST_FACTOR = 0.3  # H's singular values are near one for the factors that a draw recovers

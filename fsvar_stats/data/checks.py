@@ -62,6 +62,15 @@ def count(name: str, value: Any, least: int = 0, most: int | None = None) -> int
     return whole
 
 
+def order_within(name: str, fixed: Any, most: Any, limit: int) -> None:
+    """An order and its maximum, either of which may be None."""
+    for argument, value in ((name, fixed), (f"max_{name}", most)):
+        if value is not None:
+            count(argument, value, most=limit)
+    if fixed is not None and most is not None and fixed > most:
+        raise ValueError(f"{name}={fixed} is above max_{name}={most}. Give only one of them.")
+
+
 def number(name: str, value: Any, *, positive: bool = False, most: float = math.inf) -> float:
     """A finite number that is not negative or, if ``positive``, above zero."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):

@@ -9,9 +9,9 @@ import pandas as pd
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.checks import listing, plural
-from fsvar_stats.numerics import scaling
 from fsvar_stats.numerics.arrays import Bools, Floats
-from fsvar_stats.numerics.pca import principal_components
+from fsvar_stats.numerics.factors import scaling
+from fsvar_stats.numerics.factors.pca import principal_components
 
 MISSING = ("raise", "drop-col", "fill-em")
 FEWEST_ROWS = 10

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fsvar_stats.data import orders
+from fsvar_stats.data.factor_space import factor_space
+from fsvar_stats.data.lag_grid import lags_to_try
 from fsvar_stats.data.panel import Panel, Sample
-from fsvar_stats.numerics import dynamics
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.augmented import stack_lags
-from fsvar_stats.numerics.orders import factor_var_bic
-from fsvar_stats.numerics.pca import principal_components
-from fsvar_stats.numerics.system import System
+from fsvar_stats.numerics.factors.pca import principal_components
+from fsvar_stats.numerics.regression.augmented import stack_lags
+from fsvar_stats.numerics.var import dynamics
+from fsvar_stats.numerics.var.orders import factor_var_bic
+from fsvar_stats.numerics.var.system import System
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Rival:
 def _autoregressions(x: Floats, criterion: str) -> tuple[sparse.csr_array, Floats]:
     """Least squares with a constant, the order chosen on common rows and then refitted on all."""
     length, width = x.shape
-    most = orders.lags_to_try("lags", None, None, length)[0][-1]
+    most = lags_to_try("lags", None, None, length)[0][-1]
 
     def regress(series: Floats, lags: int, start: int) -> tuple[Floats, float]:
         past = stack_lags(series[:, None], range(start, length), lags)
@@ -60,7 +61,7 @@ def _autoregressions(x: Floats, criterion: str) -> tuple[sparse.csr_array, Float
 
 def autoregression(panel: Panel) -> Rival:
     """An AR for each series, with at most 4 lags chosen by BIC."""
-    sample = orders.factor_space(panel, "max_factors", None if panel.has_gaps else 0).sample
+    sample = factor_space(panel, "max_factors", None if panel.has_gaps else 0).sample
     coef, intercept = _autoregressions(sample.z, "bic")
     system = System(
         principal_components(sample.z, 0), sparse.csr_array((0, 0)), coef, intercept * 0
@@ -70,10 +71,10 @@ def autoregression(panel: Panel) -> Rival:
 
 def factor_autoregression(panel: Panel) -> Rival:
     """Factors by IC_p1 with a VAR by BIC, and an AR by AIC for each idiosyncratic part."""
-    space = orders.factor_space(panel, "max_factors", None)
+    space = factor_space(panel, "max_factors", None)
     sample, components = space.narrowed(panel, space.select("icp1"))
     factors, xi = components.split(sample.z)
-    tried = orders.lags_to_try("factor_lags", None, None, len(xi), max(components.count, 1))[0]
+    tried = lags_to_try("factor_lags", None, None, len(xi), max(components.count, 1))[0]
     fits = [dynamics.yule_walker(factors, q) for q in tried]
     bics = [factor_var_bic(dynamics.residuals(fits[q], factors, tried[-1]), q) for q in tried]
     coef, intercept = _autoregressions(xi, "aic")

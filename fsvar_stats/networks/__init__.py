@@ -1,1 +1,1 @@
-"""Dependence among the series: spectra, precision matrices, graphs, responses and tests."""
+"""Dependence among the series: spectra, precision matrices, graphs and tests."""

@@ -7,14 +7,14 @@ import pandas as pd
 from scipy import stats
 
 from fsvar_stats.data.checks import listing, plural
-from fsvar_stats.networks.shocks import Shocks
 from fsvar_stats.numerics.arrays import Floats, Ints
-from fsvar_stats.numerics.augmented import stack_lags
-from fsvar_stats.numerics.double_selection import DoubleSelection
+from fsvar_stats.numerics.factors.pca import idiosyncratic_for_fitting
 from fsvar_stats.numerics.lasso import Penalty
-from fsvar_stats.numerics.least_squares import orthonormalise
-from fsvar_stats.numerics.pca import idiosyncratic_for_fitting
+from fsvar_stats.numerics.regression.augmented import stack_lags
+from fsvar_stats.numerics.regression.double_selection import DoubleSelection
+from fsvar_stats.numerics.regression.least_squares import orthonormalise
 from fsvar_stats.report.hypothesis import HypothesisTest
+from fsvar_stats.responses.shocks import Shocks
 
 
 def _controls(y: Floats, past: Floats, tested: Ints, own: Ints, rank: int) -> Ints:

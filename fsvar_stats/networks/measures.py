@@ -10,11 +10,11 @@ import pandas as pd
 from fsvar_stats.data import checks, limits
 from fsvar_stats.networks import spectra
 from fsvar_stats.networks.precision import MOST_SERIES, Precision, estimate_precision
-from fsvar_stats.networks.shocks import Shocks
-from fsvar_stats.numerics import dynamics
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.idiosyncratic import LARGEST_ROOT
 from fsvar_stats.numerics.parallel import Workers
+from fsvar_stats.numerics.var import dynamics
+from fsvar_stats.numerics.var.idiosyncratic import LARGEST_ROOT
+from fsvar_stats.responses.shocks import Shocks
 
 _GRID = np.linspace(0, math.pi, 129)
 

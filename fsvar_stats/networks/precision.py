@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsvar_stats.networks.clime import clime_columns, symmetrise
-from fsvar_stats.numerics import covariance
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.numerics.parallel import Workers
+from fsvar_stats.numerics.var import covariance
 
 MOST_SERIES = {"clime": 500, "glasso": 2_000}
 _LARGEST_LEVEL, _LEVELS = 0.7, 6

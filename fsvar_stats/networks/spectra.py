@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from fsvar_stats.numerics import dynamics
 from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.var import dynamics
 
 # Both windows keep the estimate positive semi-definite.
 WINDOWS = {

@@ -9,8 +9,8 @@ from statsmodels.regression.linear_model import OLS, RegressionResultsWrapper
 
 from fsvar_stats.data import checks
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.least_squares import least_squares, newey_west_lags
-from fsvar_stats.numerics.overlap import effective_df, hac_shortfall
+from fsvar_stats.numerics.regression.least_squares import least_squares, newey_west_lags
+from fsvar_stats.numerics.regression.overlap import effective_df, hac_shortfall
 from fsvar_stats.report.codec import saved_as
 
 _KERNEL = ("maxlags", "kernel", "weights_func", "use_correction")

@@ -6,7 +6,7 @@ from scipy import stats
 
 from fsvar_stats.data import checks
 from fsvar_stats.numerics.arrays import Ints
-from fsvar_stats.numerics.augmented import largest_score_test
+from fsvar_stats.numerics.regression.augmented import largest_score_test
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report.hypothesis import HypothesisTest
 

@@ -11,8 +11,8 @@ from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.checks import listing
 from fsvar_stats.data.panel import Panel, Treatment
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.augmented import shifted, twins
-from fsvar_stats.numerics.least_squares import orthonormalise
+from fsvar_stats.numerics.regression.augmented import shifted, twins
+from fsvar_stats.numerics.regression.least_squares import orthonormalise
 from fsvar_stats.regression.formula import Formula
 from fsvar_stats.report.codec import saved_as
 

@@ -7,13 +7,17 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data import align, checks, frames, limits, orders
+from fsvar_stats.data import align, checks, frames, limits
 from fsvar_stats.data.calendar import Calendar
+from fsvar_stats.data.factor_space import factors_to_try
+from fsvar_stats.data.lag_grid import at_maximum, joint_orders
+from fsvar_stats.data.names import lag_names
 from fsvar_stats.data.panel import Sample, Treatment
-from fsvar_stats.numerics.augmented import Equation, shifted, twins
+from fsvar_stats.data.penalties import checked_penalty
+from fsvar_stats.numerics.factors.pca import Components
+from fsvar_stats.numerics.factors.selectors import SELECTORS
 from fsvar_stats.numerics.lasso import Penalty
-from fsvar_stats.numerics.pca import Components
-from fsvar_stats.numerics.selectors import SELECTORS
+from fsvar_stats.numerics.regression.augmented import Equation, shifted, twins
 from fsvar_stats.regression import covariance, inputs
 from fsvar_stats.regression.formula import Design, callers_names
 from fsvar_stats.regression.record import RegressionRecord, fixed_names
@@ -183,7 +187,7 @@ class FactorAugmentedRegression:
         given, calendar = self._inputs, self._panel.calendar
         factor_lags = checks.count("factor_lags", factor_lags, most=limits.MAX_LAGS)
         panel_lags = checks.count("panel_lags", panel_lags, most=limits.MAX_LAGS)
-        tuning, sparse = orders.checked_penalty(penalty, lam_ic), checks.flag("sparse", sparse)
+        tuning, sparse = checked_penalty(penalty, lam_ic), checks.flag("sparse", sparse)
         cells = (len(self._panel.names) * (panel_lags + 1)) ** 2 * sparse
         limits.check_cells("The candidates' Gram matrix", cells, "Lower panel_lags.")
         sample, components, notes = self._factors(factors, max_factors)
@@ -211,7 +215,7 @@ class FactorAugmentedRegression:
         design = np.hstack([fixed, candidates[:, controls.kept]])
         cov, cov_notes = covariance.allow_for_leverage(cov, y, design, labels)
         if controls.skipped.size:
-            names = orders.lag_names(sample.names, range(panel_lags + 1))
+            names = lag_names(sample.names, range(panel_lags + 1))
             skipped = checks.listing(names[i] for i in controls.skipped)
             notes += (f"Not controlled for, to leave each term some variation: {skipped}.",)
         source = factors if isinstance(factors, str) else "fixed"
@@ -223,14 +227,14 @@ class FactorAugmentedRegression:
     def _factors(self, factors: Any, most: Any) -> tuple[Sample, Components, tuple[str, ...]]:
         if factors is None:
             raise TypeError('factors must be a number or a name such as "icp2"; got None.')
-        space = orders.factors_to_try(self._panel, factors, most, (*SELECTORS, "joint"))
+        space = factors_to_try(self._panel, factors, most, (*SELECTORS, "joint"))
         r, notes = space.components.count, space.notes
         if factors == "joint":
-            r, _, _ = orders.joint_orders(space.sample.z, space.components, range(r + 1), Penalty())
+            r, _, _ = joint_orders(space.sample.z, space.components, range(r + 1), Penalty())
         elif isinstance(factors, str):
             r = space.select(factors)
         if isinstance(factors, str):
-            notes += orders.at_maximum("factors", r, space.components.count)
+            notes += at_maximum("factors", r, space.components.count)
         return *space.narrowed(self._panel, r), notes
 
 

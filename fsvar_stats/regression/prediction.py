@@ -10,7 +10,7 @@ from scipy import stats
 from fsvar_stats.data import align, checks, frames
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.covariance import hard_threshold, threshold_level
+from fsvar_stats.numerics.var.covariance import hard_threshold, threshold_level
 from fsvar_stats.regression import inputs
 from fsvar_stats.regression.formula import Design, callers_names
 from fsvar_stats.regression.record import RegressionRecord

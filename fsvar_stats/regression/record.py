@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import RegressionResultsWrapper
 
-from fsvar_stats.data.orders import factor_names, lag_names
+from fsvar_stats.data.names import factor_names, lag_names
 from fsvar_stats.data.panel import Sample
 from fsvar_stats.numerics.arrays import Floats, Ints
-from fsvar_stats.numerics.augmented import Equation
-from fsvar_stats.numerics.double_selection import DoubleSelection
-from fsvar_stats.numerics.least_squares import least_squares
-from fsvar_stats.numerics.pca import Components
+from fsvar_stats.numerics.factors.pca import Components
+from fsvar_stats.numerics.regression.augmented import Equation
+from fsvar_stats.numerics.regression.double_selection import DoubleSelection
+from fsvar_stats.numerics.regression.least_squares import least_squares
 from fsvar_stats.regression.covariance import Covariance
 from fsvar_stats.regression.inputs import Inputs
 from fsvar_stats.report.codec import saved_as

@@ -7,19 +7,20 @@ import pandas as pd
 from scipy import sparse
 
 from fsvar_stats.bootstrap.coefficients import Fitted, draw_coefficients
-from fsvar_stats.bootstrap.links import Plan, plan_terms
 from fsvar_stats.bootstrap.results import (
     RegressionBootstrap,
     RegressionBootstrapRecord,
     common_fields,
 )
 from fsvar_stats.bootstrap.runs import Run
+from fsvar_stats.bootstrap.terms import Plan, plan_terms
 from fsvar_stats.bootstrap.world import build_world
-from fsvar_stats.data import checks, orders
+from fsvar_stats.data import checks
+from fsvar_stats.data.lag_grid import joint_orders, order_grid
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.parallel import one_blas_thread
-from fsvar_stats.numerics.sparse_var import fit_sparse_vars
+from fsvar_stats.numerics.var.sparse_var import fit_sparse_vars
 from fsvar_stats.regression import prediction
 from fsvar_stats.regression.covariance import default_lags
 from fsvar_stats.regression.record import RegressionRecord
@@ -51,12 +52,12 @@ def bootstrap_regression(record: RegressionRecord, run: Run, lags: Any) -> Regre
     sample, components, given = record.sample, record.components, record.inputs
     r, future = components.count, prediction.future_rows(record)
     if lags is not None:
-        orders.order_grid(sample.z.shape, range(1), lags)
+        order_grid(sample.z.shape, range(1), lags)
 
     def sparse_var(xi: Floats) -> sparse.csr_array:
         p = lags
         if p is None:
-            _, p, _ = orders.joint_orders(sample.z, components, range(r, r + 1), Penalty())
+            _, p, _ = joint_orders(sample.z, components, range(r, r + 1), Penalty())
         return fit_sparse_vars(xi, [p], Penalty(), workers=run.helpers)[0].coef
 
     with one_blas_thread():

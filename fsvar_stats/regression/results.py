@@ -13,7 +13,7 @@ from statsmodels.stats.contrast import ContrastResults
 from fsvar_stats.bootstrap.results import RegressionBootstrap
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames
-from fsvar_stats.data.orders import factor_names
+from fsvar_stats.data.names import factor_names
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.regression import inference, prediction
 from fsvar_stats.regression.record import RegressionRecord

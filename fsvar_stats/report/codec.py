@@ -12,8 +12,12 @@ from scipy import sparse
 
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.panel import Sample, Treatment
-from fsvar_stats.numerics import augmented, average, forecasters, lasso, orders, pca, system
+from fsvar_stats.numerics import lasso
 from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.factors import pca
+from fsvar_stats.numerics.forecast import average, forecasters
+from fsvar_stats.numerics.regression import augmented
+from fsvar_stats.numerics.var import orders, system
 
 _Class = TypeVar("_Class", bound=type)
 # A tag and its class's field names are part of the saved format; where the class lives is not.

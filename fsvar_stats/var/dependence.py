@@ -10,13 +10,13 @@ from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.networks.causality import causality_test
 from fsvar_stats.networks.graph import KINDS, Network, NetworkRecord, default_threshold
 from fsvar_stats.networks.measures import Measures, checked_frequencies
-from fsvar_stats.networks.responses import ImpulseResponses, VarianceDecomposition
-from fsvar_stats.networks.shocks import Shocks
 from fsvar_stats.networks.spectra import Spectrum
-from fsvar_stats.numerics import dynamics
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.system import residual_covariance
+from fsvar_stats.numerics.var import dynamics
+from fsvar_stats.numerics.var.system import residual_covariance
 from fsvar_stats.report.hypothesis import HypothesisTest
+from fsvar_stats.responses.impulse import ImpulseResponses, VarianceDecomposition
+from fsvar_stats.responses.shocks import Shocks
 from fsvar_stats.var.base import PanelResults
 from fsvar_stats.var.records import SystemRecord
 

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data import orders
+from fsvar_stats.data.factor_space import factor_space
+from fsvar_stats.data.lag_grid import at_maximum
 from fsvar_stats.data.panel import Panel, Treatment
-from fsvar_stats.numerics import pca, selectors
 from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.factors import pca, selectors
 from fsvar_stats.report import plots
 from fsvar_stats.report.canvas import Figure
 from fsvar_stats.report.codec import saved_as
@@ -72,7 +73,7 @@ class FactorSelection(Saveable, tag="factor selection"):
         notes = [
             "icp1 to icp3: Bai and Ng. er: Ahn and Horenstein's eigenvalue ratio, which is "
             "maximised. abc: Alessi, Barigozzi and Capasso.",
-            *orders.at_maximum("factors", max(chosen.values()), len(rows) - 1),
+            *at_maximum("factors", max(chosen.values()), len(rows) - 1),
         ]
         table = Table.of("Criteria (* selected)", header, rows, screen_rows=30)
         return Summary("Number of Factors", [facts, picks, table], [*notes, *record.notes])
@@ -110,7 +111,7 @@ def select_factors(
     3
     """
     panel = Panel.checked(endog, "endog", Treatment.checked(standardize, missing, None))
-    space = orders.factor_space(panel, "max_factors", max_factors)
+    space = factor_space(panel, "max_factors", max_factors)
     sample, length = space.sample, len(panel.values)
     values = [selectors.selector_values(s, sample.z, space.components) for s in selectors.SELECTORS]
     record = FactorCountRecord(

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.numerics.average import CLIP, MEMBERS
+from fsvar_stats.numerics.forecast.average import CLIP, MEMBERS
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, fixed
 from fsvar_stats.var.base import PanelResults

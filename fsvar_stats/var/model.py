@@ -6,13 +6,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data import checks, frames, limits, orders
+from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.panel import Panel, Treatment
-from fsvar_stats.numerics import average
-from fsvar_stats.numerics.forecasters import SystemForecaster, fit_local
+from fsvar_stats.data.penalties import checked_lam, checked_penalty, checked_weights
+from fsvar_stats.numerics.factors.weighted import weighted_components
+from fsvar_stats.numerics.forecast import average
+from fsvar_stats.numerics.forecast.forecasters import SystemForecaster, fit_local
 from fsvar_stats.numerics.lasso import Penalty
-from fsvar_stats.numerics.system import estimate_system
-from fsvar_stats.numerics.weighted import weighted_components
+from fsvar_stats.numerics.var.system import estimate_system
 from fsvar_stats.var.forecaster_results import AverageResults, LocalResults
 from fsvar_stats.var.records import AverageRecord, LocalRecord, SystemRecord
 from fsvar_stats.var.results import FactorSparseVARResults
@@ -271,9 +272,9 @@ class FactorSparseVAR:
     ) -> Penalty:
         names, p = self._panel.names, search.grid.lags[-1]
         tuning = replace(
-            orders.checked_penalty(penalty, lam_ic),
-            lam=None if lam is None else orders.checked_lam(lam, names),
-            weights=None if weights is None else orders.checked_weights(weights, names, lags),
+            checked_penalty(penalty, lam_ic),
+            lam=None if lam is None else checked_lam(lam, names),
+            weights=None if weights is None else checked_weights(weights, names, lags),
         )
         rows, free = len(self._panel.values) - p, tuning.unpenalised(len(names), len(names) * p)
         if free.max() >= rows:

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 from fsvar_stats.data.panel import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats
-from fsvar_stats.numerics.average import AverageForecaster
-from fsvar_stats.numerics.forecasters import Forecaster, LocalForecaster, SystemForecaster
+from fsvar_stats.numerics.forecast.average import AverageForecaster
+from fsvar_stats.numerics.forecast.forecasters import Forecaster, LocalForecaster, SystemForecaster
 from fsvar_stats.report.codec import saved_as
 from fsvar_stats.var.selection import SelectionRecord
 

@@ -7,10 +7,10 @@ import pandas as pd
 from fsvar_stats.bootstrap.results import LoadingsBootstrap
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames
-from fsvar_stats.data.orders import factor_names, lag_names
-from fsvar_stats.numerics import dynamics
+from fsvar_stats.data.names import factor_names, lag_names
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.system import System, residual_covariance
+from fsvar_stats.numerics.var import dynamics
+from fsvar_stats.numerics.var.system import System, residual_covariance
 from fsvar_stats.report import plots
 from fsvar_stats.report.canvas import Figure
 from fsvar_stats.report.summary import Summary

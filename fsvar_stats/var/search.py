@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from fsvar_stats.data import orders
-from fsvar_stats.data.orders import FactorSpace
+from fsvar_stats.data.factor_space import FactorSpace, factors_to_try
+from fsvar_stats.data.lag_grid import at_maximum, order_grid
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.numerics.arrays import Ints
 from fsvar_stats.numerics.lasso import Penalty
-from fsvar_stats.numerics.orders import OrderGrid, score_orders
 from fsvar_stats.numerics.parallel import Workers
+from fsvar_stats.numerics.var.orders import OrderGrid, score_orders
 from fsvar_stats.var.selection import OrderSelection, SelectionRecord
 
 
@@ -60,15 +60,15 @@ def plan_search(
     max_factor_lags: Any = None,
 ) -> Search:
     """Check the order arguments against the data, and extract the components."""
-    space = orders.factors_to_try(panel, factors, max_factors)
+    space = factors_to_try(panel, factors, max_factors)
     most, notes = space.components.count, space.notes
     counts = range(most + 1) if factors is None else range(most, most + 1)
     if isinstance(factors, str):
         r = space.select(factors)
         counts = range(r, r + 1)
-        notes += orders.at_maximum("factors", r, most)
+        notes += at_maximum("factors", r, most)
         space = FactorSpace(*space.narrowed(panel, r), ())
-    grid, lag_notes = orders.order_grid(
+    grid, lag_notes = order_grid(
         panel.values.shape, counts, lags, factor_lags, max_lags, max_factor_lags
     )
     r_source, p_source, q_source = (

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data.orders import at_maximum
-from fsvar_stats.numerics.orders import OrderScores
+from fsvar_stats.data.lag_grid import at_maximum
+from fsvar_stats.numerics.var.orders import OrderScores
 from fsvar_stats.report import plots
 from fsvar_stats.report.canvas import Figure
 from fsvar_stats.report.codec import saved_as

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fsvar_stats.numerics import dynamics
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.lasso import Penalty
+from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, fixed
 from fsvar_stats.var.records import SystemRecord

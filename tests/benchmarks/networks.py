@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import fsvar_stats as fs
 from fsvar_stats.networks.spectra import Spectrum
-from fsvar_stats.numerics import dynamics
+from fsvar_stats.numerics.var import dynamics
 from tests.benchmarks import common
 from tests.benchmarks.common import header, rate, row
 

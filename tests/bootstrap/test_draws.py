@@ -9,8 +9,8 @@ from pandas.testing import assert_frame_equal
 import fsvar_stats as fs
 from fsvar_stats.bootstrap import loadings, world
 from fsvar_stats.bootstrap.intervals import Draws
-from fsvar_stats.bootstrap.links import Link, find_links
-from fsvar_stats.numerics import pca
+from fsvar_stats.bootstrap.terms import Reading, find_readings
+from fsvar_stats.numerics.factors import pca
 from tests.benchmarks.designs import DESIGNS, Design, draw
 
 FAR = fs.FactorAugmentedRegression
@@ -112,15 +112,15 @@ def test_a_selected_own_series_does_not_shift_the_factors_coefficients():
     assert abs(far.bootstrap(39, rng=0).bias["F1"]) < far.bse["F1"]
 
 
-def test_links_are_found_from_the_numbers():
+def test_what_terms_read_is_found_from_the_numbers():
     x = np.random.default_rng(0).normal(size=(60, 3))
     lagged = np.vstack([np.full((2, 3), np.nan), x[:-2]])
     terms = np.column_stack(
         [np.ones(60), 2 * lagged[:, 1] + 5, x[:, 0] - lagged[:, 0], x[:, 2] ** 2]
     )
-    found = find_links(terms, x, [None, None, np.array([0, 2]), np.array([2])])
+    found = find_readings(terms, x, [None, None, np.array([0, 2]), np.array([2])])
     rounded = [replace(link, weight=round(link.weight, 9)) for link in found]
-    assert rounded == [Link(1, 1, 2, 2.0), Link(2, 0, 0, 1.0), Link(2, 0, 2, -1.0)]
+    assert rounded == [Reading(1, 1, 2, 2.0), Reading(2, 0, 0, 1.0), Reading(2, 0, 2, -1.0)]
 
 
 def test_intervals_take_the_stated_ranks():

@@ -6,7 +6,7 @@ from statsmodels.tsa.vector_ar.var_model import VARProcess
 
 import fsvar_stats as fs
 from fsvar_stats.networks import clime, spectra
-from fsvar_stats.numerics import dynamics
+from fsvar_stats.numerics.var import dynamics
 
 CIRCLE = np.linspace(-np.pi, np.pi, 256, endpoint=False)
 

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from statsmodels.iolib.summary2 import summary_col
 
 import fsvar_stats as fs
-from fsvar_stats.numerics.least_squares import least_squares
-from fsvar_stats.numerics.overlap import hac_shortfall
+from fsvar_stats.numerics.regression.least_squares import least_squares
+from fsvar_stats.numerics.regression.overlap import hac_shortfall
 
 COVARIANCES = [
     *((kind, {}) for kind in ("nonrobust", "HC0", "HC1", "HC2", "HC3")),

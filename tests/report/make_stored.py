@@ -4,6 +4,7 @@ Run ``python -m tests.report.make_stored`` when a format or a class is added. It
 file: those of earlier releases have to keep opening as they are.
 """
 
+import io
 import json
 import pickle
 from pathlib import Path
@@ -43,6 +44,47 @@ def results():
     }
 
 
+def pickled_only():
+    """What has no ``save``. Its pickle names the modules and attributes of its release."""
+    saved = results()
+    res, far = saved["system"], saved["regression"]
+    sim = fs.datasets.simulate(48, 6, factors=1, sparsity=2, radius=0.6, rng=2)
+    data = sim.data.set_axis(res.factors.index)
+    text = "sasdate,A,B\nTransform:,2,1\n1/1/1959,1,5\n2/1/1959,4,6\n3/1/1959,9,7"
+    return {
+        "model": fs.FactorSparseVAR(data, clip=3.0),
+        "regression model": fs.FactorAugmentedRegression.from_formula("y1 ~ y1", data, horizon=1),
+        "forecast": res.get_forecast(3),
+        "prediction": far.get_prediction(),
+        "irf": res.irf(3),
+        "fevd": res.fevd(3),
+        "test": far.test_sparse(0),
+        "summary": far.summary(),
+        "design": far.model,
+        "simulation": sim,
+        "fred": fs.datasets.read_fred(io.StringIO(text)),
+        "warning": fs.EstimationWarning("text"),
+    }
+
+
+def use(found):
+    """Numbers from each of ``pickled_only``."""
+    parts = {
+        "model": found["model"].fit(factors=1, lags=1).forecast(2),
+        "regression model": found["regression model"].fit(factors=1, sparse=False).params,
+        "forecast": found["forecast"].conf_int(),
+        "prediction": found["prediction"].summary_frame(),
+        "irf": found["irf"].orth_irfs,
+        "fevd": found["fevd"].decomp,
+        "test": found["test"].pvalue,
+        "summary": [found["summary"].as_csv().count("\n"), len(found["summary"].tables)],
+        "design": found["design"].exog,
+        "simulation": found["simulation"].data,
+        "fred": found["fred"].transform().iloc[1:],
+    }
+    return {name: np.ravel(part).tolist() for name, part in parts.items()}
+
+
 def numbers(result):
     """Whichever of these the result has."""
     found = {}
@@ -62,6 +104,9 @@ def main():
             (folder / f"{name}.json").write_text(json.dumps(numbers(result)) + "\n")
             if name == "system":
                 (folder / f"{name}.pickle").write_bytes(pickle.dumps(result))
+    if not (path := folder / "others.pickles").exists():
+        path.write_bytes(pickle.dumps(others := pickled_only()))
+        path.with_suffix(".numbers").write_text(json.dumps(use(others)) + "\n")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from pandas.testing import assert_frame_equal
 import fsvar_stats as fs
 from fsvar_stats.report import storage
 from tests.data.test_calendar import INDEXES
-from tests.report.make_stored import STORED, numbers, results
+from tests.report.make_stored import STORED, numbers, results, use
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/*.json")), ids=lambda path: path.stem)
@@ -26,6 +26,13 @@ def test_files_of_every_released_format_open(path):
         for name, expected in json.loads(path.read_text()).items():
             assert_allclose(numbers(result)[name], expected, rtol=1e-7, atol=1e-10)
         assert len(str(result.summary()).splitlines()) > 8
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*/*.pickles")), ids=lambda p: p.parent.name)
+def test_pickles_of_what_has_no_save_open(path):
+    found = use(pickle.loads(path.read_bytes()))
+    for name, expected in json.loads(path.with_suffix(".numbers").read_text()).items():
+        assert_allclose(found[name], expected, rtol=1e-6, atol=1e-9, err_msg=name)
 
 
 def test_every_class_has_a_stored_file_and_survives_saving_and_pickling(tmp_path):

@@ -10,7 +10,7 @@ from statsmodels.tsa.api import VAR
 from statsmodels.tsa.vector_ar.var_model import ma_rep
 
 import fsvar_stats as fs
-from fsvar_stats.numerics import average, forecasters, shrinkage
+from fsvar_stats.numerics.forecast import average, forecasters, shrinkage
 from tests import literal
 
 

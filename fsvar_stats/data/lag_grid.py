@@ -1,0 +1,68 @@
+"""The lag lengths to try, given the arguments and the data."""
+
+from typing import Any
+
+from fsvar_stats.data import checks, limits
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.factors.pca import Components
+from fsvar_stats.numerics.lasso import Penalty
+from fsvar_stats.numerics.var.orders import OrderGrid, score_orders
+
+DEFAULT_LAGS = 4
+
+
+def lags_to_try(
+    name: str, fixed: Any, most: Any, length: int, per_lag: int = 1
+) -> tuple[range, tuple[str, ...]]:
+    """The lag lengths to try, when each lag costs ``per_lag`` unpenalised coefficients."""
+    checks.order_within(name, fixed, most, limits.MAX_LAGS)
+    carried = max(0, (length - 1 - per_lag) // (per_lag + 1))
+    if fixed is None and most is None:
+        most = min(DEFAULT_LAGS, max(1, length // 20), carried // 2)
+        short = f"With {length} rows, {name} went up to {most} only."
+        return range(most + 1), (short,) if most < DEFAULT_LAGS else ()
+    argument, value = (f"max_{name}", most) if fixed is None else (name, fixed)
+    if value > carried:
+        raise ValueError(
+            f"{argument}={value} is too many for {length} rows. Use at most {carried}, "
+            "or a longer sample."
+        )
+    return range(0 if fixed is None else value, value + 1), ()
+
+
+def order_grid(
+    shape: tuple[int, ...],
+    factors: range,
+    lags: Any = None,
+    factor_lags: Any = None,
+    max_lags: Any = None,
+    max_factor_lags: Any = None,
+) -> tuple[OrderGrid, tuple[str, ...]]:
+    """All candidates, and notes on maxima that had to shrink."""
+    length, width = shape
+    p, p_notes = lags_to_try("lags", lags, max_lags, length)
+    q, q_notes = lags_to_try("factor_lags", factor_lags, max_factor_lags, length, factors[-1] or 1)
+    limits.check_cells(
+        f"The Gram matrix for {width:,} series and {p[-1]} lags",
+        p[-1] * width**2,
+        "Lower lags or max_lags, or use fewer series.",
+    )
+    if factors[-1] == 0:
+        ignored = ("There are no factors, so factor_lags is 0.",) if factor_lags else ()
+        q, q_notes = range(1), ignored
+    return OrderGrid(factors, p, q), p_notes + q_notes
+
+
+def joint_orders(
+    z: Floats, components: Components, factors: range, penalty: Penalty
+) -> tuple[int, int, int]:
+    """The (r, p, q) that the panel model chooses by default, with r among ``factors``."""
+    grid, _ = order_grid(z.shape, factors)
+    return score_orders(z, components, grid, penalty).best("innovation")
+
+
+def at_maximum(name: str, chosen: int, most: int) -> tuple[str, ...]:
+    """A note, if a choice was the largest value tried."""
+    if chosen < most or most == 0:
+        return ()
+    return (f"{name}={chosen} is the largest value tried; raise max_{name} to check it.",)

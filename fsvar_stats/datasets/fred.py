@@ -1,0 +1,174 @@
+"""Read and transform McCracken and Ng's FRED-MD and FRED-QD."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data import checks, frames
+from fsvar_stats.data.calendar import Calendar
+from fsvar_stats.datasets.layout import find_table, stub
+from fsvar_stats.datasets.source import Grid, read_grid
+from fsvar_stats.numerics.factors import scaling
+
+_TRANSFORMS: dict[int, Callable[[pd.DataFrame], pd.DataFrame]] = {
+    1: lambda x: x,
+    2: lambda x: x.diff(),
+    3: lambda x: x.diff().diff(),
+    4: np.log,
+    5: lambda x: np.log(x).diff(),
+    6: lambda x: np.log(x).diff().diff(),
+    7: lambda x: (x / x.shift() - 1).diff(),
+}
+_MONTHLY_GROUPS = (
+    "Output and income",
+    "Labor market",
+    "Housing",
+    "Consumption, orders and inventories",
+    "Money and credit",
+    "Interest and exchange rates",
+    "Prices",
+    "Stock market",
+)
+_RENAMED = {"vxoclsx": "vixclsx", "twexmmth": "twexafegsmthx"}  # in later vintages and appendices
+
+
+@dataclass(frozen=True, repr=False)
+class FredData:
+    """One vintage of FRED-MD or FRED-QD.
+
+    Attributes
+    ----------
+    raw : DataFrame
+        The series as published.
+    tcodes : Series
+        Each series' transformation code. Edit it to change what ``transform`` does.
+    groups : Series or None
+        Each series' group, if an appendix was given; "Other" for a series that it lacks.
+    """
+
+    raw: pd.DataFrame
+    tcodes: pd.Series
+    groups: pd.Series | None
+
+    def transform(self, outliers: float | None = None) -> pd.DataFrame:
+        """Apply the codes, keeping the rows of ``raw``; rows lost to differencing are NaN.
+
+        Codes 1 to 7 give x, its first and second differences, log x, its first and second
+        differences, and the difference of x_t / x_t-1 - 1. Nothing is multiplied by 100.
+
+        Parameters
+        ----------
+        outliers : float, optional
+            Blank values more than this many interquartile ranges from the series' median;
+            McCracken and Ng use 10. Dummies and series whose range is 0 are left alone, and
+            ``attrs["notes"]`` of the result names them.
+        """
+        calendar = Calendar.of(self.raw.index, "The FRED file")
+        codes = self.tcodes.reindex(self.raw.columns)
+        if not (known := codes.isin(list(_TRANSFORMS))).all():
+            raise ValueError(
+                f"tcodes must be 1 to 7; correct {checks.listing(codes.index[~known])}."
+            )
+        values = self.raw.to_numpy(float)
+        undefined = ((values <= 0) & codes.between(4, 6).to_numpy()) | (
+            (values == 0) & (codes == 7).to_numpy()
+        )
+        if undefined.any():
+            checks.warn(
+                "Values that are not positive have no log or growth rate and are left missing: "
+                f"{frames.where(undefined, self.raw, calendar)}. Change tcodes to keep them."
+            )
+        usable = self.raw.mask(undefined)
+        parts = [_TRANSFORMS[code](usable.loc[:, codes == code]) for code in codes.unique()]
+        result = pd.concat(parts, axis=1)[self.raw.columns].copy()
+        return result if outliers is None else _blank_outliers(result, outliers)
+
+    def __repr__(self) -> str:
+        dates = Calendar("month").span(self.raw.index)
+        return f"<FredData: {self.raw.shape[1]} series, {dates}>"
+
+
+def _blank_outliers(frame: pd.DataFrame, outliers: Any) -> pd.DataFrame:
+    width = checks.number("outliers", outliers, positive=True)
+    observed = frame.dropna(axis=1, how="all")
+    # As in McCracken and Ng's code, the first two rows do not count, since some series lack them.
+    settled = observed.iloc[2:] if observed.iloc[2:].notna().any().all() else observed
+    bounds = scaling.clip_bounds(settled.to_numpy(), width)
+    outside = observed.lt(bounds[0]) | observed.gt(bounds[1])
+    result = frame.mask(outside.reindex(columns=frame.columns, fill_value=False))
+    notes = [f"Blanked {outside.sum().sum()} values over {width:g} interquartile ranges out."]
+    if (spared := np.isinf(bounds[0])).any():
+        names = checks.listing(observed.columns[spared])
+        notes.append(f"Not screened, as dummies or with an interquartile range of 0: {names}.")
+    result.attrs["notes"] = notes
+    return result
+
+
+def read_fred(source: Any, *, appendix: Any = None, timeout: float = 30) -> FredData:
+    """Read a FRED-MD or FRED-QD file, as downloaded or as a spreadsheet saved it again.
+
+    Parameters
+    ----------
+    source : path, URL or open file
+    appendix : path, URL or open file, optional
+        The publisher's list of series, for ``groups``. Codes always come from ``source``.
+    timeout : float
+        Seconds to wait for a server.
+
+    Examples
+    --------
+    >>> import io
+    >>> import fsvar_stats as fs
+    >>> text = "sasdate,A,B\\nTransform:,2,1\\n1/1/1959,1,5\\n2/1/1959,4,6\\n3/1/1959,9,7"
+    >>> fs.datasets.read_fred(io.StringIO(text)).transform()["A"].tolist()
+    [nan, 3.0, 5.0]
+    """
+    grid = read_grid(source, timeout=timeout)
+    return fred_from_grid(grid, None if appendix is None else read_grid(appendix, timeout=timeout))
+
+
+def code_row(grid: Grid) -> int | None:
+    """The row of transformation codes, which marks a FRED file."""
+    return next((i for i, row in enumerate(grid.rows[:50]) if stub(row) == "transform"), None)
+
+
+def fred_from_grid(grid: Grid, appendix: Grid | None = None) -> FredData:
+    """``read_fred``, for files that have been fetched."""
+    row = code_row(grid)
+    if row is None:
+        raise ValueError(
+            f"{grid.name} has no row of transformation codes that starts with 'Transform:', so it "
+            "is not FRED-MD or FRED-QD. Read other tables with read_panel."
+        )
+    layout = find_table(grid)
+    codes = []
+    for name, text in zip(layout.names, layout.cells(row), strict=True):
+        code = pd.to_numeric(text.replace(",", "."), errors="coerce")
+        if code not in _TRANSFORMS:
+            raise ValueError(f"{grid.place(row)}: the code of {name} is {text!r}. Use 1 to 7.")
+        codes.append(int(code))
+    # FRED dates each row by the first of a month, which settles day against month.
+    leads = {grid.rows[i][0].lstrip("0")[:2] for i in layout.body}
+    raw = layout.frame(len(leads) == 1 and leads <= {"1/", "1.", "1-"}, None)
+    groups = None if appendix is None else _groups(appendix, raw.columns)
+    return FredData(raw, pd.Series(codes, raw.columns, name="tcode"), groups)
+
+
+def _groups(appendix: Grid, names: pd.Index) -> pd.Series:
+    header = [cell.lower() for cell in appendix.rows[0]]
+    key = next((name for name in ("fred", "fred mnemonic") if name in header), None)
+    if key is None or "group" not in header:
+        raise ValueError(
+            f"{appendix.place(0)}: an appendix needs the columns 'fred' and 'group'. Pass the "
+            "publisher's list of series as CSV."
+        )
+    i, j = header.index(key), header.index("group")
+    listed = {row[i].lower(): row[j] for row in appendix.rows[1:] if len(row) > max(i, j)}
+    titles = {str(k): title for k, title in enumerate(_MONTHLY_GROUPS, 1)}
+    if not set(listed.values()) <= {*titles, ""}:
+        titles = {}  # FRED-QD numbers its groups differently
+    found = (listed.get(n) or listed.get(_RENAMED.get(n, "")) or "Other" for n in names.str.lower())
+    return pd.Series([titles.get(group, group) for group in found], names, name="group")

@@ -1,0 +1,1 @@
+"""Principal components: scaling and filling, weights, and how many to take."""

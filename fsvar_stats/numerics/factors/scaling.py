@@ -1,0 +1,111 @@
+"""Centre, scale, clip and fill a panel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fsvar_stats.numerics.arrays import Bools, Floats
+from fsvar_stats.numerics.factors.pca import principal_components
+
+_PASSES = 50
+_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """z = (x - location) / scale, without gaps."""
+
+    z: Floats
+    location: Floats
+    scale: Floats
+
+
+def rescale(x: Floats, standardize: bool) -> Scaled:
+    """Centre a complete panel and, if asked, divide by the standard deviations (ddof 1)."""
+    location = x.mean(axis=0)
+    z = x - location
+    if not standardize:
+        return Scaled(z, location, np.ones(x.shape[1]))
+    scale = np.sqrt(np.einsum("ij,ij->j", z, z) / (len(z) - 1))
+    z *= 1 / scale
+    return Scaled(z, location, scale)
+
+
+def median_and_spread(x: Floats) -> tuple[Floats, Floats]:
+    """Each column's median and interquartile range, with McCracken and Ng's (Hazen) quantiles."""
+    quantile = np.nanquantile if np.isnan(x).any() else np.quantile
+    low, median, high = quantile(x, [0.25, 0.5, 0.75], axis=0, method="hazen")
+    return median, high - low
+
+
+def clip_bounds(x: Floats, width: float | None) -> Floats:
+    """Rows (lower, upper): the median -+ ``width`` interquartile ranges.
+
+    A column whose range is zero has no bounds, as they would make it constant; nor has a dummy.
+    """
+    if width is None:
+        return np.repeat([[-np.inf], [np.inf]], x.shape[1], axis=1)
+    median, spread = median_and_spread(x)
+    between = (x > np.nanmin(x, axis=0)) & (x < np.nanmax(x, axis=0))
+    reach = np.where((spread > 0) & between.any(axis=0), width * spread, np.inf)
+    return np.array([median - reach, median + reach])
+
+
+def looks_trending(x: Floats) -> Bools:
+    """For each column, whether a straight line or a unit root describes it well.
+
+    The bound on T (1 - rho) is near the 10% point of Dickey and Fuller's distribution.
+    """
+    length = len(x)
+    z = x - x.mean(axis=0)
+    if np.isnan(z[0]).any():
+        z = x - np.nanmean(x, axis=0)
+    change = np.diff(z, axis=0)
+    if (gaps := np.isnan(z)).any():
+        z[gaps], change[np.isnan(change)] = 0, 0
+    squares = np.einsum("ij,ij->j", z, z)
+    one_less_rho = np.einsum("ij,ij->j", change, change) / (2 * squares)
+    time = np.arange(length) - (length - 1) / 2
+    explained = (time @ z) ** 2 / (time @ time * squares)
+    wandering = one_less_rho < min(0.1, 12 / length)
+    return wandering | (explained > max(0.6, min(0.9, 15 / length)))
+
+
+def fill_and_rescale(x: Floats, r: int, standardize: bool) -> Scaled:
+    """As ``rescale``, after filling any gaps by McCracken and Ng's EM procedure with r factors."""
+    gaps = np.isnan(x)
+    if not gaps.any():
+        return rescale(x, standardize)
+    filled = np.where(gaps, np.nanmean(x, axis=0), x)
+    previous = None
+    for _ in range(_PASSES + 1):
+        scaled = rescale(filled, standardize)
+        if r == 0:
+            break
+        components = principal_components(scaled.z, r)
+        common = scaled.z @ components.projection @ components.loadings.T
+        if previous is not None:
+            change = common - previous
+            if np.vdot(change, change) < _TOLERANCE * np.vdot(previous, previous):
+                break
+        np.copyto(filled, common * scaled.scale + scaled.location, where=gaps)
+        previous = common
+    return scaled
+
+
+def fill_rows(z: Floats, loadings: Floats) -> Floats:
+    """Fill gaps in new rows by the same passes with the loadings held fixed.
+
+    Each row is filled from its own values alone, so later rows cannot change it.
+    """
+    rows = np.flatnonzero(np.isnan(z).any(axis=1))
+    if rows.size == 0:
+        return z
+    gaps = np.isnan(z[rows])
+    part = np.where(gaps, 0.0, z[rows])
+    basis = np.linalg.qr(loadings)[0]
+    for _ in range(_PASSES):
+        np.copyto(part, part @ basis @ basis.T, where=gaps)
+    filled = z.copy()
+    filled[rows] = part
+    return filled

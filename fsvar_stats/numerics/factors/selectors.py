@@ -1,0 +1,80 @@
+"""The five classical ways to choose the number of factors."""
+
+import math
+
+import numpy as np
+
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.factors.pca import Components, all_eigenvalues
+
+SELECTORS = ("icp1", "icp2", "icp3", "er", "abc")
+
+
+def factor_charge(selector: str, length: int, width: int) -> float:
+    """Bai and Ng's (2002) charge for one factor."""
+    rate, smaller = (width + length) / (width * length), min(width, length)
+    charges = {
+        "icp1": rate * math.log(1 / rate),
+        "icp2": rate * math.log(smaller),
+        "icp3": math.log(smaller) / smaller,
+    }
+    return charges[selector]
+
+
+def _log_variances(eigenvalues: Floats, total: float, width: int) -> Floats:
+    left = total - np.concatenate([[0], np.cumsum(eigenvalues)])
+    return np.log(np.maximum(left, 1e-16 * total) / width)
+
+
+def bai_ng(selector: str, components: Components, length: int) -> Floats:
+    """IC_p1, IC_p2 or IC_p3 for r = 0, ..., components.count."""
+    width = len(components.loadings)
+    fit = _log_variances(components.eigenvalues, components.total, width)
+    return fit + np.arange(len(fit)) * factor_charge(selector, length, width)
+
+
+def eigenvalue_ratios(z: Floats, most: int) -> Floats:
+    """Ahn and Horenstein's (2013) ratios; their mock eigenvalue makes r = 0 a candidate."""
+    values = all_eigenvalues(z)
+    mock = values.sum() / math.log(max(len(values), 2))
+    values = np.concatenate([[mock], values[: most + 1]])
+    return values[:-1] / values[1:]
+
+
+def alessi_barigozzi_capasso(z: Floats, most: int) -> Floats:
+    """IC_p1 with its charge multiplied by a constant that is tuned on subsets of the series.
+
+    As the constant grows from zero, the subsets first agree on the maximum. The constant chosen
+    starts the next stretch in which they agree (Alessi, Barigozzi and Capasso, 2010).
+    """
+    length, width = z.shape
+    # Nested subsets need an order of the series. This one is arbitrary but belongs to the data,
+    # so the answer does not depend on the order or the units of the columns.
+    tags = np.cos(np.arange(length) ** 2.0) @ z / np.linalg.norm(z, axis=0)
+    order = np.argsort(np.abs(tags), kind="stable")
+    smallest = min(width, max(math.ceil(0.75 * width), most + 2))
+    constants = np.arange(1, 501) / 100
+    choices = []
+    for size in np.unique(np.linspace(smallest, width, 10).round().astype(int)):
+        values = all_eigenvalues(z[:, order[:size]])
+        fit = _log_variances(values[:most], values.sum(), size)
+        criteria = fit + np.outer(constants, range(most + 1)) * factor_charge("icp1", length, size)
+        choices.append(criteria.argmin(axis=1))
+    agreed = (np.ptp(choices, axis=0) == 0) & (choices[-1] < most)
+    # A stretch of one or two grid points is an accident of the grid.
+    stable = agreed[:-2] & agreed[1:-1] & agreed[2:] & (choices[-1][:-2] == choices[-1][2:])
+    return criteria[stable.argmax() if stable.any() else np.searchsorted(constants, 1)]
+
+
+def selector_values(selector: str, z: Floats, components: Components) -> Floats:
+    """The selector's value for r = 0, ..., components.count."""
+    if selector == "er":
+        return eigenvalue_ratios(z, components.count)
+    if selector == "abc":
+        return alessi_barigozzi_capasso(z, components.count)
+    return bai_ng(selector, components, len(z))
+
+
+def best_count(selector: str, values: Floats) -> int:
+    """The r that a selector's values point to."""
+    return int(values.argmax() if selector == "er" else values.argmin())

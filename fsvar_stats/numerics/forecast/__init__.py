@@ -1,0 +1,1 @@
+"""The forecasters, and the shrinkage behind the recommended one."""

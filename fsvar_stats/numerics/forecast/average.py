@@ -1,0 +1,237 @@
+"""The recommended forecaster: a weighted mean of a ridge, a lasso and the paper's system.
+
+All three are linear in a series' own lags and in lags of the clipped panel, so their mean is one
+such rule. docs/forecasting.md gives the ideas.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.factors import scaling
+from fsvar_stats.numerics.factors.pca import Components, principal_components
+from fsvar_stats.numerics.forecast import shrinkage
+from fsvar_stats.numerics.forecast.forecasters import SystemForecaster, mean_squares, optimism
+from fsvar_stats.numerics.forecast.shrinkage import OwnLags, Shrunk
+from fsvar_stats.numerics.lasso import Penalty
+from fsvar_stats.numerics.parallel import Workers, one_blas_thread
+from fsvar_stats.numerics.regression.augmented import stack_lags
+from fsvar_stats.numerics.var import dynamics
+from fsvar_stats.numerics.var.orders import OrderGrid, score_orders
+from fsvar_stats.numerics.var.system import estimate_system
+
+MEMBERS = ("ridge", "lasso", "system")
+CLIP = 3.0  # interquartile ranges, for what a series borrows from the others
+_OWN_LAGS, _SHARED_LAGS = 12, 4
+_SHARPNESS = 10  # a member whose estimated error is 7% larger gets half the weight
+
+
+@dataclass(frozen=True)
+class Borrowed:
+    """The panel as other series see it: clipped, then standardised again."""
+
+    bounds: Floats
+    location: Floats
+    scale: Floats
+
+    @classmethod
+    def of(cls, z: Floats) -> Self:
+        """With the bounds and moments of these rows."""
+        bounds = scaling.clip_bounds(z, CLIP)
+        scaled = scaling.rescale(np.clip(z, *bounds), True)
+        return cls(bounds, scaled.location, scaled.scale)
+
+    def __call__(self, z: Floats) -> Floats:
+        return (np.clip(z, *self.bounds) - self.location) / self.scale
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Series i is predicted by intercept_i + own_i @ (its L lags) + shared_i @ (borrowed lags).
+
+    ``weights`` are the members', a row each, and ``inflation`` is ``optimism`` for the mean.
+    """
+
+    intercept: Floats
+    own: Floats
+    shared: Floats
+    weights: Floats
+    inflation: Floats
+
+    def __call__(self, recent: Floats, borrowed: Borrowed) -> Floats:
+        """From origins x L x N values, the latest first."""
+        lags = borrowed(recent[:, : self.shared.shape[1] // len(self.own)]).reshape(len(recent), -1)
+        return self.intercept + np.einsum("tli,il->ti", recent, self.own) + lags @ self.shared.T
+
+
+def _recent(z: Floats, lags: int) -> Floats:
+    """For every origin that has them, its latest ``lags`` rows."""
+    return np.lib.stride_tricks.sliding_window_view(z, lags, axis=0)[:, :, ::-1].transpose(0, 2, 1)
+
+
+def _calm_weights(errors: Floats) -> Floats:
+    """Weights that sum to one, and fall as the typical series' squared error in a row rises."""
+    squares = errors**2
+    usual = np.maximum(np.median(squares, axis=1), 1e-3 * squares.mean(axis=1) + 1e-100)
+    level = np.median(squares / usual[:, None], axis=0)
+    trust = 0.5 * len(errors) / (len(errors) + 5)  # few series say little about a row
+    weights = 1 / (1 - trust + trust * level / max(np.median(level), 1e-100))
+    return weights / weights.sum()
+
+
+@dataclass(frozen=True)
+class AverageForecaster:
+    """``rule`` is the one-step rule for all series, and ``orders`` are its system's (r, p, q)."""
+
+    train: Floats
+    targets: Ints
+    borrowed: Borrowed
+    components: Components
+    orders: tuple[int, int, int]
+    rule: Rule
+    _direct: dict = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    @property
+    def start(self) -> int:
+        return self.rule.own.shape[1]
+
+    def _ahead(self, horizon: int) -> Rule:
+        if horizon > 1 and horizon not in self._direct:
+            found = fit_rule(self.train, self.borrowed, self.components, self.orders, horizon)
+            self._direct[horizon] = found
+        return self._direct.get(horizon, self.rule)
+
+    def _paths(self, z: Floats, steps: int, direct: bool) -> list[Floats]:
+        """For each step, the forecasts from every origin in z."""
+        recent, found = _recent(z, self.start), []
+        for step in range(steps):
+            found.append(self._ahead(step + 1 if direct else 1)(recent, self.borrowed))
+            if not direct and step + 1 < steps:
+                recent = np.concatenate([found[-1][:, None], recent[:, :-1]], axis=1)
+        return found
+
+    def fitted(self, z: Floats) -> Floats:
+        return self._paths(z, 1, False)[0][:-1, self.targets]
+
+    def forecast(self, z: Floats, steps: int, direct: bool) -> tuple[Floats, Floats]:
+        mean = np.vstack(self._paths(z[-self.start :], steps, direct))
+        own = self.components.split(mean / self.borrowed.scale)[1] * self.borrowed.scale
+        return (mean - own)[:, self.targets], own[:, self.targets]
+
+    def variances(self, steps: int, direct: bool) -> Floats:
+        """From the rule's own errors at each step in the sample, while half the rows have one."""
+        measured = steps if direct else min(steps, (len(self.train) - self.start) // 2)
+        found = [
+            mean_squares(self.train[self.start + h :] - path[: -h - 1])
+            # Iterating damps the fitted coefficients' effect, and with it the optimism.
+            * (self._ahead(h + 1).inflation if direct else self.rule.inflation ** (1 / (h + 1)))
+            for h, path in enumerate(self._paths(self.train, measured, direct))
+        ]
+        return np.array(found + found[-1:] * (steps - measured))[:, self.targets]
+
+
+def fit_average(
+    z: Floats, targets: Ints, factors: int, grid: OrderGrid, workers: Workers
+) -> AverageForecaster:
+    """The lasso sees ``factors`` components; the system's orders are the best of ``grid``."""
+    borrowed = Borrowed.of(z)
+    seen = borrowed(z)
+    components = principal_components(seen, factors)
+    components = components.first(components.usable)
+    grid = replace(grid, factors=range(components.count + 1))
+    orders = score_orders(seen, components, grid, Penalty(), workers=workers).best("innovation")
+    with one_blas_thread():
+        rule = fit_rule(z, borrowed, components, orders, 1)
+    return AverageForecaster(z, targets, borrowed, components, orders, rule)
+
+
+def lag_lengths(length: int, system_lags: int) -> tuple[int, int]:
+    """How many own lags and how many borrowed ones a sample of this length gets."""
+    own = max(min(_OWN_LAGS, length // 16), system_lags, 1)
+    return own, max(min(_SHARED_LAGS, own), system_lags)
+
+
+def fit_rule(
+    z: Floats, borrowed: Borrowed, components: Components, orders: tuple[int, ...], horizon: int
+) -> Rule:
+    """Fit the three members with the response ``horizon`` rows ahead, and combine them."""
+    own_lags, shared_lags = lag_lengths(len(z), max(orders[1:]))
+    y = z[own_lags - 1 + horizon :].T
+    lags = np.ascontiguousarray(_recent(z, own_lags)[:-horizon].transpose(2, 0, 1))
+    shared = stack_lags(borrowed(z), range(own_lags - 1, len(z) - horizon), shared_lags - 1)
+    unit = z.std(axis=0)[:, None]  # the priors are stated for series of unit variance
+
+    def own_lags_under(weights: Floats) -> OwnLags:
+        centred = y - (y @ weights)[:, None], lags - (weights @ lags)[:, None]
+        root = np.sqrt(weights * len(weights)) / unit
+        return OwnLags.tuned(centred[0] * root, centred[1] * root[:, :, None])
+
+    plain = own_lags_under(np.full(len(shared), 1 / len(shared)))
+    weights = _calm_weights(plain.errors(plain.posterior()[0]))
+    own = own_lags_under(weights)
+    design = (shared - weights @ shared) * np.sqrt(weights * len(weights))[:, None]
+    system = _system(borrowed(z), components, orders, horizon, own.posterior()[0], shared_lags)
+    fits = _ridge(own, design, shared_lags), _lasso(own, design, shared_lags, components), system
+    own_coef, used = np.array([fit.own for fit in fits]), np.array([fit.used for fit in fits]) + 1
+    units = unit, unit, borrowed.scale[:, None]
+    shared_coef = np.array([fit.shared * scale for fit, scale in zip(fits, units, strict=True)])
+
+    errors = y - np.einsum("itl,kil->kit", lags, own_coef) - shared_coef @ shared.T
+    intercept = errors @ weights
+    risk = (errors - intercept[..., None]) ** 2 @ weights * optimism(len(weights), used) + 1e-100
+    mix = (risk.min(axis=0) / risk) ** _SHARPNESS
+    mix /= mix.sum(axis=0)
+
+    def mean(part: Floats) -> Floats:
+        return np.einsum("ki,ki...->i...", mix, part)
+
+    inflation = optimism(len(weights), mean(used))
+    return Rule(mean(intercept), mean(own_coef), mean(shared_coef), mix, inflation)
+
+
+def _ridge(own: OwnLags, shared: Floats, lags: int) -> Shrunk:
+    """Dense: every series matters a little, and lag j a j-th as much as the first."""
+    width = len(own.y)
+    spread = np.repeat(1 / np.arange(1, lags + 1), width) / math.sqrt(width)
+    fit = shrinkage.ridge(own, shared * spread)
+    return Shrunk(fit.own, fit.shared * spread, fit.used)
+
+
+def _lasso(own: OwnLags, shared: Floats, lags: int, components: Components) -> Shrunk:
+    """Sparse: a few series or factors matter, with a penalty that rises slowly with the lag."""
+    width, nobs = len(own.y), len(shared)
+    series = shared.reshape(nobs, lags, width)
+    design = np.concatenate([series, series @ components.projection], axis=2)
+    weights = np.repeat(np.arange(1, lags + 1) ** 0.3, design.shape[2])
+    fit = shrinkage.lasso(own, design.reshape(nobs, -1), weights)
+    coef = fit.shared.reshape(width, lags, -1)
+    coef = coef[:, :, :width] + coef[:, :, width:] @ components.projection.T
+    return Shrunk(fit.own, coef.reshape(width, -1), fit.used)
+
+
+def _system(
+    seen: Floats,
+    components: Components,
+    orders: tuple[int, ...],
+    horizon: int,
+    autoregression: Floats,
+    lags: int,
+) -> Shrunk:
+    """The paper's model on the clipped panel. What clipping took off a series' own history comes
+    back through its autoregression."""
+    r, p, q = orders
+    leading, width = components.first(r), seen.shape[1]
+    system = estimate_system(seen, leading, p, q, Penalty(), horizon=horizon)
+    links = dynamics.to_lag_matrices(system.coef)
+    coef = np.zeros((lags, width, width))
+    coef[:p] = links - links @ leading.loadings @ leading.projection.T
+    coef[:q] += (
+        leading.loadings @ dynamics.to_lag_matrices(system.factor_coef) @ leading.projection.T
+    )
+    own = autoregression * (np.arange(autoregression.shape[1]) < lags)
+    coef[:, np.arange(width), np.arange(width)] -= own[:, :lags].T
+    used = SystemForecaster(seen, system, Penalty(), np.arange(width)).used(system) + r * q
+    return Shrunk(own, coef.transpose(1, 0, 2).reshape(width, -1), used)

@@ -1,0 +1,1 @@
+"""Least squares, double selection and allowances for overlapping errors."""

@@ -1,0 +1,118 @@
+"""The factor-augmented regression on arrays: y_t+h on terms, factors and idiosyncratic parts."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
+from fsvar_stats.numerics.factors.pca import Components, idiosyncratic_for_fitting
+from fsvar_stats.numerics.lasso import Penalty
+from fsvar_stats.numerics.regression.double_selection import Controls, DoubleSelection
+from fsvar_stats.numerics.regression.overlap import score_inflation
+
+
+def stack_lags(x: Floats, rows: range, lags: int) -> Floats:
+    """The rows (x_t, x_t-1, ..., x_t-lags) for t in ``rows``."""
+    return np.concatenate([x[rows.start - j : rows.stop - j] for j in range(lags + 1)], axis=1)
+
+
+@dataclass(frozen=True)
+class Equation:
+    """The shape of a regression whose origins t are the panel's rows ``first`` to ``stop - 1``.
+
+    ``exposed`` marks the terms other than the constant. ``barred`` are the candidates that are
+    a term's own series.
+    """
+
+    horizon: int
+    first: int
+    stop: int
+    factor_lags: int
+    panel_lags: int
+    sparse: bool
+    penalty: Penalty
+    exposed: Bools
+    barred: Ints
+
+    @property
+    def rows(self) -> range:
+        """The origins in the estimation sample."""
+        return range(self.first, self.stop)
+
+    def response(self, target: Floats) -> Floats:
+        """y_t+h for those origins."""
+        return target[self.first + self.horizon : self.stop + self.horizon]
+
+    def regressors(
+        self, terms: Floats, z: Floats, components: Components, rows: range
+    ) -> tuple[Floats, Floats]:
+        """The fixed regressors (terms, then factors lag by lag) and the candidates."""
+        factors, xi = idiosyncratic_for_fitting(z, components)
+        fixed = [terms[rows.start : rows.stop], stack_lags(factors, rows, self.factor_lags)]
+        return np.concatenate(fixed, axis=1), stack_lags(xi, rows, self.panel_lags)
+
+    def selection(self, y: Floats, fixed: Floats, candidates: Floats) -> DoubleSelection:
+        """The lassos for this equation."""
+        exposed = np.zeros(fixed.shape[1], dtype=bool)
+        exposed[: len(self.exposed)] = self.exposed
+        # The idiosyncratic parts have rank N - r, so enough of them span any other exactly.
+        factors = (fixed.shape[1] - len(self.exposed)) // (self.factor_lags + 1)
+        rank = candidates.shape[1] - factors * (self.panel_lags + 1)
+        most = min(math.ceil(rank / 2), (len(y) - fixed.shape[1]) // 2)
+        overlap = max(self.horizon - 1, 0)
+        return DoubleSelection(
+            y, fixed, exposed, candidates, self.penalty, most, self.barred, overlap
+        )
+
+    def select(self, y: Floats, fixed: Floats, candidates: Floats) -> tuple[Floats, Controls]:
+        """The lasso's coefficients and the controls; none of either unless ``sparse``."""
+        if not self.sparse:
+            none = np.zeros(0, dtype=int)
+            return np.zeros(candidates.shape[1]), Controls(none, none)
+        selection = self.selection(y, fixed, candidates)
+        return selection.coef, selection.controls()
+
+
+def largest_score_test(
+    errors: Floats, candidates: Floats, block: int, reps: int, random: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Each candidate's studentised score, and draws of the largest one under the null.
+
+    Scores are summed within blocks of rows, and each draw flips the blocks' signs at random. That
+    leaves the studentisation as it is, so the test is close to an exact randomisation test. The
+    scores are deflated for the dependence between blocks, which the draws lack.
+    """
+    sums = np.add.reduceat(errors[:, None] * candidates, range(0, len(errors), block))
+    sums /= np.linalg.norm(sums, axis=0)
+    draws = [
+        np.abs(random.choice([-1.0, 1.0], (min(256, reps - done), len(sums))) @ sums).max(axis=1)
+        for done in range(0, reps, 256)
+    ]
+    scores, inflation = sums.sum(axis=0), score_inflation(errors, candidates, block // 2, block)
+    # This divides the t statistic of the block sums by the root of the inflation.
+    scores /= np.sqrt(inflation - (inflation - 1) * scores**2 / len(sums))
+    return scores, np.concatenate(draws)
+
+
+def correlations(column: Floats, others: Floats) -> Floats:
+    """Absolute correlations with each of ``others``, over the rows at which both are known."""
+    column, others = column[~np.isnan(column)], others[~np.isnan(column)]
+    both = ~np.isnan(others)
+    counts = both.sum(axis=0)
+    pair = [np.where(both, x, 0) for x in (column[:, None], others)]
+    left, right = (np.where(both, x - x.sum(axis=0) / np.maximum(counts, 1), 0) for x in pair)
+    spread = np.linalg.norm(left, axis=0) * np.linalg.norm(right, axis=0)
+    enough = (counts > max(4, min(len(column) // 10, 20))) & (spread > 0)
+    return np.where(enough, np.abs((left * right).sum(axis=0)) / np.where(enough, spread, 1), 0)
+
+
+def twins(column: Floats, others: Floats) -> Ints:
+    """Which of ``others`` are the same series as ``column``, in whatever units."""
+    return np.flatnonzero(correlations(column, others) > 1 - 1e-10)
+
+
+def shifted(x: Floats, lag: int) -> Floats:
+    """x_t-lag, with NaN before the start."""
+    lag = min(lag, len(x))
+    return np.concatenate([np.full((lag, *x.shape[1:]), np.nan), x[: len(x) - lag]])

@@ -1,0 +1,1 @@
+"""The two VARs: their algebra, estimation, orders and covariances."""

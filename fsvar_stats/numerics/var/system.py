@@ -1,0 +1,93 @@
+"""The estimated model in model units: factors with a VAR, idiosyncratic parts with a sparse one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.factors.pca import Components, idiosyncratic_for_fitting
+from fsvar_stats.numerics.lasso import Penalty
+from fsvar_stats.numerics.parallel import SERIAL, Workers
+from fsvar_stats.numerics.var import dynamics
+from fsvar_stats.numerics.var.sparse_var import fit_sparse_vars
+
+
+@dataclass(frozen=True)
+class System:
+    """``factor_coef`` is r x rq and ``coef`` N x Np. An equation that was not fitted is zero."""
+
+    components: Components
+    factor_coef: sparse.csr_array
+    coef: sparse.csr_array
+    lam: Floats
+
+    @property
+    def lags(self) -> int:
+        """p."""
+        return dynamics.lag_order(self.coef)
+
+    @property
+    def factor_lags(self) -> int:
+        """q."""
+        return dynamics.lag_order(self.factor_coef)
+
+    @property
+    def start(self) -> int:
+        """How many rows a prediction needs."""
+        return max(self.lags, self.factor_lags)
+
+    @property
+    def link_counts(self) -> Ints:
+        """The number of nonzero coefficients in each idiosyncratic equation."""
+        return np.diff(self.coef.indptr)
+
+    def predict(self, z: Floats) -> tuple[Floats, Floats]:
+        """The predicted common and idiosyncratic parts, from every origin with enough lags."""
+        factors, xi = self.components.split(z)
+        expected = dynamics.predict(self.factor_coef, factors, self.start)
+        return expected @ self.components.loadings.T, dynamics.predict(self.coef, xi, self.start)
+
+    def iterate(self, z: Floats, steps: int) -> tuple[Floats, Floats]:
+        """The common and idiosyncratic parts of the next ``steps`` rows."""
+        factors, xi = self.components.split(z[len(z) - self.start :])
+        expected = dynamics.run(self.factor_coef, np.zeros((steps, factors.shape[1])), factors)
+        own = dynamics.run(self.coef, np.zeros((steps, xi.shape[1])), xi)
+        return expected @ self.components.loadings.T, own
+
+    def innovations(self, z: Floats) -> tuple[Floats, Floats]:
+        """u_t and v_t, from row ``start`` on."""
+        factors, xi = self.components.split(z)
+        u = dynamics.residuals(self.factor_coef, factors, self.start)
+        return u, dynamics.residuals(self.coef, xi, self.start)
+
+
+def residual_covariance(errors: Floats, used: Ints | int) -> Floats:
+    """E'E with entry (i, j) divided by sqrt((n - used_i)(n - used_j)), as OLS would."""
+    scaled = errors / np.sqrt(np.maximum(len(errors) - used, 1))
+    return scaled.T @ scaled
+
+
+def estimate_system(
+    z: Floats,
+    components: Components,
+    lags: int,
+    factor_lags: int,
+    penalty: Penalty,
+    *,
+    equations: Ints | None = None,
+    horizon: int = 1,
+    workers: Workers = SERIAL,
+) -> System:
+    """Fit both VARs, with the response ``horizon`` rows ahead. ``equations`` must be sorted."""
+    factors, xi = idiosyncratic_for_fitting(z, components)
+    (fit,) = fit_sparse_vars(
+        xi, [lags], penalty, equations=equations, horizon=horizon, workers=workers
+    )
+    coef, lam = fit.coef, fit.lam
+    if equations is not None:
+        width = z.shape[1]
+        counts, lam = np.zeros(width + 1, dtype=int), np.zeros(width)
+        counts[equations + 1], lam[equations] = np.diff(coef.indptr), fit.lam
+        coef = sparse.csr_array((coef.data, coef.indices, counts.cumsum()), (width, width * lags))
+    return System(components, dynamics.yule_walker(factors, factor_lags, horizon), coef, lam)

@@ -1,0 +1,1 @@
+"""How the series answer shocks: impulse responses and variance shares."""
