@@ -9,10 +9,10 @@ from scipy import stats
 from fsvar_stats.bootstrap.intervals import KINDS, Draws, equal_tails
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames
+from fsvar_stats.data.aliases import Axes, Figure, Names
 from fsvar_stats.data.names import factor_names
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.report import plots
-from fsvar_stats.report.canvas import Figure
 from fsvar_stats.report.codec import saved_as
 from fsvar_stats.report.storage import Saveable
 from fsvar_stats.report.summary import Summary
@@ -171,12 +171,12 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
 
     def plot(
         self,
-        factors: Any = None,
+        factors: Names | None = None,
         *,
         alpha: float = 0.05,
         top: int | None = None,
-        ax: Any = None,
-        fig: Any = None,
+        ax: Axes | None = None,
+        fig: Figure | None = None,
     ) -> Figure:
         """As ``plot_loadings``, with intervals; those that hold zero are grey."""
         names, bounds = factor_names(self._record.factors), self.conf_int(alpha)
@@ -243,7 +243,9 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
         notes = [*self._notes(kind), "an.: the analytic interval, which ignores the bias."]
         return Summary("Bootstrap of the Regression", tables, notes)
 
-    def plot(self, *, alpha: float = 0.05, ax: Any = None, fig: Any = None) -> Figure:
+    def plot(
+        self, *, alpha: float = 0.05, ax: Axes | None = None, fig: Figure | None = None
+    ) -> Figure:
         """The coefficients, each with its bootstrap interval above its analytic one."""
         fixed = self.conf_int(alpha).assign(estimate=self.params)
         fixed["analytic lower"], fixed["analytic upper"] = self._analytic(alpha)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks, frames
+from fsvar_stats.data.aliases import Source
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.datasets.layout import find_table, stub
 from fsvar_stats.datasets.source import Grid, read_grid
@@ -107,7 +108,7 @@ def _blank_outliers(frame: pd.DataFrame, outliers: Any) -> pd.DataFrame:
     return result
 
 
-def read_fred(source: Any, *, appendix: Any = None, timeout: float = 30) -> FredData:
+def read_fred(source: Source, *, appendix: Source | None = None, timeout: float = 30) -> FredData:
     """Read a FRED-MD or FRED-QD file, as downloaded or as a spreadsheet saved it again.
 
     Parameters

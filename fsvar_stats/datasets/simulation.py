@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, sparse, stats
 
 from fsvar_stats.data import checks, limits
+from fsvar_stats.data.aliases import Seed
 from fsvar_stats.data.names import factor_names
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.var import dynamics
@@ -48,7 +49,7 @@ def simulate(
     sigma_sparsity: int = 1,
     loadings: Literal["dense", "half", "block"] = "dense",
     radius: float = 0.8,
-    rng: Any = None,
+    rng: Seed | None = None,
 ) -> Simulation:
     """Draw a model at random, and a panel from it.
 

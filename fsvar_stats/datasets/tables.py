@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks
+from fsvar_stats.data.aliases import Source
 from fsvar_stats.datasets.layout import FRED_ROWS, find_table, stub
 from fsvar_stats.datasets.source import Grid, read_grid
 
@@ -14,7 +15,7 @@ _FRENCH_MARKS = (-99.99, -999.0)
 
 
 def read_panel(
-    source: Any,
+    source: Source,
     *,
     dayfirst: bool | None = None,
     decimal: Literal[".", ","] | None = None,

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks, frames, limits
+from fsvar_stats.data.aliases import Data, Date, Missing, Names
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.panel import FEWEST_ROWS, Panel, Treatment
 from fsvar_stats.evaluation import rivals
@@ -64,17 +65,17 @@ def _first_row(index: pd.Index, calendar: Calendar, start: Any) -> int:
 
 
 def backtest(
-    data: Any,
+    data: Data,
     models: Sequence[str] | Mapping[str, str | Callable[[pd.DataFrame], Any]] = MODELS,
     *,
-    start: Any,
+    start: Date,
     horizons: int | Sequence[int] = (1,),
     window: int | None = None,
     refit_every: int = 1,
-    targets: Any = None,
+    targets: Names | None = None,
     benchmark: str = "ar",
     standardize: bool = True,
-    missing: Literal["raise", "drop-col", "fill-em"] = "raise",
+    missing: Missing = "raise",
     clip: float | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks, frames
+from fsvar_stats.data.aliases import Axes, Figure
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.evaluation.comparison import diebold_mariano
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.report import forecast_plots
-from fsvar_stats.report.canvas import Figure
 from fsvar_stats.report.codec import saved_as
 from fsvar_stats.report.storage import Saveable
 from fsvar_stats.report.summary import Summary
@@ -155,7 +155,7 @@ class BacktestResults(Saveable, tag="backtest"):
         )
         return Summary("Backtest Results", [facts, table], [note, *record.failure_notes()])
 
-    def plot(self, *, ax: Any = None, fig: Any = None) -> Figure:
+    def plot(self, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:
         """Each series' relative error, by model and horizon."""
         benchmark, relative = self._record.benchmark, self.relative_msfe
         shown = relative.drop(columns=benchmark) if relative.shape[1] > 1 else relative

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks
+from fsvar_stats.data.aliases import Axes, Figure, Groups
 from fsvar_stats.data.optional import require
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.report import network_plots
-from fsvar_stats.report.canvas import Figure
 from fsvar_stats.report.codec import saved_as
 from fsvar_stats.report.storage import Saveable
 from fsvar_stats.report.summary import Summary
@@ -126,7 +126,7 @@ class Network(Saveable, tag="network"):
             raise ValueError(f"groups names none of the series {checks.listing(names)}.")
         return found.map(lambda group: "Other" if pd.isna(group) else str(group))
 
-    def summary(self, groups: Any = None) -> Summary:
+    def summary(self, groups: Groups | None = None) -> Summary:
         """The strongest edges and, given each series' group, counts by group."""
         record, edges = self._record, self.edges
         left = {"Kind": self.kind, "Sample": record.span, "Threshold": fixed(self.threshold)}
@@ -162,7 +162,9 @@ class Network(Saveable, tag="network"):
         header = ["group", "series", "connected", "edges within", "edges across"]
         return Table.of("By group", header, rows, screen_rows=20)
 
-    def plot(self, groups: Any = None, *, ax: Any = None, fig: Any = None) -> Figure:
+    def plot(
+        self, groups: Groups | None = None, *, ax: Axes | None = None, fig: Figure | None = None
+    ) -> Figure:
         """The series around a circle, sorted and coloured by group, with edges as chords."""
         labels = None if groups is None else self._groups(groups)
         title = (

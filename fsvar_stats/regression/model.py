@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import align, checks, frames, limits
+from fsvar_stats.data.aliases import Criterion, Data, Missing, PenaltyName
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.factor_space import factors_to_try
 from fsvar_stats.data.lag_grid import at_maximum, joint_orders
@@ -59,14 +60,14 @@ class FactorAugmentedRegression:
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any = None,
+        endog: Data,
+        exog: Data | None = None,
         *,
-        panel: Any,
+        panel: Data,
         horizon: int,
         trend: Literal["c", "ct", "n"] = "c",
         standardize: bool = True,
-        missing: Literal["raise", "drop-col", "fill-em"] = "raise",
+        missing: Missing = "raise",
         clip: float | None = None,
     ) -> None:
         given = {"endog": endog, "panel": panel} | ({} if exog is None else {"exog": exog})
@@ -87,9 +88,9 @@ class FactorAugmentedRegression:
         data: pd.DataFrame,
         *,
         horizon: int,
-        panel: Any = None,
+        panel: Data | None = None,
         standardize: bool = True,
-        missing: Literal["raise", "drop-col", "fill-em"] = "raise",
+        missing: Missing = "raise",
         clip: float | None = None,
     ) -> Self:
         """Build the model from a patsy formula, whose left side is dated t + horizon.
@@ -160,8 +161,8 @@ class FactorAugmentedRegression:
         factor_lags: int = 0,
         panel_lags: int = 0,
         sparse: bool = True,
-        penalty: Literal["adaptive", "lasso"] = "adaptive",
-        lam_ic: Literal["bic", "aic", "mbic"] = "bic",
+        penalty: PenaltyName = "adaptive",
+        lam_ic: Criterion = "bic",
         cov_type: str | None = None,
         cov_kwds: dict[str, Any] | None = None,
         use_t: bool | None = None,

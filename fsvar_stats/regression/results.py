@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from statsmodels.stats.contrast import ContrastResults
 from fsvar_stats.bootstrap.results import RegressionBootstrap
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames
+from fsvar_stats.data.aliases import Axes, BootstrapMethod, Data, Figure, Names, Restrictions, Seed
 from fsvar_stats.data.names import factor_names
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.regression import inference, prediction
@@ -20,7 +21,7 @@ from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.regression.resampling import bootstrap_regression
 from fsvar_stats.regression.summaries import regression_summary
 from fsvar_stats.report import plots
-from fsvar_stats.report.canvas import Figure, plain
+from fsvar_stats.report.canvas import plain
 from fsvar_stats.report.hypothesis import HypothesisTest
 from fsvar_stats.report.storage import Saveable
 from fsvar_stats.report.summary import Summary
@@ -81,16 +82,16 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
         block = self._record.ols.cov_params()[: len(names), : len(names)]
         return pd.DataFrame(block, names, names, copy=True)
 
-    def t_test(self, r_matrix: Any, use_t: bool | None = None) -> ContrastResults:
+    def t_test(self, r_matrix: Restrictions, use_t: bool | None = None) -> ContrastResults:
         """Test restrictions one by one, given as for OLS: text such as "F1 = 0", or matrices."""
         return self._record.ols.t_test(self._restrictions(r_matrix), use_t=use_t)
 
-    def f_test(self, r_matrix: Any) -> ContrastResults:
+    def f_test(self, r_matrix: Restrictions) -> ContrastResults:
         """Test restrictions jointly with an F statistic."""
         return self._record.ols.f_test(self._restrictions(r_matrix))
 
     def wald_test(
-        self, r_matrix: Any, use_f: bool | None = None, scalar: bool = True
+        self, r_matrix: Restrictions, use_f: bool | None = None, scalar: bool = True
     ) -> ContrastResults:
         """Test restrictions jointly with a chi-squared or F statistic."""
         return self._record.ols.wald_test(self._restrictions(r_matrix), use_f=use_f, scalar=scalar)
@@ -123,7 +124,7 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
         """
         return inference.selected_table(self._record, 0.05)
 
-    def debiased(self, names: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+    def debiased(self, names: Names | None = None, *, alpha: float = 0.05) -> pd.DataFrame:
         """``estimate``, ``se``, ``lower``, ``upper`` and ``pvalue`` for any candidates, or all."""
         record = self._record
         if names is None:
@@ -133,7 +134,7 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
         return inference.debias(record, members, checks.significance(alpha))
 
     def test_sparse(
-        self, rng: Any = None, *, reps: int = 1999, alpha: float = 0.05
+        self, rng: Seed | None = None, *, reps: int = 1999, alpha: float = 0.05
     ) -> HypothesisTest:
         """Test that the terms and factors suffice, so that gamma is zero."""
         reps, alpha = checks.count("reps", reps, 19, 10**6), checks.significance(alpha)
@@ -268,7 +269,7 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
         """The target past the sample's end, from the origins that the data already hold."""
         return prediction.future_origins(self._record).mean(self._record)
 
-    def predict(self, data: Any, *, panel: Any = None) -> pd.Series:
+    def predict(self, data: Data, *, panel: Data | None = None) -> pd.Series:
         """Predictions from each row of new data, dated t + horizon.
 
         ``data`` holds the terms' columns and, unless ``panel`` is given, the panel's. Lags that
@@ -277,7 +278,9 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
         """
         return prediction.new_origins(self._record, data, panel).mean(self._record)
 
-    def get_prediction(self, data: Any = None, *, panel: Any = None) -> prediction.Prediction:
+    def get_prediction(
+        self, data: Data | None = None, *, panel: Data | None = None
+    ) -> prediction.Prediction:
         """``forecast()``, or ``predict(data)``, with intervals that allow for estimated factors."""
         record = self._record
         if data is None and panel is None:
@@ -288,8 +291,8 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
         self,
         reps: int = 999,
         *,
-        method: Literal["sparse-var", "var-implied", "threshold", "wild"] = "sparse-var",
-        rng: Any = None,
+        method: BootstrapMethod = "sparse-var",
+        rng: Seed | None = None,
         lags: int | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -317,7 +320,9 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
         """The equation, the sample, the coefficients and the selected series."""
         return regression_summary(self, self._record, checks.significance(alpha))
 
-    def plot_coefs(self, alpha: float = 0.05, *, ax: Any = None, fig: Any = None) -> Figure:
+    def plot_coefs(
+        self, alpha: float = 0.05, *, ax: Axes | None = None, fig: Figure | None = None
+    ) -> Figure:
         """The coefficients and the selected series' de-biased estimates, with intervals."""
         fixed = self.conf_int(alpha).set_axis(["lower", "upper"], axis=1)
         selected = inference.selected_table(self._record, alpha)

@@ -2,24 +2,25 @@
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fsvar_stats.data.aliases import Figure
 from fsvar_stats.data.optional import require
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-else:
-    Figure = Any
 
 BLUE, ORANGE, GREY = "#1f5fa8", "#d1610a", "#8a8a8a"
 MOST_LABELS = 150
 
 
 def panels(
-    ax: Any, fig: Any, count: int, columns: int, size: tuple[float, float], **shared: bool
+    ax: Any,
+    fig: Any,
+    count: int,
+    columns: int,
+    size: tuple[float, float],
+    **shared: bool,
 ) -> tuple[Figure, list[Any]]:
     """``count`` axes: the caller's, new ones inside its ``ax`` or ``fig``, or a new figure's.
 

@@ -6,9 +6,9 @@ import io
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from fsvar_stats.data.aliases import Figure
 from fsvar_stats.data.optional import require
 from fsvar_stats.report import exports
-from fsvar_stats.report.canvas import Figure
 from fsvar_stats.report.files import write_atomically
 from fsvar_stats.report.summary import Summary
 

@@ -1,15 +1,16 @@
 """Plots of forecasts and of their accuracy."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from fsvar_stats.report.canvas import BLUE, GREY, Figure, name_ticks, panels, plain, time_axis
+from fsvar_stats.data.aliases import Axes, Figure
+from fsvar_stats.report.canvas import BLUE, GREY, name_ticks, panels, plain, time_axis
 
 
-def fan_chart(past: pd.Series, mean: pd.Series, se: pd.Series, ax: Any, fig: Any) -> Figure:
+def fan_chart(
+    past: pd.Series, mean: pd.Series, se: pd.Series, ax: Axes | None, fig: Figure | None
+) -> Figure:
     """The past, then the forecasts inside nested intervals."""
     fig, (panel,) = panels(ax, fig, 1, 1, (8, 4))
     time = time_axis(past.index.append(mean.index))
@@ -26,7 +27,9 @@ def fan_chart(past: pd.Series, mean: pd.Series, se: pd.Series, ax: Any, fig: Any
     return fig
 
 
-def relative_errors(relative: pd.DataFrame, benchmark: str, ax: Any, fig: Any) -> Figure:
+def relative_errors(
+    relative: pd.DataFrame, benchmark: str, ax: Axes | None, fig: Figure | None
+) -> Figure:
     """For each horizon and model, a dot per series on a log scale, and a bar at the median."""
     horizons, models = relative.index.unique("horizon"), relative.columns
     size = 2 + 4 * min(len(horizons), 3), (1.3 + 0.5 * len(models)) * -(-len(horizons) // 3)

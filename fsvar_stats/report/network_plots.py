@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fsvar_stats.data.aliases import Axes, Figure
 from fsvar_stats.data.optional import require
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.report.canvas import (
@@ -14,7 +15,6 @@ from fsvar_stats.report.canvas import (
     GREY,
     MOST_LABELS,
     ORANGE,
-    Figure,
     panels,
     plain,
     whole_ticks,
@@ -23,7 +23,9 @@ from fsvar_stats.report.canvas import (
 _MOST_EDGES = 1_000
 
 
-def chords(graph: Any, groups: pd.Series | None, title: str, ax: Any, fig: Any) -> Figure:
+def chords(
+    graph: Any, groups: pd.Series | None, title: str, ax: Axes | None, fig: Figure | None
+) -> Figure:
     """Nodes on a circle, where their names cannot collide. Those without an edge are faint."""
     networkx, matplotlib = require("networkx", "plot"), require("matplotlib", "plot")
     strength = dict(graph.degree(weight="weight"))
@@ -76,7 +78,11 @@ def chords(graph: Any, groups: pd.Series | None, title: str, ax: Any, fig: Any) 
 
 
 def impulse_responses(
-    values: Floats, responses: Sequence[Any], impulses: Sequence[Any], ax: Any, fig: Any
+    values: Floats,
+    responses: Sequence[Any],
+    impulses: Sequence[Any],
+    ax: Axes | None,
+    fig: Figure | None,
 ) -> Figure:
     """``values`` is periods x responses x impulses."""
     rows, columns = len(responses), len(impulses)
@@ -93,7 +99,9 @@ def impulse_responses(
     return fig
 
 
-def variance_shares(parts: Floats, names: Sequence[Any], ax: Any, fig: Any) -> Figure:
+def variance_shares(
+    parts: Floats, names: Sequence[Any], ax: Axes | None, fig: Figure | None
+) -> Figure:
     """``parts`` is series x steps x (factors, own, others)."""
     fig, axes = panels(ax, fig, len(names), 2, (9, 0.8 + 2.2 * math.ceil(len(names) / 2)))
     steps = np.arange(1, parts.shape[1] + 1)

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks, frames
+from fsvar_stats.data.aliases import Axes, Figure
 from fsvar_stats.report.canvas import (
     BLUE,
     GREY,
     MOST_LABELS,
     ORANGE,
-    Figure,
     name_ticks,
     panels,
     time_axis,
@@ -25,7 +25,9 @@ def _star(ax: Any, x: float, y: float) -> None:
     ax.plot(x, y, "*", color="black", markersize=11, zorder=5)
 
 
-def scree(eigenvalues: pd.Series, criteria: pd.DataFrame, ax: Any, fig: Any) -> Figure:
+def scree(
+    eigenvalues: pd.Series, criteria: pd.DataFrame, ax: Axes | None, fig: Figure | None
+) -> Figure:
     """The largest eigenvalues, beside the criteria with their minima starred."""
     fig, (left, right) = panels(ax, fig, 2, 2, (10, 4))
     left.plot(eigenvalues.iloc[: max(20, len(criteria))], "o-", color=BLUE, markersize=4)
@@ -40,7 +42,7 @@ def scree(eigenvalues: pd.Series, criteria: pd.DataFrame, ax: Any, fig: Any) -> 
     return fig
 
 
-def criterion_profiles(values: pd.Series, ax: Any, fig: Any) -> Figure:
+def criterion_profiles(values: pd.Series, ax: Axes | None, fig: Figure | None) -> Figure:
     """A criterion against r, with a line for each p at its best q."""
     fig, (panel,) = panels(ax, fig, 1, 1, (7, 4.5))
     for lags, line in values.groupby(["factors", "lags"]).min().unstack().items():
@@ -52,7 +54,7 @@ def criterion_profiles(values: pd.Series, ax: Any, fig: Any) -> Figure:
     return fig
 
 
-def order_counts(orders: pd.DataFrame, ax: Any, fig: Any) -> Figure:
+def order_counts(orders: pd.DataFrame, ax: Axes | None, fig: Figure | None) -> Figure:
     """How many series choose each order."""
     fig, axes = panels(ax, fig, 3, 3, (10, 3.2), sharey=True)
     for panel, (name, chosen) in zip(axes, orders.items(), strict=True):
@@ -71,7 +73,7 @@ def chosen_factors(names: pd.Index, factors: Any) -> pd.Index:
     return names[frames.positions(names, factors, "factors")]
 
 
-def factor_paths(factors: pd.DataFrame, ax: Any, fig: Any) -> Figure:
+def factor_paths(factors: pd.DataFrame, ax: Axes | None, fig: Figure | None) -> Figure:
     """Each factor over time."""
     count = factors.shape[1]
     fig, axes = panels(ax, fig, count, 1, (9, 1 + 1.1 * count), sharex=True)
@@ -96,8 +98,8 @@ def loadings(
     bounds: tuple[pd.DataFrame, pd.DataFrame] | None,
     top: int | None,
     title: str,
-    ax: Any,
-    fig: Any,
+    ax: Axes | None,
+    fig: Figure | None,
 ) -> Figure:
     """A panel per factor and a row per series, for the ``top`` series with the largest loadings."""
     top = MOST_LABELS if top is None else checks.count("top", top, 1, 1000)
@@ -123,7 +125,7 @@ def loadings(
 
 
 def link_pattern(
-    links: pd.DataFrame, names: pd.Index, lags: Sequence[int], ax: Any, fig: Any
+    links: pd.DataFrame, names: pd.Index, lags: Sequence[int], ax: Axes | None, fig: Figure | None
 ) -> Figure:
     """A matrix of dots for each lag: the area shows a link's size and the colour its sign."""
     labelled = len(names) <= MOST_LABELS
@@ -149,7 +151,9 @@ def link_pattern(
     return fig
 
 
-def coefficients(groups: dict[str, pd.DataFrame], title: str, ax: Any, fig: Any) -> Figure:
+def coefficients(
+    groups: dict[str, pd.DataFrame], title: str, ax: Axes | None, fig: Figure | None
+) -> Figure:
     """Estimates with intervals. Each group has its own panel, as their units differ.
 
     The frames have ``estimate``, ``lower`` and ``upper``, and may add ``analytic lower`` and

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from fsvar_stats.data.aliases import Source
 from fsvar_stats.report import codec
 from fsvar_stats.report.files import write_atomically
 
@@ -52,7 +53,7 @@ class Saveable:
         return load, (io.BytesIO(self._packed()),)
 
 
-def load(path: Any) -> Any:
+def load(path: Source) -> Any:
     """Open any result that ``save`` wrote. Nothing in the file is executed.
 
     Parameters

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks, frames, limits
+from fsvar_stats.data.aliases import Axes, Figure, Names
 from fsvar_stats.data.names import factor_names
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.report import network_plots
-from fsvar_stats.report.canvas import Figure
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, fixed
 from fsvar_stats.responses.shocks import Shocks
@@ -21,7 +21,7 @@ _SHOWN = 4  # series and shocks in a plot that names none
 class _ByShock:
     """Some series' reactions to the r + N shocks."""
 
-    def __init__(self, shocks: Shocks, names: pd.Index, periods: int, response: Any) -> None:
+    def __init__(self, shocks: Shocks, names: pd.Index, periods: int, response: Names) -> None:
         self._shocks, self._rows = shocks, frames.positions(names, response, "response")
         self._factors = shocks.forecaster.system.components.count
         factors = [f"{f} (factor)" if f in names else f for f in factor_names(self._factors)]
@@ -61,7 +61,7 @@ class ImpulseResponses(_ByShock):
     """
 
     def __init__(
-        self, shocks: Shocks, names: pd.Index, scale: Floats, periods: int, response: Any
+        self, shocks: Shocks, names: pd.Index, scale: Floats, periods: int, response: Names
     ) -> None:
         super().__init__(shocks, names, periods, response)
         self._scale = scale
@@ -94,11 +94,11 @@ class ImpulseResponses(_ByShock):
         self,
         orth: bool = False,
         *,
-        impulse: Any = None,
-        response: Any = None,
+        impulse: Names | None = None,
+        response: Names | None = None,
         cumulative: bool = False,
-        ax: Any = None,
-        fig: Any = None,
+        ax: Axes | None = None,
+        fig: Figure | None = None,
     ) -> Figure:
         """A row for each ``response`` and a column for each ``impulse``: by default the first 4."""
         rows = self._pick(self.names, response, "response")
@@ -120,7 +120,7 @@ class VarianceDecomposition(_ByShock):
     names, shock_names : list
     """
 
-    def __init__(self, shocks: Shocks, names: pd.Index, periods: int, response: Any) -> None:
+    def __init__(self, shocks: Shocks, names: pd.Index, periods: int, response: Names) -> None:
         super().__init__(shocks, names, periods, response)
         self._check_width()
         squares = np.cumsum([block**2 for block in shocks.orthogonal(self._rows, periods)], axis=0)
@@ -144,7 +144,9 @@ class VarianceDecomposition(_ByShock):
         note = "The split between own and others depends on the order of the series."
         return Summary("Forecast Error Variance Decomposition", [table], [note])
 
-    def plot(self, response: Any = None, *, ax: Any = None, fig: Any = None) -> Figure:
+    def plot(
+        self, response: Names | None = None, *, ax: Axes | None = None, fig: Figure | None = None
+    ) -> Figure:
         """Those three shares by step, for the series named or the first 4."""
         rows = self._pick(self.names, response, "response")
         return network_plots.variance_shares(

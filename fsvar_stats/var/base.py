@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks, limits
+from fsvar_stats.data.aliases import Data
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.report.storage import Saveable
 from fsvar_stats.report.table import Table
@@ -68,11 +69,11 @@ class PanelResults(Saveable):
         parts = self._ahead(common), self._ahead(own), self._ahead(se)
         return Forecast(*parts, history, sample.calendar, method)
 
-    def append(self, new: Any) -> Self:
+    def append(self, new: Data) -> Self:
         """The same parameters on this sample followed by ``new``, whose columns match by name."""
         return type(self)(replace(self._record, sample=self._record.sample.appended(new)))
 
-    def apply(self, other: Any) -> Self:
+    def apply(self, other: Data) -> Self:
         """The same parameters, location and scale on another sample."""
         sample, needed = self._record.sample.applied(other), self._record.forecaster.start
         if len(sample.z) < needed:

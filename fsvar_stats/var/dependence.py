@@ -5,8 +5,10 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fsvar_stats.data import checks, frames, limits
+from fsvar_stats.data.aliases import Names
 from fsvar_stats.networks.causality import causality_test
 from fsvar_stats.networks.graph import KINDS, Network, NetworkRecord, default_threshold
 from fsvar_stats.networks.measures import Measures, checked_frequencies
@@ -39,7 +41,7 @@ class DependenceTools(PanelResults):
     def _measures(self) -> Measures:
         return Measures(Shocks(self._record.forecaster), self._record.sample.names)
 
-    def spectral_density(self, freqs: Any, **tuning: Any) -> Floats:
+    def spectral_density(self, freqs: ArrayLike, **tuning: Any) -> Floats:
         """The model's spectral density, a complex (len(freqs), N, N) array in model units.
 
         It integrates over (-pi, pi) to the model's covariance.
@@ -69,7 +71,12 @@ class DependenceTools(PanelResults):
         return self._stack(frequencies, Spectrum.density, tuning, sigma)
 
     def inverse_spectral_density(
-        self, freqs: Any, *, n_jobs: int | None = None, progress: bool | None = None, **tuning: Any
+        self,
+        freqs: ArrayLike,
+        *,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        **tuning: Any,
     ) -> Floats:
         """The inverse, by Woodbury's formula with a sparse estimate of Sigma_v's inverse.
 
@@ -85,7 +92,12 @@ class DependenceTools(PanelResults):
         return self._at(freqs, Spectrum.inverse, tuning, n_jobs, progress)
 
     def partial_coherence(
-        self, freqs: Any, *, n_jobs: int | None = None, progress: bool | None = None, **tuning: Any
+        self,
+        freqs: ArrayLike,
+        *,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        **tuning: Any,
     ) -> Floats:
         """``|g_ij| / sqrt(g_ii g_jj)`` of ``g = inverse_spectral_density(freqs, **tuning)``."""
         return self._at(freqs, Spectrum.coherence, tuning, n_jobs, progress)
@@ -182,7 +194,7 @@ class DependenceTools(PanelResults):
         )
         return Network(record)
 
-    def irf(self, periods: int = 10, *, response: Any = None) -> ImpulseResponses:
+    def irf(self, periods: int = 10, *, response: Names | None = None) -> ImpulseResponses:
         """Responses to the r factor shocks and the N idiosyncratic ones, up to ``periods``.
 
         ``response`` names the series that answer; by default all.
@@ -190,12 +202,14 @@ class DependenceTools(PanelResults):
         periods = checks.count("periods", periods, 0, limits.MAX_PERIODS)
         return ImpulseResponses(self._measures.shocks, self._names, self._scale, periods, response)
 
-    def fevd(self, periods: int = 10, *, response: Any = None) -> VarianceDecomposition:
+    def fevd(self, periods: int = 10, *, response: Names | None = None) -> VarianceDecomposition:
         """Each orthogonalised shock's share of the forecast errors' variance."""
         periods = checks.count("periods", periods, 1, limits.MAX_PERIODS)
         return VarianceDecomposition(self._measures.shocks, self._names, periods, response)
 
-    def test_causality(self, caused: Any, causing: Any, *, alpha: float = 0.05) -> HypothesisTest:
+    def test_causality(
+        self, caused: Names, causing: Names, *, alpha: float = 0.05
+    ) -> HypothesisTest:
         """Test that the idiosyncratic parts of ``causing`` do not help predict those of ``caused``.
 
         Each is a name or a list of names. The other series enter by double selection.

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fsvar_stats.data.aliases import Axes, Data, Figure, Missing
 from fsvar_stats.data.factor_space import factor_space
 from fsvar_stats.data.lag_grid import at_maximum
 from fsvar_stats.data.panel import Panel, Treatment
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors import pca, selectors
 from fsvar_stats.report import plots
-from fsvar_stats.report.canvas import Figure
 from fsvar_stats.report.codec import saved_as
 from fsvar_stats.report.storage import Saveable
 from fsvar_stats.report.summary import Summary
@@ -78,7 +78,7 @@ class FactorSelection(Saveable, tag="factor selection"):
         table = Table.of("Criteria (* selected)", header, rows, screen_rows=30)
         return Summary("Number of Factors", [facts, picks, table], [*notes, *record.notes])
 
-    def plot(self, *, ax: Any = None, fig: Any = None) -> Figure:
+    def plot(self, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:
         """A scree plot beside the criteria."""
         return plots.scree(self.eigenvalues, self.ics.drop(columns="er"), ax, fig)
 
@@ -87,7 +87,11 @@ class FactorSelection(Saveable, tag="factor selection"):
 
 
 def select_factors(
-    endog: Any, max_factors: int | None = None, *, standardize: bool = True, missing: str = "raise"
+    endog: Data,
+    max_factors: int | None = None,
+    *,
+    standardize: bool = True,
+    missing: Missing = "raise",
 ) -> FactorSelection:
     """Choose the number of factors by five classical selectors.
 

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import stats
 
 from fsvar_stats.data import checks, frames
+from fsvar_stats.data.aliases import Axes, Figure, Name
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.report import forecast_plots
-from fsvar_stats.report.canvas import Figure
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels
 
@@ -53,7 +53,7 @@ class Forecast:
             raise ValueError(f"Name one of the series: {checks.listing(names)}.")
         return 0 if name is None else frames.position(names, name, "name")
 
-    def summary_frame(self, name: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+    def summary_frame(self, name: Name | None = None, alpha: float = 0.05) -> pd.DataFrame:
         """``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper`` for one series."""
         parts, i = (self.predicted_mean, self.se_mean, *self._bounds(alpha)), self._column(name)
         labels = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
@@ -74,7 +74,9 @@ class Forecast:
         ]
         return Summary("Forecasts", [table], [*notes, *self._calendar.notes])
 
-    def plot(self, name: Any = None, *, ax: Any = None, fig: Any = None) -> Figure:
+    def plot(
+        self, name: Name | None = None, *, ax: Axes | None = None, fig: Figure | None = None
+    ) -> Figure:
         """A fan chart of one series, with 50%, 80% and 95% intervals after its recent past."""
         i = self._column(name)
         past = self._history.iloc[-max(40, 4 * len(self.se_mean)) :, i]

@@ -1,23 +1,21 @@
 """The model class: it checks arguments and calls the numerics."""
 
-from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks, frames, limits
+from fsvar_stats.data.aliases import Criterion, Data, Missing, Names, PenaltyName
 from fsvar_stats.data.panel import Panel, Treatment
-from fsvar_stats.data.penalties import checked_lam, checked_penalty, checked_weights
 from fsvar_stats.numerics.factors.weighted import weighted_components
 from fsvar_stats.numerics.forecast import average
 from fsvar_stats.numerics.forecast.forecasters import SystemForecaster, fit_local
-from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.var.system import estimate_system
 from fsvar_stats.var.forecaster_results import AverageResults, LocalResults
 from fsvar_stats.var.records import AverageRecord, LocalRecord, SystemRecord
 from fsvar_stats.var.results import FactorSparseVARResults
-from fsvar_stats.var.search import Search, plan_search
+from fsvar_stats.var.search import Request, plan_search
 from fsvar_stats.var.selection import OrderSelection
 
 
@@ -53,10 +51,10 @@ class FactorSparseVAR:
 
     def __init__(
         self,
-        endog: Any,
+        endog: Data,
         *,
         standardize: bool = True,
-        missing: Literal["raise", "drop-col", "fill-em"] = "raise",
+        missing: Missing = "raise",
         clip: float | None = None,
     ) -> None:
         self._panel = Panel.checked(endog, "endog", Treatment.checked(standardize, missing, clip))
@@ -76,10 +74,10 @@ class FactorSparseVAR:
         max_factors: int | None = None,
         max_lags: int | None = None,
         max_factor_lags: int | None = None,
-        penalty: Literal["adaptive", "lasso"] = "adaptive",
-        lam_ic: Literal["bic", "aic", "mbic"] = "bic",
-        lam: Any = None,
-        weights: Any = None,
+        penalty: PenaltyName = "adaptive",
+        lam_ic: Criterion = "bic",
+        lam: Data | None = None,
+        weights: Data | None = None,
         factor_method: Literal["pca", "gls"] = "pca",
         n_jobs: int | None = None,
         progress: bool | None = None,
@@ -117,17 +115,14 @@ class FactorSparseVAR:
             width, most = len(self._panel.names), limits.MAX_DENSE_SERIES
             limits.check_width('factor_method="gls"', width, most, 'Use "pca".')
         workers = checks.workers(n_jobs, progress)
-        search = plan_search(
-            self._panel, factors, lags, factor_lags, max_factors, max_lags, max_factor_lags
-        )
-        tuning = self._penalty(search, penalty, lam_ic, lam, weights, lags)
-        selection = None if all(search.sources) else search.run(criterion, tuning, workers)._record
+        search = plan_search(self._panel, Request.among(locals()))
+        selection = None if all(search.sources) else search.run(criterion, workers)._record
         if selection is None:
             r, p, q = search.grid.factors[0], search.grid.lags[0], search.grid.factor_lags[0]
         else:
             r, p, q = selection.scores.best(criterion)
         sample, components = search.space.narrowed(self._panel, r)
-        root = None
+        root, tuning = None, search.penalty
         if factor_method == "gls" and r > 0:
             components, root = weighted_components(sample.z, components, p, tuning, workers)
         system = estimate_system(sample.z, components, p, q, tuning, workers=workers)
@@ -149,7 +144,7 @@ class FactorSparseVAR:
         self,
         *,
         criterion: Literal["innovation", "global", "local"] = "innovation",
-        targets: Any = None,
+        targets: Names | None = None,
         c: float = 0.5,
         factors: int | str | None = None,
         lags: int | None = None,
@@ -157,10 +152,10 @@ class FactorSparseVAR:
         max_factors: int | None = None,
         max_lags: int | None = None,
         max_factor_lags: int | None = None,
-        penalty: Literal["adaptive", "lasso"] = "adaptive",
-        lam_ic: Literal["bic", "aic", "mbic"] = "bic",
-        lam: Any = None,
-        weights: Any = None,
+        penalty: PenaltyName = "adaptive",
+        lam_ic: Criterion = "bic",
+        lam: Data | None = None,
+        weights: Data | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> OrderSelection:
@@ -186,15 +181,12 @@ class FactorSparseVAR:
             raise ValueError('targets needs criterion="local"; the others score the whole panel.')
         rows = None if targets is None else frames.positions(self._panel.names, targets, "targets")
         c, workers = checks.number("c", c), checks.workers(n_jobs, progress)
-        search = plan_search(
-            self._panel, factors, lags, factor_lags, max_factors, max_lags, max_factor_lags
-        )
-        tuning = self._penalty(search, penalty, lam_ic, lam, weights, lags)
-        return search.run(criterion, tuning, workers, c, rows)
+        search = plan_search(self._panel, Request.among(locals()))
+        return search.run(criterion, workers, c, rows)
 
     def fit_local(
         self,
-        targets: Any = None,
+        targets: Names | None = None,
         *,
         c: float = 0.5,
         factors: int | str | None = None,
@@ -203,10 +195,10 @@ class FactorSparseVAR:
         max_factors: int | None = None,
         max_lags: int | None = None,
         max_factor_lags: int | None = None,
-        penalty: Literal["adaptive", "lasso"] = "adaptive",
-        lam_ic: Literal["bic", "aic", "mbic"] = "bic",
-        lam: Any = None,
-        weights: Any = None,
+        penalty: PenaltyName = "adaptive",
+        lam_ic: Criterion = "bic",
+        lam: Data | None = None,
+        weights: Data | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> LocalResults:
@@ -224,19 +216,16 @@ class FactorSparseVAR:
         """
         rows = frames.positions(self._panel.names, targets, "targets")
         c, workers = checks.number("c", c), checks.workers(n_jobs, progress)
-        search = plan_search(
-            self._panel, factors, lags, factor_lags, max_factors, max_lags, max_factor_lags
-        )
-        tuning = self._penalty(search, penalty, lam_ic, lam, weights, lags)
-        selection = search.run("local", tuning, workers, c, rows)._record
+        search = plan_search(self._panel, Request.among(locals()))
+        selection = search.run("local", workers, c, rows)._record
         sample, chosen = search.space.sample, selection.scores.best_local()
-        forecaster = fit_local(sample.z, search.space.components, chosen, rows, tuning)
+        forecaster = fit_local(sample.z, search.space.components, chosen, rows, search.penalty)
         span = sample.calendar.span(sample.index)
         return LocalResults(LocalRecord(sample, forecaster, span, search.notes, selection))
 
     def fit_average(
         self,
-        targets: Any = None,
+        targets: Names | None = None,
         *,
         max_factors: int | None = None,
         max_lags: int | None = None,
@@ -258,7 +247,7 @@ class FactorSparseVAR:
         """
         rows = frames.positions(self._panel.names, targets, "targets")
         workers = checks.workers(n_jobs, progress)
-        search = plan_search(self._panel, None, None, None, max_factors, max_lags, max_factor_lags)
+        search = plan_search(self._panel, Request.among(locals()))
         sample, grid, r = search.space.sample, search.grid, search.space.components.count
         _, shared = average.lag_lengths(len(sample.z), max(grid.lags[-1], grid.factor_lags[-1]))
         cells = (shared * (len(sample.names) + r)) ** 2
@@ -266,20 +255,3 @@ class FactorSparseVAR:
         forecaster = average.fit_average(sample.z, rows, r, grid, workers)
         span = sample.calendar.span(sample.index)
         return AverageResults(AverageRecord(sample, forecaster, span, search.notes))
-
-    def _penalty(
-        self, search: Search, penalty: Any, lam_ic: Any, lam: Any, weights: Any, lags: Any
-    ) -> Penalty:
-        names, p = self._panel.names, search.grid.lags[-1]
-        tuning = replace(
-            checked_penalty(penalty, lam_ic),
-            lam=None if lam is None else checked_lam(lam, names),
-            weights=None if weights is None else checked_weights(weights, names, lags),
-        )
-        rows, free = len(self._panel.values) - p, tuning.unpenalised(len(names), len(names) * p)
-        if free.max() >= rows:
-            raise ValueError(
-                f"lam=0 or zero weights leave {free.max()} coefficients of {names[free.argmax()]} "
-                f"unpenalised, but there are only {rows} rows. Use a penalty, or fewer lags."
-            )
-        return tuning

@@ -1,18 +1,16 @@
 """The estimates of one factor + sparse VAR system."""
 
-from typing import Any, Literal
-
 import pandas as pd
 
 from fsvar_stats.bootstrap.results import LoadingsBootstrap
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames
+from fsvar_stats.data.aliases import Axes, BootstrapMethod, Data, Figure, Name, Names, Seed
 from fsvar_stats.data.names import factor_names, lag_names
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.system import System, residual_covariance
 from fsvar_stats.report import plots
-from fsvar_stats.report.canvas import Figure
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.var import summaries
 from fsvar_stats.var.dependence import DependenceTools
@@ -158,7 +156,7 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
         coefs = self._system.coef, self._system.factor_coef
         return max(map(dynamics.spectral_radius, coefs)) < 1
 
-    def transform(self, data: Any) -> pd.DataFrame:
+    def transform(self, data: Data) -> pd.DataFrame:
         """The factors of any rows, which need not be consecutive. Columns match by name."""
         sample = self._record.sample
         frame = sample.match(data, "data")
@@ -169,8 +167,8 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
         self,
         reps: int = 999,
         *,
-        method: Literal["sparse-var", "var-implied", "threshold", "wild"] = "sparse-var",
-        rng: Any = None,
+        method: BootstrapMethod = "sparse-var",
+        rng: Seed | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> LoadingsBootstrap:
@@ -198,26 +196,35 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
         run = Run.checked(reps, method, rng, workers, shape, 2 * self.neqs * self.k_factors)
         return bootstrap_loadings(self._record, run)
 
-    def summary(self, equation: Any = None) -> Summary:
+    def summary(self, equation: Name | None = None) -> Summary:
         """One screen on the whole model, or on the series named ``equation``."""
         if equation is None:
             return summaries.system_summary(self._record)
         row = frames.position(self._names, equation, "equation")
         return summaries.equation_summary(self._record, row)
 
-    def plot_factors(self, factors: Any = None, *, ax: Any = None, fig: Any = None) -> Figure:
+    def plot_factors(
+        self, factors: Names | None = None, *, ax: Axes | None = None, fig: Figure | None = None
+    ) -> Figure:
         """The factors over time: all, or those named."""
         paths = self.factors
         return plots.factor_paths(paths[plots.chosen_factors(paths.columns, factors)], ax, fig)
 
     def plot_loadings(
-        self, factors: Any = None, *, top: int | None = None, ax: Any = None, fig: Any = None
+        self,
+        factors: Names | None = None,
+        *,
+        top: int | None = None,
+        ax: Axes | None = None,
+        fig: Figure | None = None,
     ) -> Figure:
         """The loadings of the ``top`` series with the largest ones, by default up to 150."""
         values = self.loadings[plots.chosen_factors(factor_names(self.k_factors), factors)]
         return plots.loadings(values, None, top, "Loadings", ax, fig)
 
-    def plot_coefs(self, lag: int | None = None, *, ax: Any = None, fig: Any = None) -> Figure:
+    def plot_coefs(
+        self, lag: int | None = None, *, ax: Axes | None = None, fig: Figure | None = None
+    ) -> Figure:
         """The pattern of links in the sparse VAR, at one lag or at each."""
         if self.k_ar == 0:
             raise ValueError("The model has no idiosyncratic lags to plot. Fit it with lags=1.")

@@ -1,11 +1,14 @@
 """Run the joint choice of orders for a model's arguments."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
 
+from fsvar_stats.data.aliases import Criterion, Data, PenaltyName
 from fsvar_stats.data.factor_space import FactorSpace, factors_to_try
 from fsvar_stats.data.lag_grid import at_maximum, order_grid
 from fsvar_stats.data.panel import Panel
+from fsvar_stats.data.penalties import checked_lam, checked_penalty, checked_weights
 from fsvar_stats.numerics.arrays import Ints
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.parallel import Workers
@@ -22,13 +25,13 @@ class Search:
 
     space: FactorSpace
     grid: OrderGrid
+    penalty: Penalty
     sources: tuple[str, str, str]
     notes: tuple[str, ...]
 
     def run(
         self,
         criterion: str,
-        penalty: Penalty,
         workers: Workers,
         c: float = 0.5,
         targets: Ints | None = None,
@@ -36,7 +39,7 @@ class Search:
         """Score every candidate."""
         sample, components = self.space.sample, self.space.components
         scores = score_orders(
-            sample.z, components, self.grid, penalty, c=c, equations=targets, workers=workers
+            sample.z, components, self.grid, self.penalty, c=c, equations=targets, workers=workers
         )
         record = SelectionRecord(
             criterion=criterion,
@@ -50,17 +53,31 @@ class Search:
         return OrderSelection(record)
 
 
-def plan_search(
-    panel: Panel,
-    factors: Any = None,
-    lags: Any = None,
-    factor_lags: Any = None,
-    max_factors: Any = None,
-    max_lags: Any = None,
-    max_factor_lags: Any = None,
-) -> Search:
-    """Check the order arguments against the data, and extract the components."""
-    space = factors_to_try(panel, factors, max_factors)
+@dataclass(frozen=True)
+class Request:
+    """A model's order and penalty arguments, as the user gave them."""
+
+    factors: int | str | None = None
+    lags: int | None = None
+    factor_lags: int | None = None
+    max_factors: int | None = None
+    max_lags: int | None = None
+    max_factor_lags: int | None = None
+    penalty: PenaltyName = "adaptive"
+    lam_ic: Criterion = "bic"
+    lam: Data | None = None
+    weights: Data | None = None
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> Self:
+        """Those of a method's arguments that have these names."""
+        return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
+
+
+def plan_search(panel: Panel, request: Request) -> Search:
+    """Check the arguments against the data, and extract the components."""
+    factors = request.factors
+    space = factors_to_try(panel, factors, request.max_factors)
     most, notes = space.components.count, space.notes
     counts = range(most + 1) if factors is None else range(most, most + 1)
     if isinstance(factors, str):
@@ -69,10 +86,32 @@ def plan_search(
         notes += at_maximum("factors", r, most)
         space = FactorSpace(*space.narrowed(panel, r), ())
     grid, lag_notes = order_grid(
-        panel.values.shape, counts, lags, factor_lags, max_lags, max_factor_lags
+        panel.values.shape,
+        counts,
+        lags=request.lags,
+        factor_lags=request.factor_lags,
+        max_lags=request.max_lags,
+        max_factor_lags=request.max_factor_lags,
     )
     r_source, p_source, q_source = (
         order if isinstance(order, str) else "" if order is None else "fixed"
-        for order in (factors, lags, factor_lags)
+        for order in (factors, request.lags, request.factor_lags)
     )
-    return Search(space, grid, (r_source, p_source, q_source), notes + lag_notes)
+    penalty = _penalty(panel, request, grid.lags[-1])
+    return Search(space, grid, penalty, (r_source, p_source, q_source), notes + lag_notes)
+
+
+def _penalty(panel: Panel, request: Request, p: int) -> Penalty:
+    names, lam, weights = panel.names, request.lam, request.weights
+    tuning = replace(
+        checked_penalty(request.penalty, request.lam_ic),
+        lam=None if lam is None else checked_lam(lam, names),
+        weights=None if weights is None else checked_weights(weights, names, request.lags),
+    )
+    rows, free = len(panel.values) - p, tuning.unpenalised(len(names), len(names) * p)
+    if free.max() >= rows:
+        raise ValueError(
+            f"lam=0 or zero weights leave {free.max()} coefficients of {names[free.argmax()]} "
+            f"unpenalised, but there are only {rows} rows. Use a penalty, or fewer lags."
+        )
+    return tuning

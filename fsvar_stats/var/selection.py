@@ -1,15 +1,14 @@
 """The result of choosing r, p and q together."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fsvar_stats.data.aliases import Axes, Figure
 from fsvar_stats.data.lag_grid import at_maximum
 from fsvar_stats.numerics.var.orders import OrderScores
 from fsvar_stats.report import plots
-from fsvar_stats.report.canvas import Figure
 from fsvar_stats.report.codec import saved_as
 from fsvar_stats.report.storage import Saveable
 from fsvar_stats.report.summary import Summary
@@ -90,7 +89,7 @@ class OrderSelection(Saveable, tag="order selection"):
         tables = local_tables(record) if self.criterion == "local" else [rivals_table(record, 10)]
         return Summary("Order Selection", [facts, *tables], selection_notes(record))
 
-    def plot(self, *, ax: Any = None, fig: Any = None) -> Figure:
+    def plot(self, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:
         """The criterion against the orders, or for "local" how often each order was chosen."""
         if self.criterion == "local":
             return plots.order_counts(self.selected_orders, ax, fig)
