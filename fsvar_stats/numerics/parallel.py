@@ -21,20 +21,24 @@ _BACKENDS: dict[str, dict[str, str]] = {
 
 
 class _BlasLimit:
-    """Holds BLAS at one thread while any job runs. The setting is process-wide, so it counts."""
+    """Holds BLAS at one thread while any job runs.
+
+    Some builds keep that setting for the process, so the last user to leave restores it. Others
+    keep it for each thread, so every user sets it.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._users = 0
         self._controller: ThreadpoolController | None = None
-        self._limiter: Any = None
+        self._first: Any = None
 
     @contextmanager
     def held(self) -> Iterator[None]:
         with self._lock:
-            if self._users == 0:
-                self._controller = self._controller or ThreadpoolController()
-                self._limiter = self._controller.limit(limits=1, user_api="blas")
+            self._controller = self._controller or ThreadpoolController()
+            own = self._controller.limit(limits=1, user_api="blas")
+            self._first = own if self._users == 0 else self._first
             self._users += 1
         try:
             yield
@@ -42,7 +46,9 @@ class _BlasLimit:
             with self._lock:
                 self._users -= 1
                 if self._users == 0:
-                    self._limiter.restore_original_limits()
+                    self._first.restore_original_limits()
+                elif own is not self._first:
+                    own.restore_original_limits()
 
 
 one_blas_thread = _BlasLimit().held
@@ -87,7 +93,10 @@ class Workers:
         pool = joblib.Parallel(n_jobs=n_jobs, return_as="generator", **_BACKENDS[where])
         results = []
         delay = 0 if self.progress else 0.5
-        with tqdm(total=sum(sizes), desc=label, disable=not shown, delay=delay, leave=False) as bar:
+        bar = tqdm(total=sum(sizes), desc=label, disable=not shown, delay=delay, leave=False)
+        # threadpoolctl lets only the first thread that asked change OpenBLAS's setting, and that
+        # is the caller's. A limit that only the workers set would be ignored.
+        with one_blas_thread(), bar:
             finished = pool(joblib.delayed(_run)(function, job) for job in jobs)
             for result, size in zip(finished, sizes, strict=True):
                 results.append(result)
