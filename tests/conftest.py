@@ -10,6 +10,10 @@ import fsvar_stats as fs
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+weak_factors = pytest.mark.filterwarnings(
+    "ignore:The bias correction is larger", "ignore:Some combination of"
+)
+
 
 @pytest.fixture(scope="session")
 def real_data():

@@ -9,6 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 from fsvar_stats.__main__ import main
+from tests.conftest import weak_factors
 
 ROOT = Path(__file__).parents[1]
 COMMAND = "python -m fsvar_stats"
@@ -31,6 +32,7 @@ PAGES = [
 ]
 
 
+@weak_factors
 @pytest.mark.filterwarnings("ignore:These series seem to have a trend")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, request, tmp_path, monkeypatch):

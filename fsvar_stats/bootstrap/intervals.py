@@ -60,3 +60,16 @@ class Draws:
             return (1 + (np.abs(errors) >= np.abs(self.estimate)).sum(axis=0)) / (len(errors) + 1)
         beyond = np.minimum((errors >= self.estimate).sum(0), (errors <= self.estimate).sum(0))
         return np.minimum(2 * (1 + beyond) / (len(errors) + 1), 1)
+
+
+def wald_statistics(departure: Floats, errors: Floats) -> tuple[float, Floats]:
+    """The squared distance of the data's ``departure`` from its null, and that of each draw's.
+
+    The metric comes from all of them alike, so under the null they are exchangeable.
+    """
+    both = np.vstack([departure, errors])
+    both = (both - both.mean(axis=0)) / both.std(axis=0)
+    leverage = (np.linalg.qr(both)[0] ** 2).sum(axis=1) * len(both) / len(errors)
+    # A distance from the others' mean, in their covariance, rises with the leverage.
+    distances = len(both) * (1 - 1 / len(errors)) * leverage / np.maximum(1 - leverage, 1e-12)
+    return float(distances[0]), distances[1:]

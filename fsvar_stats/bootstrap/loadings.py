@@ -1,15 +1,24 @@
 """Draws of the loadings."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from fsvar_stats.bootstrap.attenuation import doubts
 from fsvar_stats.bootstrap.intervals import Draws
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.bootstrap.world import Estimate, World
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.factors.pca import Components
 from fsvar_stats.numerics.regression.least_squares import bartlett_variances, newey_west_lags
+
+
+class LoadingsDraw(NamedTuple):
+    """Lambda* less Lambda H*^-1, lined up with the data's factors, and its standard errors."""
+
+    errors: Floats
+    se: Floats
+    attenuation: Floats
 
 
 def standard_errors(factors: Floats, xi: Floats) -> Floats:
@@ -18,21 +27,25 @@ def standard_errors(factors: Floats, xi: Floats) -> Floats:
     return np.sqrt(variances).T.ravel()
 
 
-def rotated_errors(found: Estimate) -> tuple[Floats, Floats]:
-    """Lambda* less Lambda H*^-1, lined up with the data's factors; plain and studentised."""
+def rotated_errors(found: Estimate) -> LoadingsDraw:
+    """One draw's statistics."""
     loadings = found.components.loadings
-    errors = (loadings @ found.turn - found.truth @ found.unwind).ravel()
+    errors = (loadings @ found.turn - found.estimand).ravel()
     xi = found.factors @ -loadings.T
     xi += found.z
-    return errors, errors / standard_errors(found.factors @ found.turn, xi)
+    return LoadingsDraw(errors, standard_errors(found.factors @ found.turn, xi), found.attenuation)
 
 
-def _draw(world: World, random: np.random.Generator) -> tuple[Floats, ...]:
-    return rotated_errors(world.estimate(world.panel(world.noise.draw(random))))
+def _draw(world: World, random: np.random.Generator) -> LoadingsDraw:
+    return rotated_errors(world.draw(random))
 
 
-def draw_loadings(z: Floats, components: Components, world: World, run: Run) -> Draws:
-    """All the draws."""
-    errors, pivots = run.collect(partial(_draw, world))
-    se = standard_errors(*components.split(z))
-    return Draws(components.loadings.ravel(), se, errors, pivots)
+def draw_loadings(z: Floats, world: World, run: Run) -> tuple[Draws, Floats]:
+    """All the draws, and the mean of their attenuations."""
+    found, components = run.collect(partial(_draw, world)), world.components
+    mean, se = found.attenuation.mean(axis=0), standard_errors(*components.split(z))
+    doubt = doubts(np.diag(mean), len(found.errors), world.settled, run.seeds.generator("bias", 0))
+    pivots = found.errors / found.se
+    bias = pivots.mean(axis=0).reshape(components.loadings.shape)
+    pivots += (bias * doubt[:, None]).reshape(pivots.shape)  # the bias is an estimate too
+    return Draws(components.loadings.ravel(), se, found.errors, pivots), mean

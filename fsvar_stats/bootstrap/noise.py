@@ -6,54 +6,62 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from fsvar_stats.numerics.arrays import Floats, Ints, kernel
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints, kernel
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.covariance import symmetric_roots
 
 
 @kernel
-def _resample(pool: Floats, picks: Ints) -> Floats:
-    out = np.empty(picks.shape, np.float32)
-    for t in range(picks.shape[0]):
-        for i in range(picks.shape[1]):
-            out[t, i] = pool[i, picks[t, i]]
+def _flipped(pool: Ints, words: Ints) -> Ints:
+    """Flip the sign bit of each single-precision number, by a bit of ``words`` each."""
+    out = np.empty_like(pool)
+    for word in range(words.size):
+        given, found = pool[32 * word : 32 * word + 32], out[32 * word : 32 * word + 32]
+        for k in range(given.size):
+            found[k] = given[k] ^ ((words[word] >> np.uint32(k)) << np.uint32(31))
     return out
 
 
 @dataclass(frozen=True)
 class VarNoise:
-    """A VAR driven by ``eta @ root * spread``; each series resamples its own row of ``pool``.
+    """A VAR driven by ``(pool * signs) @ root * spread``, with a random sign for every cell.
 
     Resampling whole rows of residuals would keep them orthogonal to the loadings, and the draws
-    would lack the very bias that the bootstrap is for (Goncalves and Perron, 2020).
+    would lack the very bias that the bootstrap is for (Goncalves and Perron, 2020). Each whitened
+    cell stays at its date, so turbulent dates stay turbulent. The first ``burn`` rows are dropped.
     """
 
     coef: sparse.csr_array
     root: Floats
     spread: Floats
     pool: Floats
-    length: int
     burn: int
 
     @classmethod
     def of(
-        cls, coef: sparse.csr_array, radius: float, sigma: Floats, errors: Floats, length: int
+        cls, coef: sparse.csr_array, radius: float, sigma: Floats, errors: Floats, gaps: Bools
     ) -> Self:
-        """With innovations of covariance ``sigma`` that are shaped like ``errors``."""
+        """With innovations of covariance ``sigma`` that are shaped like ``errors``.
+
+        Those belong to the panel's last rows, and say nothing where it has ``gaps``.
+        """
         root, inverse = symmetric_roots(sigma)
-        pool = (errors - errors.mean(axis=0)) @ inverse
-        pool /= np.maximum(pool.std(axis=0), 1e-100)
-        burn = dynamics.memory(coef, radius)
+        pool, unknown = (errors - errors.mean(axis=0)) @ inverse, gaps[len(gaps) - len(errors) :]
+        for i in np.flatnonzero(unknown.any(axis=0) & ~unknown.all(axis=0)):
+            pool[unknown[:, i], i] = np.resize(pool[~unknown[:, i], i], unknown[:, i].sum())
+        pool /= np.maximum(np.sqrt((pool**2).mean(axis=0)), 1e-100)
+        burn = dynamics.memory(coef, radius) // 2
+        pool = pool[np.abs(np.arange(len(pool) - len(gaps) - burn, len(pool))) % len(pool)]
         # Random shocks of unit size need no more than single precision, which is twice as fast.
         spread = np.sqrt(np.diag(sigma))
-        root, pool = (np.ascontiguousarray(part, np.float32) for part in (root / spread, pool.T))
-        return cls(coef, root, spread, pool, length, burn)
+        root, pool = (np.ascontiguousarray(part, np.float32) for part in (root / spread, pool))
+        return cls(coef, root, spread, pool, burn)
 
     def draw(self, random: np.random.Generator) -> Floats:
         """T x N."""
-        width, size = self.pool.shape
-        picks = random.integers(size, size=(self.burn + self.length, width), dtype=np.uint32)
-        shocks = _resample(self.pool, picks) @ self.root * self.spread
+        words = random.integers(2**32, size=-(-self.pool.size // 32), dtype=np.uint32)
+        shocks = _flipped(self.pool.view(np.uint32).ravel(), words).view(np.float32)
+        shocks = shocks.reshape(self.pool.shape) @ self.root * self.spread
         return dynamics.run(self.coef, shocks)[self.burn :]
 
 

@@ -4,20 +4,20 @@ import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from fsvar_stats.bootstrap.seeds import Seeds
-from fsvar_stats.bootstrap.world import METHODS
 from fsvar_stats.data import checks, limits
-from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.parallel import Workers
 
-Draw = Callable[[np.random.Generator], tuple[Floats, ...]]
+METHODS = ("sparse-var", "var-implied", "threshold", "wild")
+_Record = TypeVar("_Record", bound=tuple)
 _BATCH = 20
 _MOST_FAILURES = 0.05
-_THREADED_CELLS = 40_000  # from here on a draw is mostly compiled code, which threads can share
+# From so many cells on a draw is mostly compiled code, which threads can share.
+_THREADED_CELLS, _THREADED_REGRESSION = 40_000, 400_000
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Run:
     method: str
     seeds: Seeds
     workers: Workers
-    threaded: bool
+    cells: int
 
     @classmethod
     def checked(
@@ -40,21 +40,24 @@ class Run:
         if checks.choice("method", method, METHODS) != "wild":
             what = f"method={method!r}"
             limits.check_width(what, shape[1], limits.MAX_DENSE_SERIES, 'Use method="wild".')
-        return cls(reps, method, Seeds.of(rng), workers, shape[0] * shape[1] >= _THREADED_CELLS)
+        return cls(reps, method, Seeds.of(rng), workers, shape[0] * shape[1])
 
     @property
     def helpers(self) -> Workers:
         """The workers for the set-up, which shows no bar of its own."""
-        return replace(self.workers, progress=False) if self.threaded else Workers()
+        return replace(self.workers, progress=False) if self.cells >= _THREADED_CELLS else Workers()
 
-    def collect(self, draw: Draw) -> list[Floats]:
-        """Each of a draw's statistics, stacked over the draws that succeeded."""
+    def collect(
+        self, draw: Callable[[np.random.Generator], _Record], regression: bool = False
+    ) -> _Record:
+        """A draw's named tuple, with each field stacked over the draws that succeeded."""
         batches = [range(i, min(i + _BATCH, self.reps)) for i in range(0, self.reps, _BATCH)]
+        threaded = self.cells >= (_THREADED_REGRESSION if regression else _THREADED_CELLS)
         done = self.workers.map(
             partial(_run_batch, draw, self.seeds),
             batches,
             "Bootstrap",
-            where="threads" if self.threaded else "processes",
+            where="threads" if threaded else "processes",
             sizes=[len(batch) for batch in batches],
         )
         draws = [statistics for batch in done for statistics in batch]
@@ -64,10 +67,12 @@ class Run:
                 "regressors were collinear or their values overflowed. Use fewer factors or "
                 "terms, or make the series stationary."
             )
-        return [np.array(part) for part in zip(*draws, strict=True)]
+        return type(draws[0])(*(np.array(part) for part in zip(*draws, strict=True)))
 
 
-def _run_batch(draw: Draw, seeds: Seeds, batch: range) -> list[tuple[Floats, ...]]:
+def _run_batch(
+    draw: Callable[[np.random.Generator], _Record], seeds: Seeds, batch: range
+) -> list[_Record]:
     # Arrays can reach a worker unaligned or in another layout, which changes how products round.
     draw, found = copy.deepcopy(draw), []
     for i in batch:

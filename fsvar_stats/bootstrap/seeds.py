@@ -8,7 +8,8 @@ import numpy as np
 
 from fsvar_stats.data import checks
 
-_PURPOSES = ("draw", "pilot", "regression pilot", "bias")
+_PURPOSES = ("draw", "trial", "bias")
+_TRIALS = 12
 
 
 @dataclass(frozen=True)
@@ -27,3 +28,8 @@ class Seeds:
         """The stream for the i-th use."""
         key = _PURPOSES.index(purpose), i
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+
+
+def trial_generators() -> list[np.random.Generator]:
+    """For the few panels that check a world. They never change, so no seed decides the world."""
+    return [Seeds(0).generator("trial", i) for i in range(_TRIALS)]

@@ -5,12 +5,13 @@ import pandas as pd
 from scipy import stats
 
 from fsvar_stats.data import checks
+from fsvar_stats.data.restrictions import factor_restrictions
 from fsvar_stats.numerics.arrays import Ints
 from fsvar_stats.numerics.regression.augmented import largest_score_test
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report.hypothesis import HypothesisTest
 
-_COLUMNS = ["estimate", "se", "lower", "upper", "pvalue"]
+_COLUMNS = ["estimate", "se", "lower", "upper", "pvalue", "df"]
 
 
 def debias(record: RegressionRecord, members: Ints, alpha: float) -> pd.DataFrame:
@@ -28,17 +29,15 @@ def debias(record: RegressionRecord, members: Ints, alpha: float) -> pd.DataFram
         fit = record.covariance.fit(record.y, record.design(np.r_[member, controls.kept]), True)
         estimate, se = fit.params[j], np.sqrt(fit.cov_params()[j, j])
         # Adjusting over many candidates reaches far into the tails, where the normal is too thin.
-        law = stats.t(record.covariance.degrees_of_freedom(fit, j))
-        reach = law.isf(alpha / 2) * se
-        rows.append(
-            [estimate, se, estimate - reach, estimate + reach, 2 * law.sf(abs(estimate / se))]
-        )
+        df = record.covariance.degrees_of_freedom(fit, j)
+        reach, pvalue = stats.t.isf(alpha / 2, df) * se, 2 * stats.t.sf(abs(estimate / se), df)
+        rows.append([estimate, se, estimate - reach, estimate + reach, pvalue, df])
     return pd.DataFrame(rows, names, _COLUMNS)
 
 
 def selected_table(record: RegressionRecord, alpha: float) -> pd.DataFrame:
     """The kept candidates, with Bonferroni's p-values over all that could have been kept."""
-    table = debias(record, record.chosen, alpha)
+    table = debias(record, record.chosen, alpha).drop(columns="df")
     tried = record.selection.identified.sum() if len(table) else 0
     table.insert(0, "coef", record.coef[record.chosen])
     table["pvalue_adj"] = np.minimum(table.pop("pvalue") * tried, 1)
@@ -76,4 +75,21 @@ def sparse_test(
             f"{record.candidate_names[selection.identified][best]}.",
             f"Multiplier bootstrap: {reps} draws, in blocks of {checks.plural(block, 'row')}.",
         ),
+    )
+
+
+def factor_test(record: RegressionRecord, alpha: float) -> HypothesisTest:
+    """The F test that all factors and their lags have zero coefficients."""
+    matrix = np.pad(factor_restrictions(record.names), [(0, 0), (0, len(record.controls))])
+    test = record.ols.f_test(matrix)
+    df = int(test.df_num), int(test.df_denom)
+    return HypothesisTest(
+        title="Test of the Factors",
+        h0=f"no factor helps to predict {record.inputs.name}",
+        test_statistic=float(test.fvalue),
+        crit_value=float(stats.f.isf(alpha, *df)),
+        pvalue=float(test.pvalue),
+        alpha=alpha,
+        df=df,
+        notes=(f"F test, with the covariance {record.covariance}.",),
     )

@@ -1,6 +1,5 @@
 """The regression's model class: it aligns the data, checks the arguments and calls the numerics."""
 
-import re
 from dataclasses import replace
 from typing import Any, Literal, Self
 
@@ -12,7 +11,7 @@ from fsvar_stats.data.aliases import Criterion, Data, Missing, PenaltyName
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.factor_space import factors_to_try
 from fsvar_stats.data.lag_grid import at_maximum, joint_orders
-from fsvar_stats.data.names import lag_names
+from fsvar_stats.data.names import is_factor, lag_names
 from fsvar_stats.data.panel import Sample, Treatment
 from fsvar_stats.data.penalties import checked_penalty
 from fsvar_stats.numerics.factors.pca import Components
@@ -138,7 +137,7 @@ class FactorAugmentedRegression:
             terms = np.hstack([terms, inputs.on_rows(exog, index, calendar, "The right side")])
         names = (*inputs.TRENDS[trend], *map(str, given))
         for name in names:
-            if re.fullmatch(r"(L\d+\.)?F[1-9]\d*", name):
+            if is_factor([name])[0]:
                 raise ValueError(
                     f"The term {name} has the name of a factor, and factors are added for you. If "
                     f'it is a series of yours, write Q("{name}") in a formula, or rename it.'

@@ -4,24 +4,27 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, stats
 
-from fsvar_stats.bootstrap.coefficients import Fitted, draw_coefficients
-from fsvar_stats.bootstrap.results import (
-    RegressionBootstrap,
+from fsvar_stats.bootstrap import verdicts
+from fsvar_stats.bootstrap.coefficients import draw_coefficients
+from fsvar_stats.bootstrap.intervals import Draws
+from fsvar_stats.bootstrap.methods import build_world
+from fsvar_stats.bootstrap.results import RegressionBootstrap
+from fsvar_stats.bootstrap.results.records import (
     RegressionBootstrapRecord,
     common_fields,
 )
 from fsvar_stats.bootstrap.runs import Run
+from fsvar_stats.bootstrap.targets import Fitted
 from fsvar_stats.bootstrap.terms import Plan, plan_terms
-from fsvar_stats.bootstrap.world import build_world
 from fsvar_stats.data import checks
 from fsvar_stats.data.lag_grid import joint_orders, order_grid
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.parallel import one_blas_thread
 from fsvar_stats.numerics.var.sparse_var import fit_sparse_vars
-from fsvar_stats.regression import prediction
+from fsvar_stats.regression import inference, prediction
 from fsvar_stats.regression.covariance import default_lags
 from fsvar_stats.regression.record import RegressionRecord
 
@@ -47,6 +50,16 @@ def _studentising_lags(record: RegressionRecord) -> int:
     return default_lags(horizon, len(record.y)) if serial else 0
 
 
+def _adjusted_pvalues(record: RegressionRecord, selected: Draws) -> Floats:
+    """Bonferroni's bound lies further out than any draws reach. So each statistic is centred and
+    scaled by its draws, and read off the t distribution of the analytic table."""
+    analytic = inference.debias(record, record.chosen, 0.05)
+    statistics = selected.estimate / selected.se - selected.pivots.mean(axis=0)
+    statistics /= np.maximum(selected.pivots.std(axis=0), 1)
+    tried = record.selection.identified.sum() if len(analytic) else 0
+    return np.minimum(2 * tried * stats.t.sf(np.abs(statistics), analytic["df"]), 1)
+
+
 def bootstrap_regression(record: RegressionRecord, run: Run, lags: Any) -> RegressionBootstrap:
     """``lags`` is the idiosyncratic VAR's order, or None to choose it."""
     sample, components, given = record.sample, record.components, record.inputs
@@ -62,20 +75,27 @@ def bootstrap_regression(record: RegressionRecord, run: Run, lags: Any) -> Regre
 
     with one_blas_thread():
         plan, notes = _plan(record)
-        world = build_world(sample, components, sparse_var, run.method, run.seeds, run.helpers)
+        world = build_world(sample, components, sparse_var, run.method)
         fitted = Fitted(
             record.equation, given.target, given.terms, sample.z, components,
             record.chosen, record.controls, plan, future, _studentising_lags(record),
         )  # fmt: skip
         found = draw_coefficients(fitted, world, run)
     forecast = prediction.future_origins(record).mean(record) if future else pd.Series(dtype=float)
+    se, bias = record.ols.bse[: len(record.names)], found.fixed.errors.mean(axis=0)
+    warnings = verdicts.large_corrections(record.names, found.fixed.estimate, bias, se)
+    warnings += (verdicts.SINGULAR,) * found.singular
+    fields = common_fields(
+        run, world, sample.calendar.span(record.dates), found.reliability, warnings
+    )
+    fields["notes"] += notes
     result = RegressionBootstrapRecord(
         draws=found.fixed,
         names=record.names,
-        **common_fields(run, sample.calendar.span(record.dates), r, world.notes + notes),
+        **fields,
         target=given.name,
         horizon=given.horizon,
-        bse=record.ols.bse[: len(record.names)],
+        bse=se,
         df=prediction.reference_df(record.ols),
         selected=found.selected,
         selected_names=record.candidate_names[record.chosen],
@@ -83,5 +103,8 @@ def bootstrap_regression(record: RegressionRecord, run: Run, lags: Any) -> Regre
         forecast=forecast,
         mean_errors=found.mean_errors,
         errors=found.errors,
+        nobs=len(record.y),
+        corrected=found.corrected,
+        selected_pvalues=_adjusted_pvalues(record, found.selected),
     )
     return RegressionBootstrap(result)

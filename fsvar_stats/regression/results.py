@@ -1,13 +1,11 @@
 """The results of a factor-augmented regression, in the vocabulary of statsmodels' OLS."""
 
 import math
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 from statsmodels.stats.contrast import ContrastResults
 
 from fsvar_stats.bootstrap.results import RegressionBootstrap
@@ -15,6 +13,7 @@ from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, BootstrapMethod, Data, Figure, Names, Restrictions, Seed
 from fsvar_stats.data.names import factor_names
+from fsvar_stats.data.restrictions import read_restrictions
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.regression import inference, prediction
 from fsvar_stats.regression.record import RegressionRecord
@@ -96,24 +95,13 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
         """Test restrictions jointly with a chi-squared or F statistic."""
         return self._record.ols.wald_test(self._restrictions(r_matrix), use_f=use_f, scalar=scalar)
 
-    def _restrictions(self, given: Any) -> tuple[Floats, Floats]:
-        names = self._record.names.tolist()
-        if isinstance(given, list) and given and all(isinstance(text, str) for text in given):
-            given = ", ".join(given)
-        if isinstance(given, str):
-            # patsy respells L(y,1) as L(y, 1); accept the names however they are spaced or quoted.
-            for name in names:
-                tokens = map(re.escape, re.findall(r"\w+|\S", name))
-                pattern = r"\s*".join("[\"']" if token in "\"'" else token for token in tokens)
-                given = re.sub(pattern, name.replace("\\", r"\\"), given)
-        try:
-            found = patsy.DesignInfo(names).linear_constraint(given)
-        except (patsy.PatsyError, ValueError) as error:
-            raise ValueError(
-                f"Cannot read the restriction {given!r}: {getattr(error, 'message', error)}. "
-                f"It may use {checks.listing(names, 30)}."
-            ) from None
-        return np.pad(found.coefs, [(0, 0), (0, len(self._record.controls))]), found.constants
+    def test_factors(self, *, alpha: float = 0.05) -> HypothesisTest:
+        """Test that no factor matters, at any lag. Under that null the factors cause no bias."""
+        return inference.factor_test(self._record, checks.significance(alpha))
+
+    def _restrictions(self, given: Restrictions) -> tuple[Floats, Floats]:
+        matrix, values = read_restrictions(given, self._record.names.tolist())
+        return np.pad(matrix, [(0, 0), (0, len(self._record.controls))]), values
 
     @property
     def selected(self) -> pd.DataFrame:
@@ -131,7 +119,7 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
             members = np.flatnonzero(record.selection.identified)
         else:
             members = frames.positions(record.candidate_names, names, "names")
-        return inference.debias(record, members, checks.significance(alpha))
+        return inference.debias(record, members, checks.significance(alpha)).drop(columns="df")
 
     def test_sparse(
         self, rng: Seed | None = None, *, reps: int = 1999, alpha: float = 0.05
@@ -313,6 +301,7 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
         """
         record, workers = self._record, checks.workers(n_jobs, progress)
         kept = len(record.coef) + 2 * (len(record.forecast_params) + self.horizon)
+        kept += 2 * len(record.names) ** 2
         run = Run.checked(reps, method, rng, workers, record.sample.z.shape, kept)
         return bootstrap_regression(record, run, lags)
 

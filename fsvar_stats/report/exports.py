@@ -60,7 +60,8 @@ def latex_text(text: str) -> str:
 
 def _latex_cell(value: Cell, room: int) -> str:
     if isinstance(value, Number):
-        return "$-$" + value.text[1:] if value.text.startswith("-") else value.text
+        text = "$-$" + value.text[1:] if value.text.startswith("-") else value.text
+        return text + (rf"\rlap{{$^{{{value.mark}}}$}}" if value.mark else "")
     if len(value) <= room:
         return latex_text(value)
     width = f"{room / _LINE:.2f}"

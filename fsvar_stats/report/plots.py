@@ -9,6 +9,7 @@ import pandas as pd
 
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, Figure
+from fsvar_stats.data.names import is_factor
 from fsvar_stats.report.canvas import (
     BLUE,
     GREY,
@@ -181,5 +182,5 @@ def coefficients(
 
 def coefficient_groups(fixed: pd.DataFrame, selected: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """A regression's rows, split for ``coefficients``."""
-    factors = fixed.index.str.fullmatch(r"(L\d+\.)?F[1-9]\d*")
+    factors = is_factor(fixed.index)
     return {"Terms": fixed[~factors], "Factors": fixed[factors], "Selected series": selected}

@@ -15,7 +15,7 @@ from fsvar_stats.data.aliases import Source
 from fsvar_stats.report import codec
 from fsvar_stats.report.files import write_atomically
 
-FORMAT = 1
+FORMAT = 2
 _RESULTS: dict[str, type["Saveable"]] = {}
 
 

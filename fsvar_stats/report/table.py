@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,10 +12,14 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Number:
-    """A number and the way it is shown. CSV keeps the value in full."""
+    """A number and the way it is shown. CSV keeps the value in full.
+
+    ``mark``, such as stars, hangs to the right of the column's digits.
+    """
 
     value: float
     text: str
+    mark: str = ""
 
 
 Cell = str | Number
@@ -24,6 +28,11 @@ Cell = str | Number
 def fixed(value: float, decimals: int = 3) -> Number:
     """A number with so many decimals, for shares, test statistics and p-values."""
     return Number(float(value), f"{value:z.{decimals}f}")
+
+
+def marked(number: Number, mark: str) -> Number:
+    """The number with a mark, or with none."""
+    return replace(number, mark=str(mark))
 
 
 def cell(value: Any) -> Cell:
@@ -48,7 +57,7 @@ def bound_labels(alpha: float) -> list[str]:
 
 def shown(value: Cell) -> str:
     """A cell as it is read."""
-    return value.text if isinstance(value, Number) else value
+    return value.text + value.mark if isinstance(value, Number) else value
 
 
 @dataclass(frozen=True)

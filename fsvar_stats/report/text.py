@@ -33,9 +33,13 @@ def _grid(table: Table) -> tuple[list[list[str]], list[int]]:
     lines = [
         [" ".join(shown(value).split()) for value in row] for row in (table.header, *rows) if row
     ]
+    marks = [[v.mark if isinstance(v, Number) else "" for v in row] for row in rows]
+    for i, column in enumerate(zip(*marks, strict=True)):
+        for line, mark in zip(lines, [""] * bool(table.header) + list(column), strict=True):
+            line[i] += " " * (max(map(len, column)) - len(mark))
     widths = [max(map(_length, column)) for column in zip(*lines, strict=True)]
     floors = [
-        max([6, *(len(row[i].text) for row in rows if isinstance(row[i], Number))])  # type: ignore
+        max([6, *(len(shown(row[i])) for row in rows if isinstance(row[i], Number))])
         for i in range(len(widths))
     ]
     while sum(widths) + _GAP * (len(widths) - 1) > WIDEST:

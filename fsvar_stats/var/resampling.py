@@ -1,9 +1,13 @@
 """Hand a fitted system to the bootstrap, and label what comes back."""
 
+import numpy as np
+
+from fsvar_stats.bootstrap import attenuation, verdicts
 from fsvar_stats.bootstrap.loadings import draw_loadings
-from fsvar_stats.bootstrap.results import BootstrapRecord, LoadingsBootstrap, common_fields
+from fsvar_stats.bootstrap.methods import build_world
+from fsvar_stats.bootstrap.results import LoadingsBootstrap
+from fsvar_stats.bootstrap.results.records import BootstrapRecord, common_fields
 from fsvar_stats.bootstrap.runs import Run
-from fsvar_stats.bootstrap.world import build_world
 from fsvar_stats.numerics.parallel import one_blas_thread
 from fsvar_stats.var.records import SystemRecord
 
@@ -17,16 +21,10 @@ def bootstrap_loadings(record: SystemRecord, run: Run) -> LoadingsBootstrap:
             "The model has no factors, so no loadings to bootstrap. Fit it with factors=1 or more."
         )
     with one_blas_thread():
-        world = build_world(
-            sample,
-            components,
-            lambda _: system.coef,
-            run.method,
-            run.seeds,
-            run.helpers,
-            record.root,
-        )
-        draws = draw_loadings(sample.z, components, world, run)
-    fixed = () if record.root is None else ("The draws keep the data's GLS weights.",)
-    fields = common_fields(run, record.span, components.count, world.notes + fixed)
-    return LoadingsBootstrap(BootstrapRecord(draws, sample.names, **fields))
+        world = build_world(sample, components, lambda _: system.coef, run.method, record.root)
+        draws, mean = draw_loadings(sample.z, world, run)
+    smallest = attenuation.inverse(mean)[1]
+    warnings = (verdicts.SINGULAR,) if smallest < attenuation.SMALLEST else ()
+    fields = common_fields(run, world, record.span, np.diag(mean).clip(0, 1), warnings)
+    fields["notes"] += () if record.root is None else ("The draws keep the data's GLS weights.",)
+    return LoadingsBootstrap(BootstrapRecord(draws=draws, names=sample.names, **fields))

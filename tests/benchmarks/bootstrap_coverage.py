@@ -1,15 +1,15 @@
 """Coverage and mean width of 95% intervals, for the factors' coefficients and the loadings.
 
-python -m tests.benchmarks.bootstrap_coverage [--samples 500] [--methods ...] [DESIGN ...]
+python -m tests.benchmarks.bootstrap_coverage [--samples 300] [--methods ...] [DESIGN ...]
 """
 
 import argparse
+import functools
 
-import joblib
 import numpy as np
 from scipy import stats
 
-from tests.benchmarks.common import header, rate, row
+from tests.benchmarks.common import each, header, rate, row
 from tests.benchmarks.designs import DESIGNS, draw
 
 REPS = 199
@@ -56,7 +56,7 @@ def loadings(name, seed, methods):
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("designs", nargs="*", default=list(DESIGNS))
-    parser.add_argument("--samples", type=int, default=500)
+    parser.add_argument("--samples", type=int, default=300)
     parser.add_argument("--methods", nargs="+", default=METHODS)
     parser.add_argument("--of", nargs="+", default=["coefficients", "loadings"])
     parser.add_argument("--jobs", type=int, default=1)
@@ -64,8 +64,8 @@ def main():
     for study in (s for s in (coefficients, loadings) if s.__name__ in args.of):
         header(study.__name__, *args.methods)
         for name in args.designs:
-            jobs = (joblib.delayed(study)(name, s, args.methods) for s in range(args.samples))
-            found = np.array(joblib.Parallel(args.jobs)(jobs)).transpose(1, 2, 0)
+            one = functools.partial(study, name, methods=args.methods)
+            found = np.array(each(one, range(args.samples), args.jobs)).transpose(1, 2, 0)
             row(name, *(f"{rate(cover)} {width.mean():.2f}" for cover, width in found))
 
 

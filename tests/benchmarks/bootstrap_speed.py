@@ -1,6 +1,7 @@
-"""999 draws of the loadings on the paper's panel, against 999 calls of statsmodels' PCA."""
+"""999 draws on the paper's panel, against 999 calls of statsmodels' PCA."""
 
 import tracemalloc
+from functools import partial
 
 from statsmodels.multivariate.pca import PCA
 from threadpoolctl import threadpool_limits
@@ -11,12 +12,17 @@ from tests.benchmarks.common import paper_panel, seconds
 
 def main():
     panel = paper_panel()
-    res, values = fs.FactorSparseVAR(panel).fit(factors=8), panel.to_numpy()
-    res.bootstrap(39, rng=0)
-    one, two = (seconds(lambda n=n: res.bootstrap(999, rng=0, n_jobs=n), 3) for n in (1, 2))
+    model, values = fs.FactorSparseVAR(panel), panel.to_numpy()
+    far = fs.FactorAugmentedRegression.from_formula(
+        "INDPRO ~ INDPRO + L(INDPRO, 1)", panel, horizon=1
+    )
+    res, far = model.fit(factors=8), far.fit(factors=model.fit().k_factors)
     theirs = seconds(lambda: [PCA(values, ncomp=8).eigenvals for _ in range(999)])
-    print(f"One worker: {one:.1f} s, {theirs / one:.1f} times faster than PCA alone.")
-    print(f"Two workers: {one / two:.2f} times faster than one.")
+    for name, fit in (("Loadings", res), ("Regression", far)):
+        fit.bootstrap(39, rng=0)
+        one, two = (seconds(partial(fit.bootstrap, 999, rng=0, n_jobs=n), 3) for n in (1, 2))
+        print(f"{name}, one worker: {one:.1f} s, {theirs / one:.1f} times faster than PCA alone.")
+        print(f"Two workers: {one / two:.2f} times faster than one.")
     tracemalloc.start()
     res.bootstrap(999, rng=0)
     peak, panels = tracemalloc.get_traced_memory()[1], 999 * values.nbytes

@@ -1,5 +1,7 @@
 """What the studies share: the real panels, timing, and rates with their Monte Carlo errors."""
 
+import functools
+import multiprocessing
 import os
 import sys
 import time
@@ -8,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from sklearn.linear_model import lasso_path
+from threadpoolctl import threadpool_limits
 
 import fsvar_stats as fs
 
@@ -25,6 +28,18 @@ def paper_panel():
     return fred.transform().loc["1960":"2019"].dropna(axis=1)
 
 
+@functools.cache
+def real_panels():
+    """Three complete panels: the paper's, FRED-QD for the same years, and portfolio returns."""
+    quarterly = fs.datasets.read_fred(data_file("fred/qd-2023.csv")).transform()
+    returns = fs.datasets.read_panel(data_file("french-100-portfolios.csv")).loc["1964":]
+    return {
+        "FRED-MD": paper_panel(),
+        "FRED-QD": quarterly.loc["1960":"2019"].dropna(axis=1),
+        "portfolios": returns.dropna(axis=1),
+    }
+
+
 def seconds(work, repeats=1):
     """The median time of some calls."""
     times = []
@@ -33,6 +48,12 @@ def seconds(work, repeats=1):
         work()
         times.append(time.perf_counter() - start)
     return float(np.median(times))
+
+
+def each(study, seeds, jobs):
+    """``study(seed)`` for each seed, in forked processes that have one BLAS thread each."""
+    with threadpool_limits(1), multiprocessing.get_context("fork").Pool(jobs) as pool:
+        return pool.map(study, seeds, chunksize=4)
 
 
 def rate(outcomes):

@@ -9,9 +9,12 @@ from pandas.testing import assert_frame_equal
 import fsvar_stats as fs
 from fsvar_stats.bootstrap import loadings, world
 from fsvar_stats.bootstrap.intervals import Draws
+from fsvar_stats.bootstrap.runs import METHODS
 from fsvar_stats.bootstrap.terms import Reading, find_readings
+from fsvar_stats.data.panel import Treatment
 from fsvar_stats.numerics.factors import pca
 from tests.benchmarks.designs import DESIGNS, Design, draw
+from tests.conftest import weak_factors
 
 FAR = fs.FactorAugmentedRegression
 
@@ -67,12 +70,23 @@ def test_without_noise_the_rotation_recovers_the_truth_exactly():
     rng = np.random.default_rng(0)
     factors = np.linalg.qr(rng.normal(size=(50, 3)))[0]
     factors, truth = (factors - factors.mean(axis=0)) * [5, 9, 7], rng.normal(size=(12, 3))
-    quiet = world.World(factors, truth, None, True, None, None, None, ())
+    quiet = world.World(
+        factors,
+        truth,
+        None,
+        pca.principal_components(factors @ truth.T, 3),
+        Treatment(),
+        None,
+        None,
+    )
     found = quiet.estimate(factors @ truth.T)
-    assert_allclose(found.components.loadings @ found.turn, found.truth @ found.unwind, atol=1e-9)
+    assert_allclose(
+        found.components.loadings @ found.turn, found.truth @ np.linalg.inv(found.wind.T), atol=1e-9
+    )
     beta = np.array([1.0, -2, 3])
     estimated = np.linalg.lstsq(found.factors, factors @ beta, rcond=None)[0]
-    assert_allclose(estimated @ found.turn, beta @ found.unwind)
+    assert_allclose(estimated @ found.turn, np.linalg.solve(found.wind, beta))
+    assert_allclose(found.attenuation, np.eye(3), atol=1e-9)
 
 
 def test_draws_show_the_known_attenuation():
@@ -89,7 +103,7 @@ def test_draws_show_the_known_attenuation():
 
 def test_only_the_cross_sectional_methods_see_the_bias_from_correlation():
     far = draw(DESIGNS["B"], 0).regression()
-    bias = {m: far.bootstrap(59, method=m, rng=0).bias["F1"] for m in world.METHODS}
+    bias = {m: far.bootstrap(59, method=m, rng=0).bias["F1"] for m in METHODS}
     assert bias["sparse-var"] < 1.8 * bias["wild"] < 0
     assert max(bias["threshold"], bias["var-implied"]) > bias["sparse-var"]
 
@@ -131,7 +145,7 @@ def test_intervals_take_the_stated_ranks():
     assert_allclose(draws.interval(0.05, "symmetric"), [[10 - 140 / 2], [10 + 140 / 2]])
 
 
-@pytest.mark.parametrize("method", world.METHODS)
+@pytest.mark.parametrize("method", METHODS)
 def test_results_have_the_documented_shapes(res, far, method):
     for fit, index in ((res, res.loadings.stack().index), (far, far.params.index)):
         boot = fit.bootstrap(39, method=method, rng=0)
@@ -155,6 +169,7 @@ def test_a_long_table_is_cut_on_screen_only(res):
     assert all("y24" in text for text in (summary.as_latex(), summary.as_html(), summary.as_csv()))
 
 
+@weak_factors
 def test_awkward_panels(panel):
     tied = panel.assign(twice=2 * panel["y1"], spread=panel["y2"] - panel["y3"])
     for data, r, p in ((tied, 2, 1), (panel.iloc[:20], 1, 0), (panel.iloc[:, :3], 1, 2)):
@@ -216,12 +231,14 @@ def test_the_intercept_varies_when_the_target_is_in_the_panel(panel):
         assert size == pytest.approx(panel["y1"].std() / 119**0.5, rel=0.25)
 
 
+@weak_factors
 def test_a_spurious_factor_does_not_swamp_the_others():
     far = FAR.from_formula("y1 ~ y1", fs.datasets.simulate(80, 12, rng=0).data, horizon=1)
     far = far.fit(factors=3)
     assert far.bootstrap(99, rng=0, lags=1).bse["F1"] < 4 * far.bse["F1"]
 
 
+@weak_factors
 def test_forecast_intervals_are_as_wide_as_the_residuals_in_a_tiny_panel():
     data = fs.datasets.simulate(80, 12, rng=0).data.iloc[:, :3]
     far = FAR.from_formula("y1 ~ y1", data, horizon=1).fit()

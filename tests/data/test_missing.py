@@ -89,7 +89,7 @@ def test_each_draw_blanks_and_fills_the_same_cells(holed, monkeypatch):
 
     monkeypatch.setattr(world.scaling, "fill_and_rescale", watched)
     res.bootstrap(39, rng=0)
-    assert seen == [True] * 39
+    assert seen == [True] * (12 + 39)  # the trial panels, then the draws
 
 
 def test_a_regression_fills_the_panel_and_never_the_target(holed):

@@ -95,10 +95,10 @@ def test_the_draws_least_squares_matches_statsmodels():
     design, y = rng.normal(size=(50, 4)), rng.normal(size=50)
     fit, ols = least_squares(y, design), sm.OLS(y, design).fit(cov_type="HC3")
     assert_allclose(fit.params, ols.params)
-    assert_allclose(fit.standard_errors(np.eye(2), 0), ols.bse[:2])
+    assert_allclose(fit.covariance(2, 0), ols.cov_params()[:2, :2])
     scores = ols.model.pinv_wexog.T * (ols.resid / (1 - fit.leverage))[:, None]
     hac = sm.stats.sandwich_covariance.S_hac_simple(scores, 3)
-    assert_allclose(fit.standard_errors(np.eye(4), 3) ** 2, np.diag(hac))
+    assert_allclose(fit.covariance(4, 3), hac)
 
 
 def test_a_one_period_dummy_does_not_break_the_default_covariance(panel):

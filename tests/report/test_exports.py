@@ -11,7 +11,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import fsvar_stats as fs
+from tests.conftest import weak_factors
 
+pytestmark = weak_factors
 NAMES = ["S&P 500", "y_1", "10%", "a<b", "=1+1", "L(y, 1)", "Größe", "L", "$x^2$", "a\\b{c}~"]
 NAMES += ["[x]", "*", 'say "a,b"', "-2", "<b>#1</b>", "Δπ", "x" * 150]
 

@@ -13,6 +13,7 @@ from pandas.testing import assert_frame_equal
 
 import fsvar_stats as fs
 from fsvar_stats.report import storage
+from tests.conftest import weak_factors
 from tests.data.test_calendar import INDEXES
 from tests.report.make_stored import STORED, numbers, results, use
 
@@ -35,6 +36,7 @@ def test_pickles_of_what_has_no_save_open(path):
         assert_allclose(found[name], expected, rtol=1e-6, atol=1e-9, err_msg=name)
 
 
+@weak_factors
 def test_every_class_has_a_stored_file_and_survives_saving_and_pickling(tmp_path):
     kept = {type(fs.load(path)) for path in STORED.glob(f"format-{storage.FORMAT}/*.fsvar")}
     assert kept == set(storage._RESULTS.values())

@@ -3,6 +3,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fsvar_stats.bootstrap.world import World
+from fsvar_stats.data.panel import Treatment
+from fsvar_stats.numerics.factors.pca import principal_components
 from tests.benchmarks.designs import Design, draw
 
 
@@ -36,6 +38,9 @@ def test_the_weighted_rotation_is_exact_without_noise():
     rng = np.random.default_rng(0)
     factors, loadings = rng.normal(size=(40, 2)), rng.normal(size=(9, 2))
     factors -= factors.mean(axis=0)
-    world = World(factors, loadings, None, True, None, None, rng.normal(size=(9, 9)), ())
+    components = principal_components(factors @ loadings.T, 2)
+    world = World(factors, loadings, None, components, Treatment(), None, rng.normal(size=(9, 9)))
     found = world.estimate(factors @ loadings.T)
-    assert_allclose(found.components.loadings @ found.turn, found.truth @ found.unwind)
+    assert_allclose(
+        found.components.loadings @ found.turn, found.truth @ np.linalg.inv(found.wind.T)
+    )

@@ -58,6 +58,13 @@ class Gram:
         rms = np.sqrt(np.where(left > 1e-9 * self.rms**2, left, 0))
         return replace(self, edges=np.concatenate([self.edges, directions]), rms=rms)
 
+    def plus(self, blocks: Floats) -> Self:
+        """With a block Toeplitz matrix added, given its first block row."""
+        total = self.blocks + blocks
+        transposed = np.ascontiguousarray(total[1:][: len(self.transposed)].transpose(0, 2, 1))
+        rms = np.sqrt(self.rms**2 + np.tile(np.diag(blocks[0]), len(blocks)))
+        return replace(self, blocks=total, transposed=transposed, rms=rms)
+
     def first_rows(self, rows: Ints) -> Floats:
         """Some of the matrix's first N rows."""
         return np.hstack(list(self.blocks[:, rows])) - self.edges[:, rows].T @ self.edges

@@ -52,11 +52,14 @@ class LeastSquares:
     influence: Floats
     leverage: Floats
 
-    def standard_errors(self, contrasts: Floats, lags: int) -> Floats:
-        """Of ``contrasts' params``, for leading parameters: HC3, with ``lags`` of HAC on top."""
-        weights = self.influence[:, : len(contrasts)] @ contrasts
+    def covariance(self, count: int, lags: int) -> Floats:
+        """Of the first ``count`` parameters: HC3, with ``lags`` of Bartlett's HAC on top."""
         errors = self.resid / np.maximum(1 - self.leverage, 1e-8)
-        return np.sqrt(bartlett_variances(errors[:, None].copy(), weights, lags)[0])
+        scores = self.influence[:, :count] * errors[:, None]
+        if lags:
+            sums = np.cumsum(np.pad(scores, [(lags + 1, lags), (0, 0)]), axis=0)
+            scores = sums[lags + 1 :] - sums[: -lags - 1]
+        return scores.T @ scores / (lags + 1)
 
 
 def least_squares(y: Floats, design: Floats) -> LeastSquares:

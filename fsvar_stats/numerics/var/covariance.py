@@ -115,54 +115,60 @@ def deviance(rows: Floats, sigma: Floats, loadings: Floats) -> float:
 
 
 @kernel
-def _complete(w: Floats, starts: Ints, neighbours: Ints) -> None:
+def _complete(w: Floats, starts: Ints, neighbours: Ints, tolerance: float, sweeps: int) -> None:
     """Raise the determinant one row at a time, leaving the diagonal and the graph's entries."""
     width = w.shape[0]
-    row = np.empty(width)
-    for _ in range(200):
+    row, most = np.empty(width), np.diff(starts).max()
+    system = np.empty((most, most + 1))
+    for _ in range(sweeps):
         change = 0.0
         for j in range(width):
             near = neighbours[starts[j] : starts[j + 1]]
             size = near.size
-            system = np.empty((size, size + 1))
             for a in range(size):
-                for b in range(size):
+                for b in range(a, size):
                     system[a, b] = w[near[a], near[b]]
                 system[a, size] = w[j, near[a]]
-            for a in range(size):  # Gauss-Jordan; a positive definite block needs no pivoting
-                for b in range(size):
-                    ratio = system[b, a] / system[a, a] if b != a else 0.0
-                    for c in range(a, size + 1):
-                        system[b, c] -= ratio * system[a, c]
+            for a in range(size):  # Gauss; a positive definite block needs no pivoting
+                for b in range(a + 1, size):
+                    ratio, upper, lower = system[a, b] / system[a, a], system[a, b:], system[b, b:]
+                    for c in range(size + 1 - b):
+                        lower[c] -= ratio * upper[c]
+            for a in range(size - 1, -1, -1):
+                for b in range(a + 1, size):
+                    system[a, size] -= system[a, b] * system[b, size]
+                system[a, size] /= system[a, a]
             for i in range(width):
                 row[i] = 0.0
             for a in range(size):
-                weight, other = system[a, size] / system[a, a], w[near[a]]
+                weight, other = system[a, size], w[near[a]]
                 for i in range(width):
                     row[i] += weight * other[i]
             row[j] = w[j, j]
             for i in range(width):
                 change = max(change, abs(row[i] - w[j, i]))
                 w[j, i] = w[i, j] = row[i]
-        if change < 1e-5:
+        if change < tolerance:
             break
 
 
-def complete_on_graph(moments: Floats, support: Bools) -> Floats:
+def complete_on_graph(
+    moments: Floats, support: Bools, tolerance: float = 1e-5, sweeps: int = 200
+) -> Floats:
     """The matrix that equals positive definite ``moments`` on ``support``, and whose inverse is
     zero elsewhere: the Gaussian maximum-likelihood estimate on that graph."""
     correlation, factors = to_correlation(moments)
     rows, neighbours = np.nonzero(support & ~np.eye(len(support), dtype=bool))
     starts = np.searchsorted(rows, np.arange(len(support) + 1))
-    _complete(correlation, starts, np.ascontiguousarray(neighbours))
+    _complete(correlation, starts, np.ascontiguousarray(neighbours), tolerance, sweeps)
     return correlation * factors
 
 
-def _nodewise_graph(moments: Floats, nobs: int) -> Bools:
+def nodewise_graph(moments: Floats, nobs: int, strictness: float = 2.0) -> Bools:
     """Link two series if the lasso of either on all the others keeps the other."""
     correlation, _ = to_correlation(moments)
     weights = np.where(np.eye(len(moments), dtype=bool), np.inf, 1.0)
-    penalty = Penalty(weights=weights, strictness=2.0)
+    penalty = Penalty(weights=weights, strictness=strictness)
     gram = Gram.from_moments(correlation, nobs)
     kept = solve_lasso(gram, correlation, np.ones(len(moments)), penalty).coef != 0
     return kept | kept.T | np.eye(len(moments), dtype=bool)
@@ -200,7 +206,7 @@ def _fit_family(family: str, rows: Floats, loadings: Floats, passes: int) -> Spa
             if family == "thresholded":
                 support = hard_threshold(filled, threshold_level(*rows.shape)) != 0
             else:
-                support = _nodewise_graph(filled, len(rows))
+                support = nodewise_graph(filled, len(rows))
         sigma = SparseCovariance(family, support, sigma).matching(filled)
     return SparseCovariance(family, support, sigma)
 

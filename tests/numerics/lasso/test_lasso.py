@@ -108,6 +108,6 @@ def test_the_block_toeplitz_gram_gives_the_explicit_regression(horizon, copy_blo
 def test_stopping_early_gives_the_whole_paths_answer(paper_panel, monkeypatch):
     xi = literal.components(literal.standardised(paper_panel), 8)[2]
     (early,) = fit_sparse_vars(xi, [4], Penalty())
-    monkeypatch.setattr(lasso, "PATIENCE", 1000)
+    monkeypatch.setattr(lasso.solve, "PATIENCE", 1000)
     (whole,) = fit_sparse_vars(xi, [4], Penalty())
     assert_allclose(early.coef.toarray(), whole.coef.toarray())

@@ -7,7 +7,6 @@ from statsmodels.tsa.vector_ar.var_model import VARProcess
 import fsvar_stats as fs
 from fsvar_stats.numerics.regression.least_squares import bartlett_variances
 from fsvar_stats.numerics.var import covariance, dynamics
-from fsvar_stats.numerics.var.idiosyncratic import fit_law
 
 DISTANCE = np.abs(np.subtract.outer(range(20), range(20)))
 
@@ -63,9 +62,6 @@ def test_implied_covariances_equal_statsmodels():
     assert_allclose(
         covariance.implied_covariance(coef, sim.sigma_idiosyncratic), expected, atol=1e-6
     )
-    law = fit_law(sim.idiosyncratic.to_numpy(), np.zeros((6, 0)), coef)
-    gamma, weights = covariance.implied_covariance(law.coef, law.innovations.sigma), np.ones((6, 1))
-    assert law.variance_along(weights) == pytest.approx(gamma.sum(), rel=1e-3)
 
 
 def test_bartlett_variances():

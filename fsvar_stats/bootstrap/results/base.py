@@ -1,0 +1,129 @@
+"""What both kinds of bootstrap share."""
+
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.bootstrap.intervals import KINDS
+from fsvar_stats.bootstrap.results.records import BootstrapRecord
+from fsvar_stats.data import checks
+from fsvar_stats.data.names import factor_names
+from fsvar_stats.report.storage import Saveable
+from fsvar_stats.report.table import bound_labels
+
+Kind = Literal["studentized", "symmetric", "basic"]
+OUTDATED = (
+    "This bootstrap was saved by release 0.1.0, whose intervals could be far too short and could "
+    "depend on the seed. It should be drawn again: call bootstrap() on the fit."
+)
+
+
+class BootstrapResults(Saveable):
+    """What both kinds of bootstrap share. Everything is in the rotation of the estimates."""
+
+    _default_kind: ClassVar[str]
+    _record: BootstrapRecord
+
+    @property
+    def _index(self) -> pd.Index:
+        return self._record.names
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates from the data."""
+        return pd.Series(self._record.draws.estimate, self._index, name="params", copy=True)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard deviation of the draws: the standard error of ``corrected``."""
+        return pd.Series(self._record.draws.errors.std(axis=0, ddof=1), self._index, name="bse")
+
+    @property
+    def bias(self) -> pd.Series:
+        """The mean of the draws less ``params``. The intervals already allow for it."""
+        return pd.Series(self._record.draws.errors.mean(axis=0), self._index, name="bias")
+
+    @property
+    def corrected(self) -> pd.Series:
+        """``params - bias``."""
+        return (self.params - self.bias).rename("corrected")
+
+    @property
+    def reliability(self) -> pd.Series:
+        """For each factor, the share of its estimate that is signal, from 0 to 1.
+
+        It is what the factor's coefficient is multiplied by, on average, for having been
+        estimated. It is NaN in a result that was saved in format 1.
+        """
+        values = np.nan if self._record.reliability is None else self._record.reliability
+        names = factor_names(self._record.factors)
+        return pd.Series(values, names, dtype=float, name="reliability", copy=True)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """For a true value of zero; they agree with the default kind of interval."""
+        values = self._record.draws.pvalues(self._default_kind)
+        return pd.Series(values, self._index, name="pvalues")
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """A row per draw: ``params`` plus that draw's estimation error."""
+        draws = self._record.draws
+        return pd.DataFrame(draws.estimate + draws.errors, columns=self._index)
+
+    @property
+    def reps(self) -> int:
+        """The number of draws that succeeded."""
+        return len(self._record.draws.errors)
+
+    @property
+    def method(self) -> str:
+        """How the idiosyncratic parts were drawn."""
+        return self._record.method
+
+    @property
+    def seed(self) -> int:
+        """The ``rng`` that repeats these draws."""
+        return self._record.seed
+
+    def conf_int(self, alpha: float = 0.05, *, kind: Kind | None = None) -> pd.DataFrame:
+        """Columns ``lower`` and ``upper``.
+
+        "studentized" has equal tails and is the default for coefficients; "symmetric" is
+        studentised too, and the default for loadings; "basic" is not studentised.
+        """
+        lower, upper = self._record.draws.interval(checks.significance(alpha), self._kind(kind))
+        return pd.DataFrame({"lower": lower, "upper": upper}, self._index)
+
+    def _kind(self, kind: Any) -> str:
+        return self._default_kind if kind is None else checks.choice("kind", kind, KINDS)
+
+    def _columns(self, alpha: float, kind: Any) -> pd.DataFrame:
+        frame = pd.concat(
+            [self.params, self.bias, self.bse, self.conf_int(alpha, kind=kind)], axis=1
+        )
+        frame.columns = ["estimate", "bias", "std err", *bound_labels(alpha)]
+        return frame.assign(P=self._record.draws.pvalues(self._kind(kind)))
+
+    def _notes(self, kind: Any) -> list[str]:
+        record = self._record
+        failed = f" ({record.asked - self.reps} more failed)" if record.asked > self.reps else ""
+        notes = [
+            f"Method {record.method}, {self.reps} draws{failed}, seed {record.seed}; "
+            f"{self._kind(kind)} intervals."
+        ]
+        if record.reliability is None:
+            notes.insert(0, OUTDATED)
+        elif record.factors:
+            shares = ", ".join(f"{name} {share:.2f}" for name, share in self.reliability.items())
+            notes.insert(0, f"Each factor's reliability, the share of it that is signal: {shares}.")
+        if record.factors:
+            notes.append(
+                "Factors are identified only up to a rotation H. The intervals are for the true "
+                "values in the rotation of the estimated factors."
+            )
+        return [*notes, *record.notes]
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.method}, {self.reps} draws>"

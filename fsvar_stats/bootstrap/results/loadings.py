@@ -1,0 +1,88 @@
+"""The results of the loadings' bootstrap."""
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.bootstrap.results.base import BootstrapResults, Kind
+from fsvar_stats.data import checks, frames
+from fsvar_stats.data.aliases import Axes, Figure, Names
+from fsvar_stats.data.names import factor_names
+from fsvar_stats.report import plots
+from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.table import Table, fixed, marked
+
+
+class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
+    """The bootstrap of a panel model's loadings, indexed by (series, factor)."""
+
+    _default_kind = "symmetric"
+
+    @property
+    def _index(self) -> pd.Index:
+        record = self._record
+        return frames.product_index(series=record.names, factor=factor_names(record.factors))
+
+    def _by_factor(self, column: pd.Series) -> pd.DataFrame:
+        names = factor_names(self._record.factors)
+        return pd.DataFrame(column.to_numpy().reshape(-1, len(names)), self._record.names, names)
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        kind: Kind | None = None,
+        top: int | None = None,
+        series: Names | None = None,
+        wide: bool = False,
+    ) -> Summary:
+        """The loadings with their intervals. The screen shows 30 rows, and exports all.
+
+        Parameters
+        ----------
+        alpha, kind
+            As for ``conf_int``.
+        top : int, optional
+            Only each factor's so many largest loadings, factor by factor.
+        series : name or list of names, optional
+            Only these series, in this order. With ``top``, the largest among them.
+        wide : bool
+            A row per series and a column per factor, starred where the interval leaves out zero.
+        """
+        record, frame, r = self._record, self._columns(alpha, kind), self._record.factors
+        rows = frames.positions(record.names, series, "series")
+        cells = rows[:, None] * r + np.arange(r)
+        if top is not None:
+            order = np.argsort(-np.abs(record.draws.estimate[cells]), axis=0, kind="stable")
+            cells = np.take_along_axis(cells, order[: checks.count("top", top, 1)], axis=0).T
+        facts = Table.facts(
+            {"Sample": record.span, "No. Series": len(record.names), "Factors": r},
+            {"Method": record.method, "Draws": self.reps, "Intervals": self._kind(kind)},
+        )
+        notes = self._notes(kind)
+        if checks.flag("wide", wide):
+            starred = (frame.iloc[:, 3] > 0) | (frame.iloc[:, 4] < 0)
+            values = [*map(marked, map(fixed, frame["estimate"]), np.where(starred, "*", ""))]
+            shown = dict.fromkeys((cells.ravel() // r).tolist())
+            body = ([str(record.names[i]), *values[i * r : (i + 1) * r]] for i in shown)
+            table = Table.of("", ["series", *factor_names(r)], body, screen_rows=30)
+            notes.insert(0, f"* The {100 - 100 * alpha:g}% interval leaves out zero.")
+        else:
+            part = frame.iloc[cells.ravel()]
+            table = Table.from_frame("", part, ["series", "factor"], ["P"], screen_rows=30)
+        return Summary("Bootstrap of the Loadings", [facts, table], notes)
+
+    def plot(
+        self,
+        factors: Names | None = None,
+        *,
+        alpha: float = 0.05,
+        top: int | None = None,
+        ax: Axes | None = None,
+        fig: Figure | None = None,
+    ) -> Figure:
+        """As ``plot_loadings``, with intervals; those that hold zero are grey."""
+        names, bounds = factor_names(self._record.factors), self.conf_int(alpha)
+        values, lower, upper = map(self._by_factor, (self.params, bounds["lower"], bounds["upper"]))
+        title = f"Loadings with {100 - 100 * alpha:g}% bootstrap intervals"
+        shown = values[plots.chosen_factors(names, factors)]
+        return plots.loadings(shown, (lower, upper), top, title, ax, fig)

@@ -1,0 +1,72 @@
+"""What a bootstrap holds. These fields are the saved format."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from fsvar_stats.bootstrap import verdicts
+from fsvar_stats.bootstrap.attenuation import Corrected
+from fsvar_stats.bootstrap.intervals import Draws
+from fsvar_stats.bootstrap.runs import Run
+from fsvar_stats.bootstrap.world import World
+from fsvar_stats.data import checks
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.report.codec import saved_as
+
+
+@saved_as("bootstrap record")
+@dataclass(frozen=True, kw_only=True)
+class BootstrapRecord:
+    """The draws of the parameters ``names``, of which ``asked`` were attempted.
+
+    The fields with a default are absent from format 1, whose draws came from an older method.
+    """
+
+    draws: Draws
+    names: pd.Index
+    method: str
+    seed: int
+    asked: int
+    span: str
+    factors: int
+    notes: tuple[str, ...]
+    reliability: Floats | None = None
+
+
+@saved_as("regression bootstrap record")
+@dataclass(frozen=True, kw_only=True)
+class RegressionBootstrapRecord(BootstrapRecord):
+    """Also the analytic errors, the sparse part and the forecasts."""
+
+    target: str
+    horizon: int
+    bse: Floats
+    df: float
+    selected: Draws
+    selected_names: pd.Index
+    frequency: pd.Series
+    forecast: pd.Series
+    mean_errors: Floats
+    errors: Floats
+    nobs: int | None = None
+    corrected: Corrected | None = None
+    selected_pvalues: Floats | None = None
+
+
+def common_fields(
+    run: Run, world: World, span: str, reliability: Floats, warnings: tuple[str, ...]
+) -> dict[str, Any]:
+    """The fields of a record that describe the run. Each warning is issued, and becomes a note."""
+    warnings += () if world.settled else (verdicts.UNSETTLED,)
+    if warnings:
+        checks.warn(" ".join(warnings))
+    return {
+        "method": run.method,
+        "seed": run.seeds.seed,
+        "asked": run.reps,
+        "span": span,
+        "factors": len(reliability),
+        "reliability": reliability,
+        "notes": verdicts.noisy_factors(reliability) + warnings + world.notes,
+    }

@@ -1,0 +1,192 @@
+"""The results of a regression's bootstrap."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from fsvar_stats.bootstrap.intervals import (
+    check_enough,
+    equal_tails,
+    tail_rank,
+    wald_statistics,
+)
+from fsvar_stats.bootstrap.results.base import OUTDATED, BootstrapResults, Kind
+from fsvar_stats.bootstrap.results.records import RegressionBootstrapRecord
+from fsvar_stats.data import checks
+from fsvar_stats.data.aliases import Axes, Figure, Restrictions
+from fsvar_stats.data.names import is_factor
+from fsvar_stats.data.restrictions import factor_restrictions, read_restrictions
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.report import plots
+from fsvar_stats.report.hypothesis import HypothesisTest
+from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.table import Table, bound_labels
+
+
+@dataclass(frozen=True)
+class _Labels:
+    """``results.model``, as far as ``summary_col`` reads it."""
+
+    endog_names: str
+    exog_names: list[str]
+
+
+class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
+    """The bootstrap of a regression, indexed like its ``params``."""
+
+    _default_kind = "studentized"
+    _record: RegressionBootstrapRecord
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """``corrected / bse``. The p-values come from the draws, and not from these."""
+        return (self.corrected / self.bse).rename("tvalues")
+
+    @property
+    def nobs(self) -> int | None:
+        """The number of rows in the regression; None in a result that was saved in format 1."""
+        return self._record.nobs
+
+    @property
+    def model(self) -> _Labels:
+        """``endog_names`` and ``exog_names``, for statsmodels' ``summary_col``."""
+        return _Labels(self._record.target, self._index.tolist())
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of the draws."""
+        return self.draws.cov()
+
+    def wald_test(self, constraints: Restrictions, *, alpha: float = 0.05) -> HypothesisTest:
+        """Test linear restrictions jointly, with a p-value from the draws.
+
+        ``constraints`` are text such as "F1 = 0, F2 = 0", a matrix R, or (R, q) for R b = q. The
+        statistic is Wald's, for ``corrected``.
+
+        Examples
+        --------
+        >>> import fsvar_stats as fs
+        >>> panel = fs.datasets.simulate(100, 20, rng=0).data
+        >>> far = fs.FactorAugmentedRegression(panel["y1"], panel=panel, horizon=1).fit(factors=1)
+        >>> far.bootstrap(99, rng=0).wald_test("F1 = 100").conclusion
+        'reject'
+        """
+        matrix, values = read_restrictions(constraints, self._index.tolist())
+        h0 = constraints if isinstance(constraints, str) else "the restrictions hold"
+        return self._wald("Bootstrap Wald Test", h0, matrix, values.ravel(), alpha)
+
+    def test_factors(self, *, alpha: float = 0.05) -> HypothesisTest:
+        """Test that no factor matters, at any lag."""
+        matrix, h0 = (
+            factor_restrictions(self._index),
+            f"no factor helps to predict {self._record.target}",
+        )
+        return self._wald("Bootstrap Test of the Factors", h0, matrix, np.zeros(len(matrix)), alpha)
+
+    def _wald(
+        self, title: str, h0: str, matrix: Floats, values: Floats, alpha: float
+    ) -> HypothesisTest:
+        corrected, alpha = self._record.corrected, checks.significance(alpha)
+        if corrected is None:
+            raise ValueError(OUTDATED)
+        check_enough(self.reps, min(2 * alpha, 1))
+        scaled = matrix * self.bse.to_numpy()
+        scaled /= np.maximum(np.linalg.norm(scaled, axis=1, keepdims=True), 1e-300)
+        if np.linalg.matrix_rank(scaled) < len(matrix) or 4 * len(matrix) > self.reps:
+            raise ValueError(
+                f"The {len(matrix)} restrictions repeat one another, or are too many for "
+                f"{self.reps} draws. State each once, and use at least 4 draws for each."
+            )
+        # If every factor's coefficient is zero, no error in the attenuation can matter.
+        factors = np.eye(len(self._index))[is_factor(self._index)]
+        weights = np.linalg.lstsq(matrix.T, factors.T, rcond=None)[0].T
+        vanish = np.allclose(weights @ matrix, factors) and not (weights @ values).round(12).any()
+        errors = corrected.restricted(matrix, shifted=not vanish)
+        statistic, drawn = wald_statistics(matrix @ corrected.estimate - values, errors)
+        return HypothesisTest(
+            title=title,
+            h0=h0,
+            test_statistic=statistic,
+            crit_value=float(np.sort(drawn)[-tail_rank(self.reps, alpha)]),
+            pvalue=float((1 + (drawn >= statistic).sum()) / (self.reps + 1)),
+            alpha=alpha,
+            df=None,
+            notes=(f"{checks.plural(len(matrix), 'restriction')}; {self.reps} draws.",),
+        )
+
+    @property
+    def selected(self) -> pd.DataFrame:
+        """For each series selected in the data: its de-biased ``estimate``, the 95% bounds
+        ``lower`` and ``upper``, the ``frequency`` with which draws selected it, and ``pvalue_adj``.
+
+        Only that last is evidence that the series matters: it is adjusted for all candidates. The
+        bounds of a series that was selected by chance nearly always leave out zero.
+        """
+        return self._selected(0.05, None)
+
+    def _selected(self, alpha: float, kind: Any) -> pd.DataFrame:
+        record = self._record
+        lower, upper = record.selected.interval(alpha, self._kind(kind))
+        columns = {"estimate": record.selected.estimate, "lower": lower, "upper": upper}
+        frame = pd.DataFrame(columns, record.selected_names)
+        frame["frequency"] = record.frequency.reindex(record.selected_names)
+        frame["pvalue_adj"] = np.nan if record.selected_pvalues is None else record.selected_pvalues
+        return frame
+
+    @property
+    def selection_frequency(self) -> pd.Series:
+        """For every candidate, the share of draws that selected it."""
+        return self._record.frequency.copy()
+
+    def forecast_interval(self, alpha: float = 0.05, *, obs: bool = True) -> pd.DataFrame:
+        """``lower`` and ``upper`` around ``forecast()``; with ``obs=False``, for the mean only."""
+        record = self._record
+        if record.forecast.empty:
+            raise ValueError("There is nothing to forecast: no origin lies past the sample's end.")
+        errors = record.errors if checks.flag("obs", obs) else record.mean_errors
+        lower, upper = equal_tails(record.forecast.to_numpy(), errors, checks.significance(alpha))
+        return pd.DataFrame({"lower": lower, "upper": upper}, record.forecast.index)
+
+    def _analytic(self, alpha: float) -> tuple[pd.Series, pd.Series]:
+        reach = stats.t.isf(alpha / 2, self._record.df) * self._record.bse
+        return self.params - reach, self.params + reach
+
+    def summary(self, alpha: float = 0.05, *, kind: Kind | None = None) -> Summary:
+        """The coefficients with bootstrap and analytic intervals, then the selected series."""
+        record, frame = self._record, self._columns(alpha, kind)
+        facts = Table.facts(
+            {"Dep. Variable": record.target, "Horizon": record.horizon, "Sample": record.span},
+            {"Method": record.method, "Draws": self.reps, "Intervals": self._kind(kind)},
+        )
+        frame["an. lower"], frame["an. upper"] = self._analytic(alpha)
+        frame["bias"] = self.corrected
+        frame = frame.rename(columns={"bias": "corrected"})
+        tables = [facts, Table.from_frame("", frame, rounded=["P"])]
+        notes = [
+            *self._notes(kind),
+            "corrected is the estimate less its bias, and std err is its standard error. an.: the "
+            "analytic interval, which ignores the bias.",
+        ]
+        if len(record.selected_names):
+            kept = self._selected(alpha, kind)
+            kept.columns = ["estimate", *bound_labels(alpha), "frequency", "P adj."]
+            kept = kept.dropna(axis=1)
+            title, rounded = "Selected series, de-biased", ["frequency", "P adj."]
+            tables.append(Table.from_frame(title, kept, rounded=rounded, screen_rows=25))
+            notes.append(
+                "A series that was selected by chance has an interval that leaves out zero too."
+                + " Judge by P adj., which allows for all the candidates." * ("P adj." in kept)
+            )
+        return Summary("Bootstrap of the Regression", tables, notes)
+
+    def plot(
+        self, *, alpha: float = 0.05, ax: Axes | None = None, fig: Figure | None = None
+    ) -> Figure:
+        """The coefficients, each with its bootstrap interval above its analytic one."""
+        fixed = self.conf_int(alpha).assign(estimate=self.params)
+        fixed["analytic lower"], fixed["analytic upper"] = self._analytic(alpha)
+        groups = plots.coefficient_groups(fixed, self._selected(alpha, None))
+        title = f"{100 - 100 * alpha:g}% intervals: bootstrap (blue) and analytic (orange)"
+        return plots.coefficients(groups, title, ax, fig)

@@ -1,0 +1,312 @@
+"""The whole model by maximum likelihood, through the EM algorithm. It takes no random numbers.
+
+The two-step estimates see idiosyncratic parts that are orthogonal to the loadings, so they know
+nothing of the dependence in that direction, and mix the series that share a factor. The expected
+moments of the true parts have full rank, and are free of both faults.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints, kernel
+from fsvar_stats.numerics.factors.pca import Components
+from fsvar_stats.numerics.lasso import Gram, Penalty, solve_lasso
+from fsvar_stats.numerics.regression.augmented import stack_lags
+from fsvar_stats.numerics.var import dynamics
+from fsvar_stats.numerics.var.graph import GraphCovariance, select_graph
+from fsvar_stats.numerics.var.smoother import Smoothed, smooth
+from fsvar_stats.numerics.var.sparse_var import compress
+
+_SELECTING = (0, 2, 5, 9)  # the passes that choose both supports again
+_MOST_PASSES = 60
+_TOLERANCE = 1e-4  # of the log-likelihood, for each cell of the panel
+_RIDGE = 2e-3  # of each series' variance: exact identities would make the likelihood infinite
+_STEPS = 3  # of conjugate gradients in each update
+_FEW_NEIGHBOURS, _NEIGHBOUR_WEIGHT = 4, 0.3
+_CHUNK = 256
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Lambda, (Pi_1, ..., Pi_q), Sigma_u, (A_1, ..., A_p) and Sigma_v.
+
+    The entries that ``coef`` stores, and those of ``graph``, are the free ones.
+    """
+
+    loadings: Floats
+    transition: Floats
+    sigma_factor: Floats
+    coef: sparse.csr_array
+    graph: Bools
+    innovations: GraphCovariance
+
+    @property
+    def lags(self) -> int:
+        """p."""
+        return dynamics.lag_order(self.coef)
+
+
+@dataclass(frozen=True)
+class Expected:
+    """The idiosyncratic parts given the panel.
+
+    ``mean`` is T x N. ``now`` (N rows) and ``past`` (Np rows) have a column for each date from p
+    on, and a few more that carry the factors' uncertainty: their products sum to the expected ones.
+    """
+
+    mean: Floats
+    now: Floats
+    past: Floats
+
+    @classmethod
+    def of(cls, z: Floats, loadings: Floats, factors: Smoothed, lags: int) -> "Expected":
+        """Under these loadings."""
+        (length, width), r = z.shape, loadings.shape[1]
+        mean = z - factors.mean @ loadings.T
+        roots, vectors = np.linalg.eigh(factors.covariance(lags))
+        spread = (vectors * np.sqrt(np.maximum(roots, 0))).reshape(lags + 1, r, len(roots))
+        rows, across = np.empty((lags + 1, width, length - lags + len(roots))), mean.T.copy()
+        rows[:, :, length - lags :] = loadings @ spread
+        for j in range(lags + 1):
+            rows[j, :, : length - lags] = across[:, lags - j : length - j]
+        return cls(mean, rows[0], rows[1:].reshape(lags * width, rows.shape[2]))
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The estimates, the factors given them, and whether the likelihood had stopped rising."""
+
+    values: Parameters
+    factors: Smoothed
+    filled: Floats
+    settled: bool
+
+    def expected(self) -> Expected:
+        """The idiosyncratic parts' moments."""
+        return Expected.of(self.filled, self.values.loadings, self.factors, self.values.lags)
+
+
+@kernel
+def _products(left: Floats, rows: Ints, right: Floats, columns: Ints) -> Floats:
+    """Some entries of left @ right.T."""
+    found = np.empty(rows.size)
+    for k in range(rows.size):
+        found[k] = np.dot(left[rows[k]], right[columns[k]])
+    return found
+
+
+def _ascend(
+    gradient: Floats, curve: Callable[[Floats], Floats], guess: Callable[[Floats], Floats]
+) -> Floats:
+    """A few steps of preconditioned conjugate gradients up a quadratic. Each one gains."""
+    total, direction, previous = np.zeros_like(gradient), np.zeros_like(gradient), math.inf
+    for _ in range(_STEPS):
+        guessed = guess(gradient)
+        if (size := float(np.vdot(gradient, guessed))) < 1e-8:
+            break
+        direction, previous = guessed + size / previous * direction, size
+        bent = curve(direction)
+        step = size / np.vdot(direction, bent)
+        total, gradient = total + step * direction, gradient - step * bent
+    return total
+
+
+class _Filter:
+    """The map from Lambda to Z = (Lambda, -A_1 Lambda, ...), its adjoint, and the filtered rows."""
+
+    def __init__(self, coef: sparse.csr_array, z: Floats) -> None:
+        (width, _), self.lags = coef.shape, dynamics.lag_order(coef)
+        rows = np.repeat(np.arange(width), np.diff(coef.indptr))
+        lag, series = np.divmod(coef.indices, width)
+        own = np.arange(width)
+        places = np.r_[own * (self.lags + 1), rows * (self.lags + 1) + lag + 1], np.r_[own, series]
+        shape = width * (self.lags + 1), width
+        self._map = sparse.csr_array((np.r_[np.ones(width), -coef.data], places), shape=shape)
+        self._adjoint = self._map.T
+        self.rows = dynamics.residuals(coef, z)
+        self.own = np.zeros((width, self.lags + 1))
+        self.own[:, 0] = 1
+        self.own[rows[rows == series], 1 + lag[rows == series]] = -coef.data[rows == series]
+
+    def __call__(self, loadings: Floats) -> Floats:
+        return (self._map @ loadings).reshape(len(loadings), -1)
+
+    def back(self, gradient: Floats) -> Floats:
+        return self._adjoint @ gradient.reshape(self._map.shape[0], -1)
+
+
+class Ascent:
+    """The passes of EM on a centred panel z. Its filled cells, ``gaps``, count as unknown."""
+
+    def __init__(self, z: Floats, gaps: Bools, values: Parameters, hold: bool = False) -> None:
+        self._z, self._gaps, self._hold = z.copy(), gaps if gaps.any() else None, hold
+        self._ridge = _RIDGE * z.var(axis=0)
+        self._take(values)
+
+    def _take(self, values: Parameters) -> None:
+        """The E step."""
+        self.values, self._filter = values, _Filter(values.coef, self._z)
+        rows, omega = self._filter.rows, values.innovations.precision
+        volume = values.innovations.log_determinant + rows.shape[1] * math.log(2 * math.pi)
+        constant = -(len(rows) * volume + np.vdot(rows.T, omega @ rows.T)) / 2
+        if values.loadings.size == 0:
+            self.factors = Smoothed(self._z[:, :0], float(constant), np.zeros((0, 1)))
+            return
+        measurement = self._filter(values.loadings)
+        weighted = omega @ measurement
+        self.factors = smooth(
+            rows @ weighted, measurement.T @ weighted, constant, values.transition,
+            values.sigma_factor,
+        )  # fmt: skip
+
+    @property
+    def objective(self) -> float:
+        """The log-likelihood less the ridge's penalty. No pass on fixed supports lowers it."""
+        penalty = self._ridge @ self.values.innovations.precision.diagonal()
+        return self.factors.loglike - len(self._filter.rows) * penalty / 2
+
+    def step(self, select: bool) -> None:
+        """One pass. With ``select``, both supports are chosen again."""
+        values, factors, z = self.values, self.factors, self._z
+        p, r = values.lags, values.loadings.shape[1]
+        if r:
+            values = self._with_factor_var()
+        if r and not self._hold:
+            values = replace(values, loadings=self._loadings())
+        if self._gaps is not None:
+            np.copyto(z, factors.mean @ values.loadings.T, where=self._gaps)
+        expected, coef, nobs = Expected.of(z, values.loadings, factors, p), values.coef, len(z) - p
+        if select and p:
+            coef = _select_links(expected, values.loadings, factors.covariance(p), values.graph)
+        if p:
+            coef = _fit_links(expected, coef, values.innovations.precision)
+        errors = expected.now - coef @ expected.past
+        moments = errors @ errors.T / nobs
+        if self._gaps is not None:
+            known = np.maximum(1 - self._gaps[p:].mean(axis=0), 1 / nobs)
+            moments /= np.sqrt(np.outer(known, known))
+        moments[np.diag_indices_from(moments)] += self._ridge
+        graph = select_graph(moments, nobs) if select else values.graph
+        innovations = GraphCovariance.fitted(moments, graph, values.innovations.sigma)
+        self._take(replace(values, coef=coef, graph=graph, innovations=innovations))
+
+    def _moments(self, lags: int) -> tuple[Floats, Floats]:
+        """The rows (f_t, ..., f_t-lags), and the sum of their expected products."""
+        rows = stack_lags(self.factors.mean, range(lags, len(self._z)), lags)
+        return rows, rows.T @ rows + self.factors.covariance(lags)
+
+    def _with_factor_var(self) -> Parameters:
+        r, columns = self.values.transition.shape
+        rows, moments = self._moments(columns // r)
+        transition = np.linalg.solve(moments[r:, r:], moments[r:, :r]).T
+        sigma = (moments[:r, :r] - transition @ moments[r:, :r]) / len(rows)
+        return replace(self.values, transition=transition, sigma_factor=(sigma + sigma.T) / 2)
+
+    def _loadings(self) -> Floats:
+        """Generalised least squares on the filtered panel, without forming its Nr x Nr matrix."""
+        apply, loadings, omega = (
+            self._filter,
+            self.values.loadings,
+            self.values.innovations.precision,
+        )
+        (rows, moments), r = self._moments(apply.lags), loadings.shape[1]
+        gradient = apply.back(omega @ (apply.rows.T @ rows - apply(loadings) @ moments))
+        by_lag = moments.reshape(apply.lags + 1, r, apply.lags + 1, r).transpose(0, 2, 1, 3)
+        pairs = apply.own[:, :, None] * apply.own[:, None] * omega.diagonal()[:, None, None]
+        alone = np.linalg.inv(np.tensordot(pairs, by_lag))
+        return loadings + _ascend(
+            gradient,
+            lambda change: apply.back(omega @ (apply(change) @ moments)),
+            lambda left: np.einsum("ijk,ik->ij", alone, left),
+        )
+
+    def run(self) -> Likelihood:
+        """Passes until the likelihood settles."""
+        for done in range(_MOST_PASSES):
+            before = self.objective
+            self.step(done in _SELECTING)
+            settled = abs(self.objective - before) < _TOLERANCE * self._z.size
+            if settled and done > _SELECTING[-1]:
+                break
+        return Likelihood(self.values, self.factors, self._z, settled)
+
+
+def _select_links(
+    expected: Expected, loadings: Floats, uncertainty: Floats, graph: Bools
+) -> sparse.csr_array:
+    """The adaptive lasso on the expected moments. Each series keeps its own first lag.
+
+    Series whose innovations are linked tend to be linked at a lag too, often too weakly for the
+    lasso. So their first lags are free or, if there are many, cheap.
+    """
+    (length, width), r = expected.mean.shape, loadings.shape[1]
+    lags = len(expected.past) // width
+    nobs = length - lags
+    by_lag = uncertainty[:r, : r * lags].reshape(r, lags, r).transpose(1, 0, 2) / nobs
+    gram = Gram.from_lags(expected.mean[:-1], lags).plus(loadings @ by_lag @ loadings.T)
+    parts = []
+    for first in range(0, width, _CHUNK):
+        now = expected.now[first : first + _CHUNK]
+        own = np.eye(len(now), lags * width, first) == 1
+        cross, total = now @ expected.past.T / nobs, np.einsum("ij,ij->i", now, now) / nobs
+        near, weights = graph[first : first + _CHUNK], np.ones(own.shape)
+        many = near.sum(axis=1, keepdims=True) > 1 + min(_FEW_NEIGHBOURS, nobs // 20)
+        weights[:, :width] = np.where(near, _NEIGHBOUR_WEIGHT * many, 1)
+        penalty = Penalty(weights=weights * ~own)
+        coef = solve_lasso(gram, cross, total, penalty).coef
+        parts.append(compress(coef))
+    return sparse.csr_array(sparse.vstack(parts, format="csr"))
+
+
+def _fit_links(
+    expected: Expected, coef: sparse.csr_array, omega: Floats | sparse.csr_array
+) -> sparse.csr_array:
+    """Move ``coef`` towards generalised least squares on its support."""
+    counts, past = np.diff(coef.indptr), expected.past
+    rows, columns = np.repeat(np.arange(len(counts)), counts), coef.indices.astype(np.int64)
+    weights, blocks = omega.diagonal(), []
+    for count in np.unique(counts[counts > 0]):
+        places = coef.indptr[:-1][counts == count, None] + np.arange(count)
+        regressors = past[columns[places]]
+        moments = regressors @ regressors.transpose(0, 2, 1) * (1 + 1e-9 * np.eye(count))
+        blocks.append((places, np.linalg.inv(moments) / weights[counts == count, None, None]))
+
+    def guess(gradient: Floats) -> Floats:
+        found = np.empty_like(gradient)
+        for places, inverse in blocks:
+            found[places] = np.einsum("ijk,ik->ij", inverse, gradient[places])
+        return found
+
+    def holding(values: Floats) -> sparse.csr_array:
+        return sparse.csr_array((values, coef.indices, coef.indptr), shape=coef.shape)
+
+    def slope(errors: Floats) -> Floats:
+        return _products(omega @ errors, rows, past, columns)
+
+    gradient = slope(expected.now - coef @ past)
+    return holding(coef.data + _ascend(gradient, lambda d: slope(holding(d) @ past), guess))
+
+
+def starting_values(z: Floats, components: Components, coef: sparse.csr_array) -> Parameters:
+    """The two-step estimates, with uncorrelated innovations."""
+    factors, xi = components.split(z)
+    r, p = components.count, dynamics.lag_order(coef)
+    q = min(max(p, 1), 2, len(z) // (5 * max(r, 1)))
+    transition = dynamics.yule_walker(factors, q)
+    u, v = dynamics.residuals(transition, factors), dynamics.residuals(coef, xi)
+    graph, variances = np.eye(z.shape[1], dtype=bool), (v**2).mean(axis=0) + _RIDGE * z.var(axis=0)
+    innovations = GraphCovariance.fitted(np.diag(variances), graph)
+    return Parameters(
+        components.loadings, transition.toarray(), u.T @ u / len(u), coef, graph, innovations
+    )
+
+
+def maximise(
+    z: Floats, gaps: Bools, components: Components, coef: sparse.csr_array, hold: bool = False
+) -> Likelihood:
+    """From the two-step estimates. With ``hold`` the loadings stay the components'."""
+    return Ascent(z, gaps, starting_values(z, components, coef), hold).run()

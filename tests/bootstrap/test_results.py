@@ -1,0 +1,110 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from statsmodels.iolib.summary2 import summary_col
+
+import fsvar_stats as fs
+from fsvar_stats.bootstrap.intervals import wald_statistics
+from tests.bootstrap.test_sizes import spread, strong
+from tests.report.make_stored import STORED
+
+FAR = fs.FactorAugmentedRegression
+
+
+def words(summary):
+    return " ".join(str(summary).split())
+
+
+@pytest.fixture(scope="module")
+def fits():
+    rng, f, _, x = strong()
+    terms = pd.DataFrame(rng.normal(size=(400, 2)), columns=["a b", "ab"])
+    y = (0.1 * terms["a b"] + 0.4 * f).shift() + rng.normal(size=400)
+    far = FAR(y, terms, panel=x, horizon=1).fit(factors=1, sparse=False)
+    return far, far.bootstrap(999, rng=0, lags=0)
+
+
+def test_wald_tests_agree_with_the_analytic_ones_where_there_is_no_bias(fits):
+    far, boot = fits
+    for constraints in ("a b = 0.05", "ab = 0, const = 0", (np.eye(4)[1:3], [0.1, 0.05])):
+        ours, theirs = boot.wald_test(constraints), far.wald_test(constraints)
+        assert ours.pvalue == pytest.approx(theirs.pvalue, abs=0.05)
+        assert ours.statistic == pytest.approx(theirs.statistic, rel=0.2, abs=0.05)
+    assert ours.crit_value == pytest.approx(stats.chi2.isf(0.05, 2), rel=0.2)
+    assert boot.test_factors().statistic == boot.wald_test("F1 = 0").statistic
+    assert boot.test_factors().pvalue == 0.001
+    assert far.test_factors().statistic == pytest.approx(far.tvalues["F1"] ** 2)
+    with pytest.raises(ValueError, match="repeat one another"):
+        boot.wald_test("ab = 0, 2 * ab = 0")
+
+
+def test_the_wald_statistic_is_the_distance_from_the_draws():
+    errors, point = np.random.default_rng(0).normal(size=(30, 2)), np.array([1.0, -2])
+    gap = point - errors.mean(axis=0)
+    expected = gap @ np.linalg.solve(np.cov(errors.T), gap)
+    assert wald_statistics(point, errors)[0] == pytest.approx(expected)
+
+
+def test_summary_col_takes_a_bootstrap(fits):
+    far, boot = fits
+    assert boot.nobs == far.nobs
+    assert_allclose(boot.tvalues * boot.bse, boot.params - boot.bias)
+    column = summary_col([boot, far], stars=True).tables[0].iloc[:, 0].tolist()
+    assert column[6:8] == [f"{boot.params['F1']:.4f}***", f"({boot.bse['F1']:.4f})"]
+
+
+def test_a_spurious_factor_is_named_and_wide_and_spares_the_real_one():
+    rng, f, _, x = strong(150, 30)
+    model = FAR(pd.Series(f).shift() + rng.normal(size=150), panel=x, horizon=1)
+    fits = [model.fit(factors=r, sparse=False) for r in (1, 2)]
+    right = fits[0].bootstrap(199, rng=0)
+    with pytest.warns(
+        fs.EstimationWarning, match="larger than the estimate for F2|nearly all noise"
+    ):
+        boot = fits[1].bootstrap(199, rng=0)
+    assert boot.reliability["F2"] < 0.4 < 0.95 < boot.reliability["F1"]
+    assert "F2 is mostly noise" in words(boot.summary())
+    assert "mostly noise" not in words(right.summary())
+    assert spread(boot.conf_int())["F2"] > 2.5 * fits[1].bse["F2"]
+    assert spread(boot.conf_int())["F1"] < 1.3 * spread(right.conf_int())["F1"]
+
+
+def test_a_series_selected_by_chance_is_no_evidence():
+    rng, _, _, x = strong(200, 100)
+    far = FAR(rng.normal(size=200), panel=x, horizon=1).fit(factors=1, lam_ic="aic")
+    boot = far.bootstrap(99, rng=0, lags=0)
+    table = boot.selected
+    assert ((table["lower"] > 0) | (table["upper"] < 0)).any()
+    assert table["pvalue_adj"].min() > 0.05
+    assert_allclose(table["pvalue_adj"], far.selected["pvalue_adj"], atol=0.5)
+    assert "Judge by P adj." in words(boot.summary())
+
+
+def test_a_loadings_summary_for_a_paper(res):
+    boot, loadings = res.bootstrap(39, rng=0), res.loadings
+    top = [row[:2] for row in boot.summary(top=2).tables[1].data[1:]]
+    assert top == [[name, f] for f in loadings for name in loadings[f].abs().nlargest(2).index]
+    wide = boot.summary(0.1, series=["y7", "y2"], wide=True)
+    zero = (boot.conf_int(0.1).prod(axis=1) <= 0).unstack()
+    assert wide.tables[1].data[1:] == [
+        [name, *(f"{loadings.loc[name, f]:.3f}" + "*" * (not zero.loc[name, f]) for f in loadings)]
+        for name in ("y7", "y2")
+    ]
+    assert r"\rlap{$^{*}$}" in wide.as_latex()
+    assert len(boot.summary(wide=True).tables[1].data) == 1 + 24
+    assert f"signal: F1 {boot.reliability['F1']:.2f}" in words(wide)
+    with pytest.raises(ValueError, match="no series 'gdp'"):
+        boot.summary(series="gdp")
+
+
+@pytest.mark.parametrize("name", ["loadings-bootstrap", "regression-bootstrap"])
+def test_a_bootstrap_of_the_first_release_says_to_draw_again(name, fits):
+    old = fs.load(STORED / "format-1" / f"{name}.fsvar")
+    assert "should be drawn again" in words(old.summary())
+    assert "drawn again" not in words(fits[1].summary())
+    assert old.reliability.isna().all()
+    if name == "regression-bootstrap":
+        with pytest.raises(ValueError, match="drawn again"):
+            old.test_factors()
