@@ -108,13 +108,16 @@ def correct(
     columns = columns * np.where(across, proven.clip(0, 1), 1)
     average = columns.mean(axis=0)
     mean = inverse(average)[0]
-    relative = np.eye(len(mean))[:, terms:] + mean @ (columns - average) * trust
+    # Scaling a factor's own coefficient cannot change its sign, so that error counts in full.
+    own = np.eye(len(mean))[:, terms:]
+    trust = np.maximum(trust, own)
+    relative = own + mean @ (columns - average) * trust
     each = inverse(relative, _SMALLEST_IN_A_DRAW, np.argsort(-reliability))[0] @ mean
     true = estimate - noise * standard_errors(covariance) / standard_errors(covariances)
 
     def shifts(order: Ints) -> Floats:
-        doubt = np.pad(doubts(reliability, reps, settled, random) * trust, [(0, 0), (terms, 0)])
-        change = each[order] - mean + (mean - np.eye(len(mean))) * doubt[:, None]
+        change, doubt = each[order] - mean, doubts(reliability, reps, settled, random)
+        change[..., terms:] += (mean[:, terms:] - own) * trust * doubt[:, None]
         return -np.einsum("bij,bj->bi", change, true)
 
     found = Corrected(

@@ -41,7 +41,7 @@ def draw_coefficients(fitted: Fitted, world: World, run: Run) -> CoefficientDraw
     )
     fit = least_squares(y, np.hstack([fixed, candidates[:, fitted.controls]]))
     count, terms = fixed.shape[1], len(equation.exposed)
-    params, covariance = fit.params[:count], fit.covariance(count, fitted.lags)
+    params, covariance = fit.params[:count], fitted.covariance(fit, count)
     signal = (params * attenuation.trusted(params, covariance))[terms:]
     found = run.collect(Target.of(fitted, world, fit, signal).draw, regression=True)
 

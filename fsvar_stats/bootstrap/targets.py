@@ -8,15 +8,17 @@ import numpy as np
 from scipy import signal
 
 from fsvar_stats.bootstrap import attenuation
+from fsvar_stats.bootstrap.errors import OverlappingErrors, SignedErrors
 from fsvar_stats.bootstrap.noise import VarNoise
 from fsvar_stats.bootstrap.seeds import trial_generators
 from fsvar_stats.bootstrap.terms import Plan
 from fsvar_stats.bootstrap.world import Estimate, World
-from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors.pca import Components
 from fsvar_stats.numerics.regression.augmented import Equation, stack_lags
 from fsvar_stats.numerics.regression.double_selection import DoubleSelection
 from fsvar_stats.numerics.regression.least_squares import LeastSquares, least_squares
+from fsvar_stats.numerics.regression.robust import WorkingModel
 from fsvar_stats.numerics.var import dynamics
 
 _LEAST_NOISE = 0.2  # share of the residual variance that is always left to the errors
@@ -27,6 +29,7 @@ class Fitted:
     """A fitted regression, as arrays.
 
     ``future`` are the origins to forecast from, and ``lags`` those of the studentising HAC.
+    ``groups`` are the near twins of each ``chosen`` series, and ``events`` the rows of rare terms.
     """
 
     equation: Equation
@@ -35,10 +38,21 @@ class Fitted:
     z: Floats
     components: Components
     chosen: Ints
+    groups: list[Ints]
     controls: Ints
     plan: Plan
     future: range
     lags: int
+    events: Bools
+
+    @property
+    def span(self) -> int:
+        """Errors this many rows apart are taken to be uncorrelated."""
+        return self.equation.horizon if self.equation.horizon > 1 else self.lags + 1
+
+    def covariance(self, fit: LeastSquares, count: int) -> Floats:
+        """The one that studentises the first ``count`` coefficients."""
+        return fit.covariance(count, self.lags, self.events, self.span)
 
     def by_lag(self, matrix: Floats, terms: bool = False) -> Floats:
         """An r x r matrix applied to each lag of the factors, and perhaps the terms left alone."""
@@ -53,7 +67,9 @@ class Fitted:
     ) -> Floats:
         """The de-biased estimates of the series that the data selected, above their errors."""
         found = np.zeros((2, len(self.chosen)))
-        for k, controls in enumerate(selection.controls_for(self.chosen) if found.size else []):
+        for k, controls in enumerate(
+            selection.controls_for(self.chosen, self.groups) if found.size else []
+        ):
             own = candidates[:, self.chosen[k], None]
             fit = least_squares(y, np.hstack([own, fixed, candidates[:, controls.kept]]))
             found[:, k] = fit.params[0], math.sqrt(fit.covariance(1, self.lags)[0, 0])
@@ -94,17 +110,18 @@ class _Sample(NamedTuple):
 class Target:
     """y* = (w*, f, xi*) @ ``theta`` + errors, where ``factors`` holds f and its lags.
 
-    The errors are ``resid`` with random signs, plus ``passed`` times the target's own shocks in
-    the panel. The errors of forecasts are resampled from ``pool``.
+    The errors are ``scale`` times the sum of ``own`` ones and ``passed`` times the target's shocks
+    in the panel. Those of forecasts are resampled from ``pool``.
     """
 
     fitted: Fitted
     world: World
     factors: Floats
     theta: Floats
-    resid: Floats
+    own: SignedErrors | OverlappingErrors
     passed: Floats
     pool: Floats
+    scale: float = 1.0
 
     @classmethod
     def of(cls, fitted: Fitted, world: World, fit: LeastSquares, signal: Floats) -> Self:
@@ -116,10 +133,19 @@ class Target:
         equation, n = fitted.equation, len(fit.resid)
         resid = fit.resid / np.sqrt(np.maximum(1 - fit.leverage, 1e-8))
         shocks = _own_shocks(fitted, world, fitted.z - world.common)
-        passed = np.linalg.lstsq(shocks, resid, rcond=None)[0]
+        calm = fitted.events.sum(axis=1) == 0
+        passed = np.linalg.lstsq(shocks[calm], resid[calm], rcond=None)[0]
         rows = range(equation.first, fitted.future.stop)
         factors = stack_lags(world.factors, rows, equation.factor_lags)
-        raw = cls(fitted, world, factors, fit.params, resid - shocks @ passed, passed, resid)
+        own = resid - shocks @ passed
+        model = WorkingModel.of(fit.basis, fit.resid - shocks @ passed, fitted.span, fitted.events)
+        block = max(min(2 * fitted.lags, n // 10), 1)
+        errors = (
+            OverlappingErrors.of(model, own)
+            if equation.horizon > 1
+            else SignedErrors(own, block, calm, model.turbulence)
+        )
+        raw = cls(fitted, world, factors, fit.params, errors, passed, resid[calm])
         if signal.size == 0:
             return raw
         trials = map(raw._trial, trial_generators())
@@ -129,13 +155,11 @@ class Target:
         explained = beta @ left @ beta / (n * resid.var())
         beta = beta * math.sqrt(min(1, (1 - _LEAST_NOISE) / max(explained, 1e-300)))
         theta = np.r_[fit.params[:terms] - slopes[:terms] @ beta, beta, fit.params[terms + m :]]
-        scale = math.sqrt(max(1 - explained, _LEAST_NOISE))
-        errors = {name: getattr(raw, name) * scale for name in ("resid", "passed", "pool")}
-        return replace(raw, theta=theta, **errors)
+        return replace(raw, theta=theta, scale=math.sqrt(max(1 - explained, _LEAST_NOISE)))
 
     def _trial(self, random: np.random.Generator) -> tuple[Floats, Floats, Floats, Floats]:
         """The true factors' regression on the estimated design, M*, H*' and what is left."""
-        fitted, n = self.fitted, len(self.resid)
+        fitted, n = self.fitted, len(self.fitted.equation.rows)
         found, fixed, candidates, _ = self._simulate(random, self._errors(random))
         design = np.hstack([fixed[:n], candidates[:n, fitted.controls]])
         slopes = least_squares(self.factors[:n, 0], design).influence.T @ self.factors[:n]
@@ -155,7 +179,7 @@ class Target:
         for reading in fitted.plan.from_panel:
             reading.add(terms, x[:, reading.source] - fitted.z[:, reading.source])
         y = np.hstack([terms[rows.start : rows.stop], self.factors, parts]) @ self.theta + errors
-        y[: len(self.resid)] += shocks @ self.passed
+        y[: len(shocks)] += shocks @ self.passed * self.scale
         if own := fitted.plan.from_target:
             # So far the target's past is the observed one. Departures from it now feed back.
             feedback = np.eye(1, 1 + equation.horizon + max(reading.lag for reading in own))[0]
@@ -172,18 +196,15 @@ class Target:
         return _Sample(found, *equation.regressors(terms, found.z, found.components, rows), y)
 
     def _errors(self, random: np.random.Generator) -> Floats:
-        """The residuals with random signs, in blocks if they overlap; then errors to forecast."""
-        fitted, n = self.fitted, len(self.resid)
-        block = max(min(2 * fitted.lags, n // 10), fitted.equation.horizon, 1)
-        signs = random.integers(2, size=n // block + 1 + len(fitted.future)) * 2.0 - 1
-        later = self.pool[random.integers(n, size=len(fitted.future))]
-        return np.concatenate(
-            [self.resid * np.repeat(signs, block)[:n], later * signs[::-1][: len(later)]]
-        )
+        """Those of the sample's rows, then those to forecast."""
+        own, count = self.own.draw(random), len(self.fitted.future)
+        later = (random.integers(2, size=count) * 2.0 - 1)[::-1]
+        later *= self.pool[random.integers(len(self.pool), size=count)]
+        return self.scale * np.concatenate([own, later])
 
     def draw(self, random: np.random.Generator) -> RegressionDraw:
         """One draw's statistics."""
-        fitted, equation, n = self.fitted, self.fitted.equation, len(self.resid)
+        fitted, equation, n = self.fitted, self.fitted.equation, len(self.fitted.equation.rows)
         errors = self._errors(random)
         found, fixed, candidates, y = self._simulate(random, errors)
         coef, kept, count = np.zeros(candidates.shape[1]), fitted.controls, fixed.shape[1]
@@ -198,7 +219,7 @@ class Target:
             missed = estimates - gamma[fitted.chosen]
         fit = least_squares(y[:n], np.hstack([fixed[:n], candidates[:n, kept]]))
         turn, terms = fitted.by_lag(found.turn, True), len(equation.exposed)
-        slopes = turn.T @ (fit.influence[:, :count].T @ self.factors[:n])
+        slopes = turn.T @ (fit.inverse[:count] @ (fit.basis.T @ self.factors[:n]))
         noise = fit.params[:count] @ turn - slopes @ self.theta[terms:count]
         noise[:terms] -= self.theta[:terms]
         sparse_part = candidates @ coef
@@ -206,7 +227,7 @@ class Target:
         forecast_errors = fixed[n:] @ given.params + sparse_part[n:] - y[n:]
         return RegressionDraw(
             noise=noise,
-            covariance=turn.T @ fit.covariance(count, fitted.lags) @ turn,
+            covariance=turn.T @ fitted.covariance(fit, count) @ turn,
             columns=slopes @ fitted.by_lag(found.wind),
             attenuation=found.attenuation,
             missed=missed,

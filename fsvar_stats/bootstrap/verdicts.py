@@ -12,8 +12,8 @@ UNSETTLED = (
     "intervals were widened. Check that the series are stationary, or use fewer factors."
 )
 SINGULAR = (
-    "Some combination of the factors is nearly all noise, so its bias cannot be measured, and the "
-    "widest intervals here may still be too short. Use fewer factors."
+    "Some combination of the factors is nearly all noise, so its bias cannot be measured. If a "
+    "true factor was lost in it, any factor's interval may be too short. Use fewer factors."
 )
 
 

@@ -7,12 +7,13 @@ import pandas as pd
 from scipy import stats
 
 from fsvar_stats.data.checks import listing, plural
-from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors.pca import idiosyncratic_for_fitting
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.regression.augmented import stack_lags
 from fsvar_stats.numerics.regression.double_selection import DoubleSelection
 from fsvar_stats.numerics.regression.least_squares import orthonormalise
+from fsvar_stats.numerics.var.likelihood import Expected
 from fsvar_stats.report.hypothesis import HypothesisTest
 from fsvar_stats.responses.shocks import Shocks
 
@@ -40,6 +41,7 @@ def causality_test(
     tested = np.flatnonzero(np.isin(series, causing))
     controls = np.flatnonzero(np.isin(series, caused) & ~np.isin(series, causing))
     _triangle(past[:, np.r_[controls, tested]], y)
+    nobs, y, past = len(y), shocks.parts.now[caused].T, shocks.parts.past.T
     if shocks.is_plain_var:
         controls = np.flatnonzero(~np.isin(series, causing))
     else:
@@ -49,14 +51,21 @@ def causality_test(
     explained, left = triangle[first:count, count:], triangle[count:, count:]
     df = (
         len(tested) * len(caused),
-        (len(y) - count) * (width if shocks.is_plain_var else len(caused)),
+        (nobs - count) * (width if shocks.is_plain_var else len(caused)),
     )
-    statistic = (np.linalg.solve(left.T, explained.T) ** 2).sum() * (len(y) - count) / df[0]
-    notes = (
+    statistic = (np.linalg.solve(left.T, explained.T) ** 2).sum() * (nobs - count) / df[0]
+    if not shocks.is_plain_var:
+        statistic /= _volatility(past[:, controls], past[:, tested], y, nobs)
+    errors = (
+        "for homoskedastic errors" if shocks.is_plain_var else "allowing for changing variances"
+    )
+    notes: tuple[str, ...] = (
         "The test concerns the idiosyncratic parts: what passes through the factors is not tested.",
-        f"F test on {plural(p, 'lag')}, for homoskedastic errors, with "
+        f"F test on {plural(p, 'lag')}, {errors}, with "
         f"{plural(first, 'control')}{'' if shocks.is_plain_var else ' from double selection'}.",
     )
+    if system.components.count and not shocks.uses_likelihood:
+        notes += ("With so many series the test rejects too often within a small factor's group.",)
     return HypothesisTest(
         title="Granger Causality Test",
         h0=f"{listing(names[causing])} does not Granger-cause {listing(names[caused])}",
@@ -67,6 +76,46 @@ def causality_test(
         df=df,
         notes=notes,
     )
+
+
+def _volatility(controls: Floats, tested: Floats, y: Floats, nobs: int) -> float:
+    """How much more the scores vary than if errors and lags never were large at the same dates."""
+    basis = orthonormalise(controls)[0]
+    parts = (orthonormalise(x - basis @ (basis.T @ x))[0][:nobs] for x in (tested, y))
+    lags, errors = ((part**2).sum(axis=1) for part in parts)
+    return float(lags @ errors * nobs / (lags.sum() * errors.sum()))
+
+
+def artefacts(shocks: Shocks) -> Bools:
+    """For each of the lasso's links, whether only the estimation of the factors made it.
+
+    The two-step parts mix the series that share a factor. That shows where a quarter of the links
+    between series are plainly larger on those parts than on the likelihood's moments, and
+    insignificant there. Only in such a panel is any link marked: each one that BIC would not keep
+    on those moments.
+    """
+    system = shocks.forecaster.system
+    coef, found, mixed = system.coef, np.zeros(system.coef.nnz, bool), 0
+    if not shocks.uses_likelihood or coef.nnz == 0:
+        return found
+    xi = idiosyncratic_for_fitting(shocks.forecaster.train, system.components)[1]
+    two_step, width = Expected.known(xi, system.lags), xi.shape[1]
+    for i in range(width):
+        links = slice(*coef.indptr[i : i + 2])
+        columns, statistics = np.union1d(coef.indices[links], [i]), []
+        for parts in (two_step, shocks.parts):
+            x, y = parts.past[columns], parts.now[i]
+            inverse = np.linalg.pinv(x @ x.T, hermitian=True)
+            params = inverse @ (x @ y)
+            variance = ((y - params @ x) ** 2).sum() / (len(xi) - system.lags)
+            t = params / np.sqrt(np.maximum(variance * np.diag(inverse), 1e-300))
+            statistics.append(t[np.searchsorted(columns, coef.indices[links])])
+        before, after = statistics
+        cross = coef.indices[links] % width != i
+        found[links] = cross & (after**2 < math.log(len(xi)))
+        mixed += int((cross & (np.abs(after) < 2) & (np.abs(before - after) > 2)).sum())
+    between = np.count_nonzero(coef.indices % width != coef.tocoo().row)
+    return found & (mixed >= max(between / 4, 5))
 
 
 def _triangle(design: Floats, y: Floats) -> Floats:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fsvar_stats.data import checks, limits
 from fsvar_stats.networks import spectra
+from fsvar_stats.networks.causality import artefacts
 from fsvar_stats.networks.precision import MOST_SERIES, Precision, estimate_precision
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.parallel import Workers
@@ -144,10 +145,15 @@ class Measures:
         )
         return largest, (how, *repairs, *relaxed)
 
-    def granger(self) -> tuple[Floats, tuple[str, ...]]:
+    def granger(self, screen: bool) -> tuple[Floats, tuple[str, ...]]:
         """The size of each link: the root of its squared coefficients, summed over the lags."""
         width, links = len(self.names), self.shocks.forecaster.system.coef.tocoo()
+        false = artefacts(self.shocks) if screen else np.zeros(links.nnz, bool)
         squares = np.zeros((width, width))
-        np.add.at(squares, (links.row, links.col % width), links.data**2)
+        np.add.at(squares, (links.row, links.col % width), links.data**2 * ~false)
         note = "Edges are the lasso's links among the idiosyncratic parts, not significance tests."
-        return np.sqrt(squares, out=squares), (note,)
+        dropped = (
+            f"Left out: {checks.plural(int(false.sum()), 'link')} that the estimation of the "
+            "factors made, among series that share one. screen=False keeps them."
+        )
+        return np.sqrt(squares, out=squares), (note, dropped) if false.any() else (note,)

@@ -219,6 +219,26 @@ class Design:
                 "would look ahead. Use center() or standardize(), which remember the sample."
             )
 
+    def check_left_side(self, target: pd.DataFrame, horizon: int) -> None:
+        """Refuse a lead there: the errors would overlap for longer than the covariance allows."""
+        known = np.flatnonzero(target.notna().all(axis=1))
+        if known.size < 4:
+            return
+        cut = known[3 * len(known) // 4]
+        whole, part = target.to_numpy()[:cut], self._evaluate(self._left, self._data.iloc[:cut])
+        margin = 1e-9 * np.ptp(target.to_numpy()[known])
+        moved = ~np.isclose(part, whole, rtol=0, atol=margin, equal_nan=True)[:, 0]
+        # A statistic of the whole sample moves every row, and a lead only the last ones.
+        reach = cut - int(np.r_[moved, True].argmax())
+        if reach and (np.isnan(part[moved]).all() or 2 * reach < cut - known[0]):
+            ahead = horizon + reach
+            raise ValueError(
+                f"The left side, {target.columns[0]}, is a lead: it reads "
+                f"{checks.plural(reach, 'row')} ahead, which the standard errors would not allow "
+                f'for. Date it by its last row and pass horizon={ahead}: "y ~ ..." for y itself, '
+                f'or "D(y, {reach}) ~ ..." for its change.'
+            )
+
     def sources(self) -> tuple[list[Any], list[list[Any]]]:
         """The columns that the left side reads, and those that each right-side column reads."""
         right = [

@@ -1,5 +1,7 @@
 """Inference on the candidates: de-biased estimates, and a test that none of them matters."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -19,17 +21,21 @@ def debias(record: RegressionRecord, members: Ints, alpha: float) -> pd.DataFram
     names, j = record.candidate_names[members], len(record.names)
     if members.size == 0:
         return pd.DataFrame(np.zeros((0, len(_COLUMNS))), names, _COLUMNS)
-    if not (identified := record.selection.identified[members]).all():
+    equation, selection = record.equation, record.selection
+    if equation.twins and np.isin(members, np.concatenate([*equation.twins.values()])).any():
+        # A term stands for one of these, which can be told from it only by controlling for all.
+        equation = replace(equation, twins=None)
+        selection = equation.selection(record.y, *record.regressors)
+    if not (identified := selection.identified[members]).all():
         raise ValueError(
             f"{checks.listing(names[~identified])} is a combination of the terms and factors, so "
             "it has no coefficient of its own. See params instead."
         )
-    rows = []
-    for member, controls in zip(members, record.selection.controls_for(members), strict=True):
-        fit = record.covariance.fit(record.y, record.design(np.r_[member, controls.kept]), True)
-        estimate, se = fit.params[j], np.sqrt(fit.cov_params()[j, j])
+    rows, groups = [], equation.groups(selection, members)
+    for member, controls in zip(members, selection.controls_for(members, groups), strict=True):
+        design = record.design(np.r_[member, controls.kept])
         # Adjusting over many candidates reaches far into the tails, where the normal is too thin.
-        df = record.covariance.degrees_of_freedom(fit, j)
+        estimate, se, df = record.covariance.single(record.y, design, j)
         reach, pvalue = stats.t.isf(alpha / 2, df) * se, 2 * stats.t.sf(abs(estimate / se), df)
         rows.append([estimate, se, estimate - reach, estimate + reach, pvalue, df])
     return pd.DataFrame(rows, names, _COLUMNS)
@@ -80,8 +86,8 @@ def sparse_test(
 
 def factor_test(record: RegressionRecord, alpha: float) -> HypothesisTest:
     """The F test that all factors and their lags have zero coefficients."""
-    matrix = np.pad(factor_restrictions(record.names), [(0, 0), (0, len(record.controls))])
-    test = record.ols.f_test(matrix)
+    matrix = factor_restrictions(record.names)
+    test = record.covariance.wald_test(record.ols, matrix, np.zeros((len(matrix), 1)), True, True)
     df = int(test.df_num), int(test.df_denom)
     return HypothesisTest(
         title="Test of the Factors",

@@ -10,7 +10,7 @@ from fsvar_stats.data import align, checks, frames
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.checks import listing
 from fsvar_stats.data.panel import Panel, Treatment
-from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.regression.augmented import shifted, twins
 from fsvar_stats.numerics.regression.least_squares import orthonormalise
 from fsvar_stats.regression.formula import Formula
@@ -39,6 +39,12 @@ class Inputs:
     formula: Formula | None
     sources: tuple[tuple[Any, ...], ...] | None
     notes: tuple[str, ...]
+
+    def pools(self, names: pd.Index) -> list[Ints | None]:
+        """For each term, those of the series ``names`` that it reads; None if that is unknown."""
+        if self.sources is None:
+            return [None] * len(self.term_names)
+        return [np.flatnonzero(names.isin(columns)) for columns in self.sources]
 
 
 def as_frames(given: dict[str, Any]) -> dict[str, pd.DataFrame]:
@@ -94,6 +100,14 @@ def checked_panel(
     return Panel.checked(frame, "panel", treatment), notes
 
 
+def _on_one_scale(design: Floats) -> Floats:
+    """Columns of unit length. Beside a constant they are centred, so a level hides nothing."""
+    flat = frames.is_constant(design)
+    if (flat & design.any(axis=0)).any():
+        design = design - np.where(flat, 0, design.mean(axis=0))
+    return design / np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+
+
 def warn_of_a_skipped_period(inputs: Inputs) -> None:
     """Lags of the target without its current value suggest that the user has shifted by hand."""
     y, terms = inputs.target[: len(inputs.terms)], inputs.terms
@@ -101,9 +115,14 @@ def warn_of_a_skipped_period(inputs: Inputs) -> None:
     if inputs.horizon == 0 or not lagged:
         return
     known = ~np.isnan(y) & ~np.isnan(terms).any(axis=1)
-    design = np.column_stack([np.ones(known.sum()), terms[known]])
-    left = y[known] - design @ np.linalg.lstsq(design, y[known], rcond=None)[0]
-    if left.size and left.std() > 1e-6 * y[known].std():
+    if not known.any():
+        return
+    design = _on_one_scale(np.column_stack([np.ones(known.sum()), terms[known], y[known]]))
+    left = (
+        design[:, -1]
+        - design[:, :-1] @ np.linalg.lstsq(design[:, :-1], design[:, -1], rcond=None)[0]
+    )
+    if np.linalg.norm(left) > 1e-6:
         name = inputs.name
         checks.warn(
             f"{inputs.term_names[lagged[0]]} is a term but {name} at t is left out. The left side "
@@ -148,9 +167,7 @@ def check_design(y: Floats, fixed: Floats, names: list[str], target: str) -> Non
         )
     if np.ptp(y) == 0:
         raise ValueError(f"The target {target} is constant in the sample. Choose other dates.")
-    design = np.column_stack([fixed, y])
-    design = design / np.maximum(np.linalg.norm(design, axis=0), 1e-300)
-    triangle = orthonormalise(design)[1]
+    triangle = orthonormalise(_on_one_scale(np.column_stack([fixed, y])))[1]
     dependent = np.flatnonzero(np.abs(np.diag(triangle)) < 1e-9)
     if dependent.size == 0:
         return

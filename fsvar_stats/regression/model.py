@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
+from fsvar_stats.bootstrap.terms import plan_terms
 from fsvar_stats.data import align, checks, frames, limits
 from fsvar_stats.data.aliases import Criterion, Data, Missing, PenaltyName
 from fsvar_stats.data.calendar import Calendar
@@ -14,6 +15,7 @@ from fsvar_stats.data.lag_grid import at_maximum, joint_orders
 from fsvar_stats.data.names import is_factor, lag_names
 from fsvar_stats.data.panel import Sample, Treatment
 from fsvar_stats.data.penalties import checked_penalty
+from fsvar_stats.numerics.arrays import Ints
 from fsvar_stats.numerics.factors.pca import Components
 from fsvar_stats.numerics.factors.selectors import SELECTORS
 from fsvar_stats.numerics.lasso import Penalty
@@ -104,6 +106,7 @@ class FactorAugmentedRegression:
         design = Design(formula, frame, callers_names())
         target, terms = design.target(), design.terms()
         design.check_no_leads(terms)
+        design.check_left_side(target, checks.count("horizon", horizon))
         reads, sources = design.sources()
         if panel is None:
             found["panel"] = frame.loc[:, [frames.is_numeric(c) for _, c in frame.items()]]
@@ -165,6 +168,7 @@ class FactorAugmentedRegression:
         cov_type: str | None = None,
         cov_kwds: dict[str, Any] | None = None,
         use_t: bool | None = None,
+        near_twins: Literal["omit", "control"] = "omit",
     ) -> FactorAugmentedRegressionResults:
         """Estimate the factors, select among the idiosyncratic parts, and fit.
 
@@ -181,13 +185,19 @@ class FactorAugmentedRegression:
         penalty : {"adaptive", "lasso"}
         lam_ic : {"bic", "aic", "mbic"}
         cov_type, cov_kwds, use_t
-            As for statsmodels' OLS. By default HC3 at horizon 1, and otherwise HAC with
-            max(h, floor(4 (n/100)^(2/9))) lags and the small-sample correction.
+            As for statsmodels' OLS, or "EWC": the equal-weighted cosine estimate, by default with
+            ``cov_kwds={"terms": floor(0.4 n^(2/3))}``. The default is HAC at horizon 0, HC3 at
+            horizon 1, and beyond that EWC with a correction for small samples.
+        near_twins : {"omit", "control"}
+            A few series can explain most of another's idiosyncratic part, as components do a
+            total's. By default a term or selected series stands for such twins; "control" asks
+            for its effect given them.
         """
         given, calendar = self._inputs, self._panel.calendar
         factor_lags = checks.count("factor_lags", factor_lags, most=limits.MAX_LAGS)
         panel_lags = checks.count("panel_lags", panel_lags, most=limits.MAX_LAGS)
         tuning, sparse = checked_penalty(penalty, lam_ic), checks.flag("sparse", sparse)
+        checks.choice("near_twins", near_twins, ("omit", "control"))
         cells = (len(self._panel.names) * (panel_lags + 1)) ** 2 * sparse
         limits.check_cells("The candidates' Gram matrix", cells, "Lower panel_lags.")
         sample, components, notes = self._factors(factors, max_factors)
@@ -210,10 +220,15 @@ class FactorAugmentedRegression:
         y = equation.response(given.target)
         fixed, candidates = equation.regressors(given.terms, sample.z, components, rows)
         inputs.check_design(y, fixed, fixed_names(given, components.count, factor_lags), given.name)
+        if near_twins == "omit":
+            equation = equation.with_twins(
+                _panel_terms(sample, given) if sparse else equation.barred[:0], fixed, candidates
+            )
         coef, controls = equation.select(y, fixed, candidates)
         labels = [calendar.label(date) for date in equation.response(given.dates)]
         design = np.hstack([fixed, candidates[:, controls.kept]])
-        cov, cov_notes = covariance.allow_for_leverage(cov, y, design, labels)
+        cov, cov_notes = covariance.allow_for_events(cov, y, design, given.term_names, labels)
+        cov_notes += covariance.check_persistence(cov, y, design, fixed.shape[1])
         if controls.skipped.size:
             names = lag_names(sample.names, range(panel_lags + 1))
             skipped = checks.listing(names[i] for i in controls.skipped)
@@ -238,8 +253,14 @@ class FactorAugmentedRegression:
         return *space.narrowed(self._panel, r), notes
 
 
-def _barred(sample: Sample, given: inputs.Inputs, lags: int) -> Any:
+def _barred(sample: Sample, given: inputs.Inputs, lags: int) -> Ints:
     """Candidates that are a term's own series, though clipping, filling or centring hide it."""
     known = sample.untouched()
     candidates = np.hstack([shifted(known, lag) for lag in range(lags + 1)])
     return np.unique([j for term in given.terms.T for j in twins(term, candidates)]).astype(int)
+
+
+def _panel_terms(sample: Sample, given: inputs.Inputs) -> Ints:
+    """The terms that are linear in series of the panel, now or lagged."""
+    plan = plan_terms(sample, given.target[: len(sample.z)], given.terms, given.pools(sample.names))
+    return np.unique([reading.term for reading in plan.from_panel]).astype(int)

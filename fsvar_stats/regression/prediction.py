@@ -163,17 +163,10 @@ def _terms(record: RegressionRecord, frame: pd.DataFrame) -> pd.DataFrame:
 def with_intervals(record: RegressionRecord, origins: Origins) -> Prediction:
     """Add the parameters' variance and the factors' (Bai and Ng, 2006)."""
     fit = record.covariance.fit(record.y, record.design(record.chosen), record.chosen.size > 0)
-    variance = ((origins.design @ fit.cov_params()) * origins.design).sum(axis=1)
+    variance = fit.variances(origins.design)
     noise = record.resid @ record.resid / record.df_resid
     variance += _factor_variance(record)
-    return Prediction(
-        origins.mean(record), variance, noise, reference_df(fit), record.sample.calendar
-    )
-
-
-def reference_df(fit: Any) -> float:
-    """The degrees of freedom behind an OLS result's intervals; infinite for the normal."""
-    return float(getattr(fit, "df_resid_inference", fit.df_resid) if fit.use_t else np.inf)
+    return Prediction(origins.mean(record), variance, noise, fit.df, record.sample.calendar)
 
 
 def _factor_variance(record: RegressionRecord) -> float:

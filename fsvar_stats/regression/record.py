@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.regression.linear_model import RegressionResultsWrapper
 
 from fsvar_stats.data.names import factor_names, lag_names
 from fsvar_stats.data.panel import Sample
@@ -16,6 +15,7 @@ from fsvar_stats.numerics.regression.augmented import Equation
 from fsvar_stats.numerics.regression.double_selection import DoubleSelection
 from fsvar_stats.numerics.regression.least_squares import least_squares
 from fsvar_stats.regression.covariance import Covariance
+from fsvar_stats.regression.estimates import Estimates
 from fsvar_stats.regression.inputs import Inputs
 from fsvar_stats.report.codec import saved_as
 
@@ -80,7 +80,7 @@ class RegressionRecord:
         return np.hstack([self.regressors[0], self.regressors[1][:, members]])
 
     @cached_property
-    def ols(self) -> RegressionResultsWrapper:
+    def ols(self) -> Estimates:
         """The regression behind ``params``: on the fixed regressors and the controls."""
         return self.covariance.fit(self.y, self.design(self.controls), self.controls.size > 0)
 
@@ -88,6 +88,11 @@ class RegressionRecord:
     def selection(self) -> DoubleSelection:
         """The lassos, for questions about single candidates."""
         return self.equation.selection(self.y, *self.regressors)
+
+    @cached_property
+    def groups(self) -> list[Ints]:
+        """The near twins of each candidate that the lasso kept."""
+        return self.equation.groups(self.selection, self.chosen) if self.chosen.size else []
 
     @cached_property
     def forecast_params(self) -> Floats:

@@ -20,9 +20,10 @@ from fsvar_stats.bootstrap.targets import Fitted
 from fsvar_stats.bootstrap.terms import Plan, plan_terms
 from fsvar_stats.data import checks
 from fsvar_stats.data.lag_grid import joint_orders, order_grid
-from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.parallel import one_blas_thread
+from fsvar_stats.numerics.regression.robust import event_rows
 from fsvar_stats.numerics.var.sparse_var import fit_sparse_vars
 from fsvar_stats.regression import inference, prediction
 from fsvar_stats.regression.covariance import default_lags
@@ -32,9 +33,7 @@ from fsvar_stats.regression.record import RegressionRecord
 def _plan(record: RegressionRecord) -> tuple[Plan, tuple[str, ...]]:
     """The terms to rebuild in each draw, and a note on any that read the panel but stay."""
     given, sample = record.inputs, record.sample
-    pools: list[Ints | None] = [None] * len(given.term_names)
-    if given.sources is not None:
-        pools = [np.flatnonzero(sample.names.isin(names)) for names in given.sources]
+    pools = given.pools(sample.names)
     plan = plan_terms(sample, given.target[: len(sample.z)], given.terms, pools)
     reading = (j for j, pool in enumerate(pools) if pool is not None and pool.size)
     stay = [given.term_names[j] for j in reading if j not in plan.rebuilt]
@@ -46,7 +45,7 @@ def _studentising_lags(record: RegressionRecord) -> int:
     horizon, covariance = record.equation.horizon, record.covariance
     if "maxlags" in covariance.options:
         return max(covariance.options["maxlags"], horizon - 1)
-    serial = horizon > 1 or covariance.kind == "cluster"
+    serial = horizon > 1 or covariance.kind in ("cluster", "EWC")
     return default_lags(horizon, len(record.y)) if serial else 0
 
 
@@ -77,9 +76,21 @@ def bootstrap_regression(record: RegressionRecord, run: Run, lags: Any) -> Regre
         plan, notes = _plan(record)
         world = build_world(sample, components, sparse_var, run.method)
         fitted = Fitted(
-            record.equation, given.target, given.terms, sample.z, components,
-            record.chosen, record.controls, plan, future, _studentising_lags(record),
-        )  # fmt: skip
+            equation=record.equation,
+            target=given.target,
+            terms=given.terms,
+            z=sample.z,
+            components=components,
+            chosen=record.chosen,
+            groups=record.groups,
+            controls=record.controls,
+            plan=plan,
+            future=future,
+            lags=_studentising_lags(record),
+            events=event_rows(
+                record.regressors[0][:, : len(given.term_names)], record.covariance.span
+            ),
+        )
         found = draw_coefficients(fitted, world, run)
     forecast = prediction.future_origins(record).mean(record) if future else pd.Series(dtype=float)
     se, bias = record.ols.bse[: len(record.names)], found.fixed.errors.mean(axis=0)
@@ -96,7 +107,7 @@ def bootstrap_regression(record: RegressionRecord, run: Run, lags: Any) -> Regre
         target=given.name,
         horizon=given.horizon,
         bse=se,
-        df=prediction.reference_df(record.ols),
+        df=record.ols.df,
         selected=found.selected,
         selected_names=record.candidate_names[record.chosen],
         frequency=pd.Series(found.frequency, record.candidate_names, name="frequency"),

@@ -63,52 +63,53 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
     @property
     def tvalues(self) -> pd.Series:
         """``params / bse``."""
-        return self._fixed(self._record.ols.tvalues)
+        return self._fixed(np.ravel(self._record.ols.each.tvalue))
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values."""
-        return self._fixed(self._record.ols.pvalues)
+        return self._fixed(np.ravel(self._record.ols.each.pvalue))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence intervals, in columns 0 and 1 as for OLS."""
-        bounds = self._record.ols.conf_int(checks.significance(alpha))
+        bounds = self._record.ols.each.conf_int(checks.significance(alpha))
         return pd.DataFrame(bounds[: len(self._record.names)], self._record.names)
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of ``params``."""
         names = self._record.names
-        block = self._record.ols.cov_params()[: len(names), : len(names)]
+        block = self._record.ols.covariance(np.eye(len(names)))
         return pd.DataFrame(block, names, names, copy=True)
 
     def t_test(self, r_matrix: Restrictions, use_t: bool | None = None) -> ContrastResults:
         """Test restrictions one by one, given as for OLS: text such as "F1 = 0", or matrices."""
-        return self._record.ols.t_test(self._restrictions(r_matrix), use_t=use_t)
+        return self._record.ols.t_test(*self._restrictions(r_matrix), use_t)
 
     def f_test(self, r_matrix: Restrictions) -> ContrastResults:
         """Test restrictions jointly with an F statistic."""
-        return self._record.ols.f_test(self._restrictions(r_matrix))
+        return self.wald_test(r_matrix, use_f=True)
 
     def wald_test(
         self, r_matrix: Restrictions, use_f: bool | None = None, scalar: bool = True
     ) -> ContrastResults:
         """Test restrictions jointly with a chi-squared or F statistic."""
-        return self._record.ols.wald_test(self._restrictions(r_matrix), use_f=use_f, scalar=scalar)
+        record = self._record
+        return record.covariance.wald_test(record.ols, *self._restrictions(r_matrix), use_f, scalar)
 
     def test_factors(self, *, alpha: float = 0.05) -> HypothesisTest:
         """Test that no factor matters, at any lag. Under that null the factors cause no bias."""
         return inference.factor_test(self._record, checks.significance(alpha))
 
     def _restrictions(self, given: Restrictions) -> tuple[Floats, Floats]:
-        matrix, values = read_restrictions(given, self._record.names.tolist())
-        return np.pad(matrix, [(0, 0), (0, len(self._record.controls))]), values
+        return read_restrictions(given, self._record.names.tolist())
 
     @property
     def selected(self) -> pd.DataFrame:
         """A row per series that the lasso kept, per unit of its idiosyncratic part.
 
         ``coef`` is used to predict. ``estimate``, ``se`` and the 95% bounds ``lower`` and ``upper``
-        are de-biased, and ``pvalue_adj`` is adjusted for all candidates.
+        are de-biased, and ``pvalue_adj`` is adjusted for all candidates. A series that has
+        ``twins`` is not controlled for them, so all but its ``coef`` speak of the group.
         """
         return inference.selected_table(self._record, 0.05)
 
@@ -132,6 +133,14 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
     def controls(self) -> list[Any]:
         """The candidates that double selection controls for."""
         return self._record.candidate_names[self._record.controls].tolist()
+
+    @property
+    def twins(self) -> dict[Any, list[Any]]:
+        """Each term or selected series that has near twins, with the candidates it stands for."""
+        record, names = self._record, self._record.candidate_names
+        terms = {record.names[j]: group for j, group in (record.equation.twins or {}).items()}
+        found = terms | dict(zip(names[record.chosen], record.groups, strict=True))
+        return {name: names[group].tolist() for name, group in found.items() if group.size}
 
     @property
     def forecast_params(self) -> pd.Series:
@@ -179,7 +188,7 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
     @property
     def df_model(self) -> int:
         """The number of ``forecast_params``, not counting a constant."""
-        return self.nobs - self.df_resid - self._record.ols.k_constant
+        return self.nobs - self.df_resid - self._record.ols.inner.k_constant
 
     @property
     def ssr(self) -> float:
@@ -189,7 +198,7 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
     @property
     def rsquared(self) -> float:
         """R-squared; uncentred if there is no constant."""
-        ols = self._record.ols
+        ols = self._record.ols.inner
         return 1 - self.ssr / (ols.centered_tss if ols.k_constant else ols.uncentered_tss)
 
     @property
@@ -220,7 +229,7 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
     @property
     def use_t(self) -> bool:
         """Whether ``pvalues`` come from the t distribution rather than the normal."""
-        return bool(self._record.ols.use_t)
+        return bool(self._record.ols.inner.use_t)
 
     @property
     def model(self) -> FittedDesign:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data.checks import plural
+from fsvar_stats.data.checks import listing, plural
 from fsvar_stats.regression.inference import selected_table
 from fsvar_stats.regression.prediction import future_rows
 from fsvar_stats.regression.record import RegressionRecord
@@ -34,6 +34,19 @@ def _notes(record: RegressionRecord) -> list[str]:
         notes.append(f"The coefficients control for {count}, chosen by double selection.")
     if record.covariance.widens(record.controls.size > 0):
         notes[-1] += " The HAC errors' small-sample correction allows for their persistence."
+    if record.chosen.size or record.controls.size:
+        notes.append(
+            "The measures of fit marked (p) are the prediction equation's: the terms, the factors "
+            "and the selected series, with the coefficients in forecast_params."
+        )
+    if record.covariance.completes:
+        notes.append("The cosine covariance is corrected for the overlap that it would miss.")
+    for term, group in (equation.twins or {}).items():
+        if group.size:
+            notes.append(
+                f"{record.names[term]} stands for its near twins, which are no candidates: "
+                f"{listing(record.candidate_names[group], 30)}."
+            )
     if record.chosen.size:
         units = "standardised " if sample.treatment.standardize else ""
         notes.append(
@@ -63,6 +76,7 @@ def _notes(record: RegressionRecord) -> list[str]:
 def regression_summary(results: Any, record: RegressionRecord, alpha: float) -> Summary:
     """``results`` are those of ``record``."""
     sample, rows, span = record.sample, record.equation.rows, record.sample.calendar.span
+    mark = " (p)" if record.chosen.size or record.controls.size else ""
     facts = Table.facts(
         {
             "Dep. Variable": record.inputs.name,
@@ -75,12 +89,12 @@ def regression_summary(results: Any, record: RegressionRecord, alpha: float) -> 
         },
         {
             "No. Observations": results.nobs,
-            "Df Residuals": results.df_resid,
-            "R-squared": fixed(results.rsquared),
-            "Adj. R-squared": fixed(results.rsquared_adj),
-            "Log-Likelihood": fixed(results.llf, 2),
-            "AIC": fixed(results.aic, 1),
-            "BIC": fixed(results.bic, 1),
+            f"Df Residuals{mark}": results.df_resid,
+            f"R-squared{mark}": fixed(results.rsquared),
+            f"Adj. R-squared{mark}": fixed(results.rsquared_adj),
+            f"Log-Likelihood{mark}": fixed(results.llf, 2),
+            f"AIC{mark}": fixed(results.aic, 1),
+            f"BIC{mark}": fixed(results.bic, 1),
         },
     )
     z, bounds = "t" if results.use_t else "z", bound_labels(alpha)
@@ -92,6 +106,11 @@ def regression_summary(results: Any, record: RegressionRecord, alpha: float) -> 
     if record.chosen.size:
         kept = selected_table(record, alpha)
         kept.columns = ["coef", "estimate", "std err", *bounds, "P adj."]
+        if any(group.size for group in record.groups):
+            kept["tested with"] = [listing(record.candidate_names[g], 2) for g in record.groups]
+            notes.append(
+                "A series is tested together with its near twins, and speaks for them all."
+            )
         tried = plural(int(record.selection.identified.sum()), "candidate")
         title = f"Selected series: {len(kept)} of {tried}"
         tables.append(Table.from_frame(title, kept, rounded=["P adj."], screen_rows=25))

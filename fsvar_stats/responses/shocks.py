@@ -7,10 +7,15 @@ from itertools import islice
 
 import numpy as np
 
-from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
+from fsvar_stats.numerics.factors.pca import idiosyncratic_for_fitting
 from fsvar_stats.numerics.forecast.forecasters import SystemForecaster
+from fsvar_stats.numerics.parallel import one_blas_thread
 from fsvar_stats.numerics.var import covariance, dynamics
+from fsvar_stats.numerics.var.likelihood import Expected, maximise
 from fsvar_stats.numerics.var.system import residual_covariance
+
+MOST_FOR_LIKELIHOOD = 2_000  # series
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,27 @@ class Shocks:
     """In model units. The two blocks of shocks are taken to be uncorrelated."""
 
     forecaster: SystemForecaster
+    gaps: Bools | None = None
+
+    @cached_property
+    def parts(self) -> Expected:
+        """The idiosyncratic parts and their lags, for tests of their links.
+
+        The two-step parts mix the series that share a factor, so these are the likelihood's
+        unless there are no factors, or too many series for it.
+        """
+        z, system = self.forecaster.train, self.forecaster.system
+        if not self.uses_likelihood:
+            return Expected.known(idiosyncratic_for_fitting(z, system.components)[1], system.lags)
+        gaps = np.zeros(z.shape, bool) if self.gaps is None else self.gaps
+        with one_blas_thread():
+            return maximise(z, gaps, system.components, system.coef).expected()
+
+    @property
+    def uses_likelihood(self) -> bool:
+        """Whether ``parts`` are the likelihood's."""
+        width, r = self.forecaster.system.components.loadings.shape
+        return r > 0 and width <= MOST_FOR_LIKELIHOOD
 
     @property
     def is_plain_var(self) -> bool:
@@ -55,11 +81,26 @@ class Shocks:
         return (np.hstack([f @ roots[0], xi @ roots[1]]) for f, xi in self.responses(rows, count))
 
     def connectedness(self, horizon: int) -> tuple[Floats, Floats]:
-        """Diebold and Yilmaz's generalised shares: N x r and N x N, whose rows add up to one."""
+        """Diebold and Yilmaz's generalised shares: N x r and N x N, whose rows add up to one.
+
+        The two blocks of shocks are orthogonal, so each has an exact share of the variance.
+        Generalised shares overlap, and are scaled to that within each block.
+        """
         sigmas, rows = self.covariances, np.arange(len(self.covariances[1]))
         shares = [np.zeros((len(rows), len(sigma))) for sigma in sigmas]
+        variances = np.zeros((2, len(rows), 1))
         for blocks in self.responses(rows, horizon):
-            for share, block, sigma in zip(shares, blocks, sigmas, strict=True):
-                share += (block @ sigma) ** 2 / np.diag(sigma)
-        total = (shares[0].sum(axis=1) + shares[1].sum(axis=1))[:, None]
-        return shares[0] / total, shares[1] / total
+            for share, variance, block, sigma in zip(
+                shares, variances, blocks, sigmas, strict=True
+            ):
+                moved = block @ sigma
+                share += moved**2 / np.diag(sigma)
+                variance += (moved * block).sum(axis=1, keepdims=True)
+        common, own = (
+            share
+            * variance
+            / variances.sum(axis=0)
+            / np.maximum(share.sum(1, keepdims=True), 1e-300)
+            for share, variance in zip(shares, variances, strict=True)
+        )
+        return common, own

@@ -39,7 +39,9 @@ class DependenceTools(PanelResults):
 
     @cached_property
     def _measures(self) -> Measures:
-        return Measures(Shocks(self._record.forecaster), self._record.sample.names)
+        return Measures(
+            Shocks(self._record.forecaster, self._record.train_gaps), self._record.sample.names
+        )
 
     def spectral_density(self, freqs: ArrayLike, **tuning: Any) -> Floats:
         """The model's spectral density, a complex (len(freqs), N, N) array in model units.
@@ -158,7 +160,8 @@ class DependenceTools(PanelResults):
             For partial coherence, the radians over which its supremum is taken.
         **tuning
             For partial coherence, the keywords of ``inverse_spectral_density``. For
-            connectedness, the forecast ``horizon``, by default 10.
+            connectedness, the forecast ``horizon``, by default 10. For Granger links, ``screen``:
+            by default those that only the estimation of the factors made are left out.
 
         Examples
         --------
@@ -169,6 +172,7 @@ class DependenceTools(PanelResults):
         """
         checks.choice("kind", kind, KINDS)
         known = {"partial-coherence": _SPECTRUM + _PRECISION, "connectedness": ("horizon",)}
+        known["granger"] = ("screen",)
         _check_keywords(tuning, known.get(kind, ()), f"A {kind} network")
         if band is not None and kind != "partial-coherence":
             raise ValueError('band applies to kind="partial-coherence" only. Leave it out.')
@@ -179,7 +183,7 @@ class DependenceTools(PanelResults):
         if kind == "partial-coherence":
             weights, notes = measures.largest_coherence(band, workers, **tuning)
         elif kind == "granger":
-            weights, notes = measures.granger()
+            weights, notes = measures.granger(checks.flag("screen", tuning.get("screen", True)))
         else:
             horizon = checks.count("horizon", tuning.get("horizon", 10), 1, limits.MAX_PERIODS)
             common, weights = measures.shocks.connectedness(horizon)

@@ -11,6 +11,7 @@ from fsvar_stats.data.panel import Panel, Treatment
 from fsvar_stats.numerics.factors.weighted import weighted_components
 from fsvar_stats.numerics.forecast import average
 from fsvar_stats.numerics.forecast.forecasters import SystemForecaster, fit_local
+from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.var.system import estimate_system
 from fsvar_stats.var.forecaster_results import AverageResults, LocalResults
 from fsvar_stats.var.records import AverageRecord, LocalRecord, SystemRecord
@@ -132,7 +133,7 @@ class FactorSparseVAR:
             sample,
             forecaster,
             span,
-            search.notes,
+            search.notes + _unidentified(tuning, r, p, sample.names),
             selection,
             search.sources,
             root,
@@ -255,3 +256,23 @@ class FactorSparseVAR:
         forecaster = average.fit_average(sample.z, rows, r, grid, workers)
         span = sample.calendar.span(sample.index)
         return AverageResults(AverageRecord(sample, forecaster, span, search.notes))
+
+
+def _unidentified(penalty: Penalty, r: int, p: int, names: pd.Index) -> tuple[str, ...]:
+    """Warn of equations in which the penalty leaves more than N - r series free at some lag."""
+    width = len(names)
+    if r == 0 or p == 0 or (penalty.lam is None and penalty.weights is None):
+        return ()
+    weights = np.ones((1, width * p)) if penalty.weights is None else penalty.weights
+    unpenalised = np.zeros((width, 1), bool) if penalty.lam is None else penalty.lam[:, None] == 0
+    free = np.where(unpenalised, np.isfinite(weights), weights == 0).reshape(width, p, width)
+    if not (loose := free.sum(axis=2).max(axis=1) > width - r).any():
+        return ()
+    message = (
+        f"The VAR's coefficients are not identified for {checks.listing(names[loose], 4)}: with "
+        f"{checks.plural(r, 'factor')} the {width} idiosyncratic parts have only {width - r} "
+        "dimensions, so without a penalty many sets of them fit alike. Forecasts are unaffected, "
+        "but links, networks and responses are arbitrary. Use a penalty, or factors=0."
+    )
+    checks.warn(message)
+    return (message,)

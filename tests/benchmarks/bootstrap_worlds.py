@@ -5,7 +5,6 @@
 The method was developed on seeds from 10,000 up (``--first``), and is reported on those from 0.
 """
 
-import argparse
 import functools
 from dataclasses import replace
 from unittest import mock
@@ -16,7 +15,7 @@ import pandas as pd
 import fsvar_stats as fs
 from fsvar_stats.regression import resampling
 from tests.benchmarks import worlds
-from tests.benchmarks.common import each, header, rate, real_panels, row
+from tests.benchmarks.common import each, header, rate, real_panels, row, run_studies
 
 REPS = 199
 
@@ -117,26 +116,12 @@ def placebos(seeds, jobs):
             row(name, r, *map(rate, (stars.mean(axis=1), worst, found[:, 0], found[:, 1])))
 
 
-STUDIES = {
-    "random": (400, functools.partial(coverage, worlds.random_world, twice=True)),
-    "simulated": (300, functools.partial(coverage, worlds.simulated, twice=True)),
-    "real": (300, functools.partial(coverage, worlds.real_noise)),
-    "blocks": (200, functools.partial(coverage, worlds.block_factors)),
-    "selected": (300, selected),
-    "placebos": (200, placebos),
-}
-
-
-def main():
-    parser = argparse.ArgumentParser()
-    parser.add_argument("studies", nargs="*", default=list(STUDIES))
-    parser.add_argument("--first", type=int, default=0)
-    parser.add_argument("--jobs", type=int, default=1)
-    args = parser.parse_args()
-    for name, _, samples in (study.partition(":") for study in args.studies):
-        default, study = STUDIES[name]
-        study(range(args.first, args.first + int(samples or default)), args.jobs)
-
-
 if __name__ == "__main__":
-    main()
+    run_studies(
+        random=(400, functools.partial(coverage, worlds.random_world, twice=True)),
+        simulated=(300, functools.partial(coverage, worlds.simulated, twice=True)),
+        real=(300, functools.partial(coverage, worlds.real_noise)),
+        blocks=(200, functools.partial(coverage, worlds.block_factors)),
+        selected=(300, selected),
+        placebos=(200, placebos),
+    )

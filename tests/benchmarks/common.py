@@ -1,5 +1,6 @@
 """What the studies share: the real panels, timing, and rates with their Monte Carlo errors."""
 
+import argparse
 import functools
 import multiprocessing
 import os
@@ -54,6 +55,18 @@ def each(study, seeds, jobs):
     """``study(seed)`` for each seed, in forked processes that have one BLAS thread each."""
     with threadpool_limits(1), multiprocessing.get_context("fork").Pool(jobs) as pool:
         return pool.map(study, seeds, chunksize=4)
+
+
+def run_studies(**studies):
+    """The command line of a script whose studies each take seeds and a number of jobs."""
+    parser = argparse.ArgumentParser()
+    parser.add_argument("studies", nargs="*", default=list(studies), metavar="STUDY[:SAMPLES]")
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--jobs", type=int, default=1)
+    args = parser.parse_args()
+    for name, _, samples in (study.partition(":") for study in args.studies):
+        default, study = studies[name]
+        study(range(args.first, args.first + int(samples or default)), args.jobs)
 
 
 def rate(outcomes):

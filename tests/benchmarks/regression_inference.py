@@ -1,14 +1,16 @@
 """Coverage after selection, false and true discoveries, and the size of test_sparse."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from scipy.signal import lfilter
 
 import fsvar_stats as fs
-from tests.benchmarks.common import header, rate, row
+from tests.benchmarks.common import each, header, rate, row, run_studies
 
-SAMPLES, N, T, BURN = 1000, 100, 200, 50
+N, T, BURN = 100, 200, 50
 # name: (horizon, persistence of the term and of the idiosyncratic parts)
 DESIGNS = {"h = 1": (1, 0.0), "h = 1, persistent": (1, 0.8), "h = 4": (4, 0.0)}
 DESIGNS["h = 4, persistent"] = (4, 0.8)
@@ -39,7 +41,8 @@ def outcome(seed, horizon, rho):
     far = fit(0.15 * (xi[:, 0] + xi[:, 1]))
     lower, upper = far.conf_int().loc["x1"]
     options = {"maxlags": 4, "use_correction": True} if horizon > 1 else {}
-    ols = sm.OLS(far.model.endog, far.forecast_exog).fit(cov_type=far.cov_type, cov_kwds=options)
+    ols = sm.OLS(far.model.endog, far.forecast_exog)
+    ols = ols.fit(cov_type="HAC" if options else "HC3", cov_kwds=options)
     one_lower, one_upper = ols.conf_int().loc["x1"]
     kept = fit(0.6 * xi[:, 5]).selected
     starred = set(kept.index[kept["pvalue_adj"] < 0.05])
@@ -53,12 +56,15 @@ def outcome(seed, horizon, rho):
     )
 
 
-def main():
+def designs(seeds, jobs):
     columns = ["double selection", "one lasso", "a null starred", "the true one", "test_sparse"]
     header("design", *columns)
-    for name, design in DESIGNS.items():
-        row(name, *map(rate, np.transpose([outcome(seed, *design) for seed in range(SAMPLES)])))
+    for name, (horizon, rho) in DESIGNS.items():
+        row(
+            name,
+            *map(rate, np.transpose(each(partial(outcome, horizon=horizon, rho=rho), seeds, jobs))),
+        )
 
 
 if __name__ == "__main__":
-    main()
+    run_studies(designs=(1000, designs))

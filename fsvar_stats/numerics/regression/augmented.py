@@ -1,7 +1,8 @@
 """The factor-augmented regression on arrays: y_t+h on terms, factors and idiosyncratic parts."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors.pca import Components, idiosyncratic_for_fitting
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.regression.double_selection import Controls, DoubleSelection
+from fsvar_stats.numerics.regression.least_squares import orthonormalise
+from fsvar_stats.numerics.regression.near_twins import near_twins
 from fsvar_stats.numerics.regression.overlap import score_inflation
 
 
@@ -22,7 +25,8 @@ class Equation:
     """The shape of a regression whose origins t are the panel's rows ``first`` to ``stop - 1``.
 
     ``exposed`` marks the terms other than the constant. ``barred`` are the candidates that are
-    a term's own series.
+    a term's own series. ``twins`` maps each term that is a series of the panel to the candidates
+    that it stands for; it is None if series are controlled for their near twins.
     """
 
     horizon: int
@@ -34,6 +38,7 @@ class Equation:
     penalty: Penalty
     exposed: Bools
     barred: Ints
+    twins: dict[int, Ints] | None = None
 
     @property
     def rows(self) -> range:
@@ -61,9 +66,26 @@ class Equation:
         rank = candidates.shape[1] - factors * (self.panel_lags + 1)
         most = min(math.ceil(rank / 2), (len(y) - fixed.shape[1]) // 2)
         overlap = max(self.horizon - 1, 0)
+        twins = self.twins or {}
+        barred = np.concatenate([self.barred, *twins.values()])
         return DoubleSelection(
-            y, fixed, exposed, candidates, self.penalty, most, self.barred, overlap
+            y, fixed, exposed, candidates, self.penalty, most, barred, overlap, list(twins)
         )
+
+    def with_twins(self, terms: Ints, fixed: Floats, candidates: Floats) -> Self:
+        """With each of these terms standing for its near twins, given the other regressors."""
+        found = {}
+        for j in terms.tolist():
+            basis = orthonormalise(np.delete(fixed, j, axis=1))[0]
+            own, parts = (x - basis @ (basis.T @ x) for x in (fixed[:, j], candidates))
+            allowed = (parts**2).sum(axis=0) > 1e-9 * (candidates**2).sum(axis=0)
+            allowed[self.barred] = False
+            found[j] = near_twins(own, parts, allowed)
+        return replace(self, twins=found)
+
+    def groups(self, selection: DoubleSelection, members: Ints) -> list[Ints]:
+        """For each of some candidates, the twins that are tested with it."""
+        return [members[:0]] * len(members) if self.twins is None else selection.twins_of(members)
 
     def select(self, y: Floats, fixed: Floats, candidates: Floats) -> tuple[Floats, Controls]:
         """The lasso's coefficients and the controls; none of either unless ``sparse``."""

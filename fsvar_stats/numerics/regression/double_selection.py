@@ -1,13 +1,16 @@
 """Choose which of many candidates a regression must control for (Belloni et al., 2014)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.lasso import Gram, Penalty, solve_lasso
+from fsvar_stats.numerics.regression import near_twins
 from fsvar_stats.numerics.regression.least_squares import newey_west_lags, orthonormalise
 from fsvar_stats.numerics.regression.overlap import autocorrelations, score_inflation
 
@@ -29,7 +32,8 @@ class DoubleSelection:
 
     ``exposed`` marks the fixed terms that candidates may confound; the rest (a constant, the
     factors) are uncorrelated with them. No lasso keeps more than ``most`` candidates, or any of
-    ``barred``. Errors ``overlap`` rows apart may be correlated.
+    ``barred``. Errors ``overlap`` rows apart may be correlated. The controls leave each of the
+    ``sparing`` terms at least half its variation.
     """
 
     def __init__(
@@ -42,12 +46,20 @@ class DoubleSelection:
         most: int,
         barred: Ints,
         overlap: int,
+        sparing: Sequence[int] = (),
     ) -> None:
         self._y, self._fixed, self._exposed, self._candidates = y, fixed, exposed, candidates
         self._penalty, self._most = penalty, most
         self._nobs = nobs = len(y)
         self._safe = int((~exposed).sum())
-        self._basis = orthonormalise(fixed[:, np.argsort(exposed, kind="stable")])[0]
+        order = np.argsort(exposed, kind="stable")
+        self._basis, triangle = orthonormalise(fixed[:, order])
+        # Each exposed term's own direction, given the other terms, in that basis.
+        self._own = linalg.solve_triangular(triangle, np.eye(len(order)), check_finite=False)[
+            self._safe :
+        ]
+        self._own /= np.linalg.norm(self._own, axis=1, keepdims=True)
+        self._sparing = np.isin(np.flatnonzero(exposed), sparing)
         self._directions = self._basis.T @ candidates / math.sqrt(nobs)
         self._raw = Gram.from_moments(candidates.T @ candidates / nobs, nobs)
         self._gram = self._raw.partialled(self._directions)
@@ -94,65 +106,75 @@ class DoubleSelection:
         responses = self.residualise(responses, self._safe)
         responses /= np.linalg.norm(responses, axis=0)
         coefs = self._lasso(gram, responses, replace(self._tuned, adaptive=False))
-        kept = np.full(len(self._exposed), _KEPT)
+        kept = np.full(len(self._own), _KEPT)
         if not self.identified.all():
             own = self._candidates[:, ~self.identified]
             alike = np.abs(responses[:, 1:].T @ own) > 0.7 * np.linalg.norm(own, axis=0)
-            kept[self._exposed] = np.where(alike.any(axis=1), _KEPT_IN_PANEL, _KEPT)
-        return self._merge(self._fixed, kept, chosen, np.abs(coefs).max(axis=0) * gram.rms)
+            kept[alike.any(axis=1)] = _KEPT_IN_PANEL
+        kept[self._sparing] = 1 - near_twins.MOST
+        return self._merge(chosen, np.abs(coefs).max(axis=0) * gram.rms, kept)
 
-    def controls_for(self, members: Ints) -> list[Controls]:
-        """For each of some candidates: the others that predict y, or predict it."""
-        chosen = np.flatnonzero(self.coef)
-        weights = np.ones((len(members), len(self.coef)))
-        weights[np.arange(len(members)), members] = np.inf
-        own = self._candidates[:, members]
+    def twins_of(self, members: Ints) -> list[Ints]:
+        """For each of some candidates, its near twins among the others, given the fixed terms."""
+        parts, others = self.residualise(self._candidates), np.arange(len(self.coef))
+        return [
+            near_twins.near_twins(parts[:, j], parts, self.identified & (others != j))
+            for j in members
+        ]
+
+    def controls_for(self, members: Ints, twins: Sequence[Ints]) -> list[Controls]:
+        """For each of some candidates: the others that predict y or it, but for its ``twins``."""
+        chosen, weights = np.flatnonzero(self.coef), np.ones((len(members), len(self.coef)))
+        for row, member, group in zip(weights, members, twins, strict=True):
+            row[member] = row[group] = np.inf
         # Persistent series correlate by chance, and needless controls cost power.
         lags = newey_west_lags(self._nobs)
-        typical = autocorrelations(self._candidates[:, self.identified], lags).mean(axis=1)
+        typical = autocorrelations(self._candidates, lags)[:, self.identified].mean(axis=1)
         strictness = 1 + 2 * float(typical @ typical)
         penalty = replace(self._penalty, adaptive=False, weights=weights, strictness=strictness)
-        coefs = self._lasso(self._gram, self.residualise(own), penalty)
-        found, kept = [], np.append(np.zeros(len(self._exposed)), _KEPT)
-        for member, column, coef in zip(members, own.T, coefs, strict=True):
-            strength = np.abs(coef) * self._gram.rms
-            strength[chosen], strength[member] = np.inf, 0
+        coefs = self._lasso(self._gram, self.residualise(self._candidates[:, members]), penalty)
+        found = []
+        for member, row, coef in zip(members, weights, coefs, strict=True):
+            strength, others = np.abs(coef) * self._gram.rms, chosen[row[chosen] == 1]
+            strength[others] = np.inf
             # A selected candidate is known to keep its variation beside the other selected ones.
-            certain = chosen[chosen != member] if self.coef[member] else chosen[:0]
-            terms = np.column_stack([self._fixed, column])
-            found.append(self._merge(terms, kept, certain, strength))
+            certain = others if self.coef[member] else others[:0]
+            found.append(self._merge(certain, strength, np.array([_KEPT]), member))
         return found
 
-    def _merge(self, terms: Floats, shares: Floats, certain: Ints, strength: Floats) -> Controls:
-        """``certain``, then others from the strongest down while each term keeps its share."""
+    def _merge(
+        self, certain: Ints, strength: Floats, shares: Floats, member: int | None = None
+    ) -> Controls:
+        """``certain``, then others from the strongest down while ``member``, or else each exposed
+        term, keeps its share."""
         strength[certain] = 0
         further = np.argsort(-strength, kind="stable")[: np.count_nonzero(strength)]
         if further.size == 0:
             return Controls(certain, further)
         members = np.concatenate([certain, further])
-        count = terms.shape[1]
+        columns = members if member is None else np.r_[member, members]
+        along, spread = self._directions[:, columns], self._raw.rms[columns]
+        among = self._raw.blocks[0][columns][:, columns] / np.outer(spread, spread)
+        moments = np.block([[np.eye(len(along)), along / spread], [(along / spread).T, among]])
+        count, own, alone = len(moments) - len(members), self._own, 1.0
+        if member is not None:
+            own, alone = np.eye(count)[-1:], 1 / (1 - (moments[: count - 1, count - 1] ** 2).sum())
         room = max((self._nobs - count) // 2, len(certain))
-        design = np.hstack([terms, self._candidates[:, members]])
-        moments = design.T @ design
-        spread = np.sqrt(np.diag(moments))
-        moments /= np.outer(spread, spread)
-        alone = np.diag(np.linalg.inv(moments[:count, :count]))
 
         def safe(columns: list[int] | range) -> bool:
             if len(columns) > count + room:
                 return False
-            try:
-                root = np.linalg.cholesky(moments[columns][:, columns])
-            except np.linalg.LinAlgError:
+            root, failed = linalg.lapack.dpotrf(moments[columns][:, columns], lower=True)
+            if failed or np.diag(root)[count:].min() <= 1e-5:
                 return False
-            inflation = (np.linalg.inv(root)[:, :count] ** 2).sum(axis=0)
-            return np.diag(root)[count:].min() > 1e-5 and (inflation * shares <= alone).all()
+            inflation = ((linalg.lapack.dtrtri(root, lower=True)[0][:, :count] @ own.T) ** 2).sum(0)
+            return (inflation * shares <= alone).all()
 
         if safe(range(len(moments))):
             return Controls(members, members[:0])
-        columns = list(range(count + len(certain)))
-        for column in range(len(columns), len(moments)):
-            if safe([*columns, column]):
-                columns.append(column)
-        kept = np.isin(np.arange(count, len(moments)), columns)
+        taken = list(range(count + len(certain)))
+        for column in range(len(taken), len(moments)):
+            if safe([*taken, column]):
+                taken.append(column)
+        kept = np.isin(np.arange(count, len(moments)), taken)
         return Controls(members[kept], members[~kept])

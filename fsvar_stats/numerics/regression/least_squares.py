@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from fsvar_stats.numerics.arrays import Floats, kernel
+from fsvar_stats.numerics.arrays import Bools, Floats, kernel
+from fsvar_stats.numerics.regression.robust import WorkingModel, bartlett_covariance
 
 
 def orthonormalise(design: Floats) -> tuple[Floats, Floats]:
@@ -45,21 +46,38 @@ def bartlett_variances(weights: Floats, errors: Floats, lags: int) -> Floats:
 
 @dataclass(frozen=True)
 class LeastSquares:
-    """A fit with ``params = influence' y``."""
+    """A fit with ``params = influence' y``, on a design with the orthonormal ``basis``."""
 
     params: Floats
     resid: Floats
-    influence: Floats
-    leverage: Floats
+    basis: Floats
+    inverse: Floats
 
-    def covariance(self, count: int, lags: int) -> Floats:
-        """Of the first ``count`` parameters: HC3, with ``lags`` of Bartlett's HAC on top."""
+    @property
+    def influence(self) -> Floats:
+        """A column for each coefficient."""
+        return self.basis @ self.inverse.T
+
+    @property
+    def leverage(self) -> Floats:
+        """Of each row."""
+        return np.einsum("ij,ij->i", self.basis, self.basis)
+
+    def covariance(
+        self, count: int, lags: int, events: Bools | None = None, span: int = 1
+    ) -> Floats:
+        """Of the first ``count`` parameters: HC3, with ``lags`` of Bartlett's HAC on top.
+
+        The rows of ``events`` take their variance from the others', which overlap by ``span``.
+        """
         errors = self.resid / np.maximum(1 - self.leverage, 1e-8)
-        scores = self.influence[:, :count] * errors[:, None]
-        if lags:
-            sums = np.cumsum(np.pad(scores, [(lags + 1, lags), (0, 0)]), axis=0)
-            scores = sums[lags + 1 :] - sums[: -lags - 1]
-        return scores.T @ scores / (lags + 1)
+        weights = self.basis @ self.inverse[:count].T
+        if events is None or not events.any():
+            return bartlett_covariance(weights * errors[:, None], lags)
+        model = WorkingModel.of(self.basis, self.resid, span, events)
+        weights, triangle = orthonormalise(weights)
+        calm = bartlett_covariance(weights * (errors * model.calm)[:, None], lags)
+        return triangle.T @ (calm + model.of_events(weights)) @ triangle
 
 
 def least_squares(y: Floats, design: Floats) -> LeastSquares:
@@ -69,5 +87,4 @@ def least_squares(y: Floats, design: Floats) -> LeastSquares:
     if singular:
         raise np.linalg.LinAlgError("The regressors are collinear.")
     along = y @ basis
-    leverage = np.einsum("ij,ij->i", basis, basis)
-    return LeastSquares(inverse @ along, y - basis @ along, basis @ inverse.T, leverage)
+    return LeastSquares(inverse @ along, y - basis @ along, basis, inverse)

@@ -7,7 +7,8 @@ working model for a correction factor; the estimates that it corrects stay robus
 import numpy as np
 
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.regression.least_squares import orthonormalise
+from fsvar_stats.numerics.regression.least_squares import least_squares
+from fsvar_stats.numerics.regression.robust import smooth
 
 
 def autocorrelations(x: Floats, lags: int) -> Floats:
@@ -25,29 +26,30 @@ def score_inflation(errors: Floats, candidates: Floats, lags: int, block: float 
     return np.maximum(whole / np.maximum(blocked, 1e-3), 1)
 
 
-def hac_shortfall(design: Floats, errors: Floats, lags: int) -> Floats:
-    """For each coefficient, its variance over the expected Bartlett estimate of it.
+def bartlett_expectation(basis: Floats, weights: Floats, gamma: Floats, lags: int) -> Floats:
+    """For each column of ``weights``, a variance above the expected Bartlett estimate of it.
 
-    The estimate falls short twice: the kernel tapers the autocovariances, and persistent
+    The estimate falls short twice: the kernel tapers the autocovariances ``gamma``, and persistent
     regressors absorb the residuals' low frequencies (after Bell and McCaffrey, 2002).
     """
-    nobs = len(design)
-    basis, triangle = orthonormalise(design)
-    weights = basis @ np.linalg.inv(triangle).T
-    rho = np.r_[1, autocorrelations(errors, lags)]
-    smoothed = basis.copy()
-    for j in range(1, lags + 1):
-        smoothed[j:] += rho[j] * basis[:-j]
-        smoothed[:-j] += rho[j] * basis[j:]
+    nobs, smoothed = len(basis), smooth(basis, gamma)
+    gamma = np.pad(gamma, (0, max(lags + 1 - len(gamma), 0)))
     # The residuals' covariance is Omega - basis half' - half basis'.
     half = smoothed - basis @ (basis.T @ smoothed) / 2
-    true, expected = np.zeros((2, design.shape[1]))
-    for j in range(lags + 1):
+    true, expected = np.zeros((2, weights.shape[1]))
+    for j in range(len(gamma)):
         late, early = slice(j, nobs), slice(0, nobs - j)
-        band = rho[j] - (basis[late] * half[early] + half[late] * basis[early]).sum(axis=1)
+        band = gamma[j] - (basis[late] * half[early] + half[late] * basis[early]).sum(axis=1)
         pairs = weights[late] * weights[early] * (2 if j else 1)
-        true += rho[j] * pairs.sum(axis=0)
-        expected += (1 - j / (lags + 1)) * band @ pairs
+        true += gamma[j] * pairs.sum(axis=0)
+        expected += max(1 - j / (lags + 1), 0) * band @ pairs
+    return np.array([true, expected])
+
+
+def hac_shortfall(design: Floats, errors: Floats, lags: int) -> Floats:
+    """For each coefficient, the ratio of those two under the errors' own autocorrelations."""
+    fit, rho = least_squares(errors, design), np.r_[1, autocorrelations(errors, lags)]
+    true, expected = bartlett_expectation(fit.basis, fit.influence, rho, lags)
     return np.where(expected > 0, true / expected, 1)
 
 

@@ -63,6 +63,12 @@ class Expected:
     past: Floats
 
     @classmethod
+    def known(cls, xi: Floats, lags: int) -> "Expected":
+        """Parts that are taken as observed."""
+        rows = stack_lags(xi, range(lags, len(xi)), lags).T
+        return cls(xi, rows[: xi.shape[1]], rows[xi.shape[1] :])
+
+    @classmethod
     def of(cls, z: Floats, loadings: Floats, factors: Smoothed, lags: int) -> "Expected":
         """Under these loadings."""
         (length, width), r = z.shape, loadings.shape[1]
