@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -11,15 +12,25 @@ from fsvar_stats.bootstrap.loadings import standard_errors
 from fsvar_stats.bootstrap.noise import VarNoise, WildNoise
 from fsvar_stats.bootstrap.seeds import trial_generators
 from fsvar_stats.bootstrap.world import World
+from fsvar_stats.data.factor_space import DEFAULT_FACTORS
 from fsvar_stats.data.panel import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats
-from fsvar_stats.numerics.factors import pca
+from fsvar_stats.numerics.factors import pca, selectors
 from fsvar_stats.numerics.var import covariance, dynamics
 from fsvar_stats.numerics.var.idiosyncratic import LARGEST_ROOT, fit_law
 from fsvar_stats.numerics.var.likelihood import Likelihood, maximise
 
 # How far the trial panels' mean eigenvalues, and the direction of their loadings, may be off.
 _EIGENVALUE_RATIO, _COSINE = 1.2, 0.75
+_DOUBTFUL = 0.7  # the first factor's reliability, below which more factors are tried
+
+
+class Trial(NamedTuple):
+    """How far trial panels are from the data's eigenvalues and loadings, where up to 1 is
+    tolerated; and the first factor's reliability in them."""
+
+    misfit: float
+    first: float
 
 
 def build_world(
@@ -60,39 +71,60 @@ def _var_notes(coef: sparse.csr_array, radius: float) -> tuple[str, ...]:
 
 
 def _from_the_likelihood(sample: Sample, plain: World, coef: sparse.csr_array) -> World:
-    """On real data the likelihood can drift to other factors than the principal components'. Its
-    panels then lack the data's, and it is fitted again with their loadings held."""
+    """On real data the likelihood can drift from the principal components, in two ways.
 
-    def attempt(hold: bool) -> tuple[float, World]:
-        fit = maximise(sample.z, sample.gaps, plain.components, coef, hold)
-        world = _generating(fit, plain, sample.z, sample.gaps)
-        return misfit(world), world
+    With too few factors its noise has to hold the others, and can then swallow the first one too.
+    It is fitted again with as many as the data have. Or its panels lack the data's components, and
+    it is fitted again with their loadings held.
+    """
 
-    off, world = attempt(False)
-    if off <= 1:
-        return world
-    held_off, held = attempt(True)
-    if held_off < off:
+    def attempt(components: pca.Components, hold: bool, *notes: str) -> tuple[World, Trial]:
+        fit = maximise(sample.z, sample.gaps, components, coef, hold)
+        world = _generating(fit, plain, components, sample.z, sample.gaps)
+        return replace(world, notes=world.notes + notes), try_out(world)
+
+    used = plain.components
+    world, trial = attempt(used, False)
+    doubtful = trial.first < _DOUBTFUL or trial.misfit > 1
+    if doubtful and (more := _all_factors(sample.z, plain.root)).count > used.count:
+        note = (
+            f"The panel seems to have {more.count} factors. The draws hold them all, and count "
+            f"those after the first {used.count} as noise."
+        )
+        other = attempt(more, False, note)
+        if 1 - other[1].first < (1 - trial.first) / 2 or other[1].misfit <= 1 < trial.misfit:
+            used, (world, trial) = more, other
+    if trial.misfit > 1:
         note = (
             "The likelihood drifted to other factors than the principal components, so the draws "
             "keep those components' loadings."
         )
-        off, world = held_off, replace(held, notes=(*held.notes, note))
+        world, trial = min((world, trial), attempt(used, True, note), key=lambda x: x[1].misfit)
     note = (
         "The drawn panels reproduce the data's weakest factors only roughly, so their intervals "
         "are rough too. Try fewer factors."
     )
-    return world if off <= 1 else replace(world, notes=(*world.notes, note))
+    return world if trial.misfit <= 1 else replace(world, notes=(*world.notes, note))
 
 
-def _generating(fit: Likelihood, plain: World, z: Floats, gaps: Bools) -> World:
-    values = fit.values
+def _all_factors(z: Floats, root: Floats | None) -> pca.Components:
+    """As many as IC_p2 finds."""
+    plain = pca.principal_components(z, min(DEFAULT_FACTORS, z.shape[1] // 4, len(z) // 10))
+    count = selectors.best_count("icp2", selectors.bai_ng("icp2", plain, len(z)))
+    return pca.principal_components(z, min(count, plain.usable), root)
+
+
+def _generating(
+    fit: Likelihood, plain: World, components: pca.Components, z: Floats, gaps: Bools
+) -> World:
+    """``components`` are those that ``fit`` started from, and may be more than the model's."""
+    values, r = fit.values, plain.components.count
     radius = dynamics.spectral_radius(values.coef)
     coef = dynamics.limit_radius(values.coef, radius, LARGEST_ROOT)
     errors = dynamics.residuals(values.coef, fit.expected().mean)
     noise = VarNoise.of(coef, min(radius, LARGEST_ROOT), values.innovations.sigma, errors, gaps)
     world = replace(plain, noise=noise, notes=_var_notes(coef, radius), settled=fit.settled)
-    if plain.components.count == 0:
+    if r == 0:
         return world
     # Factors of unit variance in the sample, turned towards the principal components.
     mean = fit.factors.mean - fit.factors.mean.mean(axis=0)
@@ -100,23 +132,26 @@ def _generating(fit: Likelihood, plain: World, z: Floats, gaps: Bools) -> World:
     variance = (mean.T @ mean + fit.factors.covariance(0)) / len(z)
     roots, vectors = np.linalg.eigh(variance)
     loadings = values.loadings @ (vectors * np.sqrt(roots)) @ vectors.T
-    turn = pca.nearest_rotation(plain.loadings, loadings)
+    turn = pca.nearest_rotation(components.loadings, loadings)
     factors, loadings = left @ right @ turn * math.sqrt(len(z)), loadings @ turn
     # The loadings' sampling errors add to their length, and each draw adds its own again.
-    errors = standard_errors(*plain.components.split(z)).reshape(loadings.shape) ** 2
+    errors = standard_errors(*components.split(z)).reshape(loadings.shape) ** 2
     share = 1 - errors.sum(axis=0) / np.maximum((loadings**2).sum(axis=0), 1e-300)
-    return replace(world, factors=factors, loadings=loadings * np.sqrt(np.maximum(share, 0.5)))
+    loadings *= np.sqrt(np.maximum(share, 0.5))
+    if components.count > r:
+        noise = replace(noise, further=factors[:, r:] @ loadings[:, r:].T)
+    return replace(world, factors=factors[:, :r], loadings=loadings[:, :r], noise=noise)
 
 
-def misfit(world: World) -> float:
-    """How far trial panels are from the data's eigenvalues and loadings. Up to 1 is tolerated."""
+def try_out(world: World) -> Trial:
+    """Draw the trial panels."""
     data = world.components
     if data.count == 0:
-        return 0.0
-    found = [(e.components, e.turn) for e in map(world.draw, trial_generators())]
-    ratios = np.mean([drawn.eigenvalues for drawn, _ in found], axis=0) / data.eigenvalues
-    mean = np.mean([drawn.loadings @ turn for drawn, turn in found], axis=0)
+        return Trial(0, 1)
+    found = [(e.components, e.turn, e.attenuation) for e in map(world.draw, trial_generators())]
+    ratios = np.mean([drawn.eigenvalues for drawn, _, _ in found], axis=0) / data.eigenvalues
+    mean = np.mean([drawn.loadings @ turn for drawn, turn, _ in found], axis=0)
     lengths = np.linalg.norm(mean, axis=0) * np.linalg.norm(data.loadings, axis=0)
     cosines = (mean * data.loadings).sum(axis=0) / lengths
     off = np.abs(np.log(ratios)) / math.log(_EIGENVALUE_RATIO), (1 - cosines) / (1 - _COSINE)
-    return float(np.max(off))
+    return Trial(float(np.max(off)), float(np.mean([m[0, 0] for _, _, m in found])))

@@ -29,6 +29,7 @@ class VarNoise:
     Resampling whole rows of residuals would keep them orthogonal to the loadings, and the draws
     would lack the very bias that the bootstrap is for (Goncalves and Perron, 2020). Each whitened
     cell stays at its date, so turbulent dates stay turbulent. The first ``burn`` rows are dropped.
+    ``further`` is the T x N part of any factors beyond the fitted ones. It starts at a random date.
     """
 
     coef: sparse.csr_array
@@ -36,6 +37,7 @@ class VarNoise:
     spread: Floats
     pool: Floats
     burn: int
+    further: Floats | None = None
 
     @classmethod
     def of(
@@ -62,7 +64,10 @@ class VarNoise:
         words = random.integers(2**32, size=-(-self.pool.size // 32), dtype=np.uint32)
         shocks = _flipped(self.pool.view(np.uint32).ravel(), words).view(np.float32)
         shocks = shocks.reshape(self.pool.shape) @ self.root * self.spread
-        return dynamics.run(self.coef, shocks)[self.burn :]
+        xi = dynamics.run(self.coef, shocks)[self.burn :]
+        if self.further is not None:
+            xi += np.roll(self.further, random.integers(len(xi)), axis=0)
+        return xi
 
 
 @dataclass(frozen=True)

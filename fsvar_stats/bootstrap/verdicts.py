@@ -37,6 +37,6 @@ def large_corrections(names: pd.Index, params: Floats, bias: Floats, se: Floats)
         return ()
     return (
         f"The bias correction is larger than the estimate for {listing(names[large])}. Such a "
-        "number rests on the model of the noise more than on the regression: report its interval "
-        'rather than its value, and compare with fewer factors and with method="wild".',
+        "number rests on the model of the noise more than on the regression: trust it only if "
+        'other numbers of factors, and method="wild", lead to the same conclusion.',
     )

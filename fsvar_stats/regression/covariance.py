@@ -237,7 +237,11 @@ def allow_for_events(
     rare = checks.listing(name for name, rows in zip(names, events.T, strict=False) if rows.any())
     cause = f"Only a few dates decide the coefficient of {rare or 'a term'}"
     if covariance.default or covariance.kind == "EWC":
-        note = f"{cause}, so the variance of the errors at those dates is taken from the others."
+        dates = checks.listing((labels[i] for i in np.flatnonzero(events.any(axis=1))), 4)
+        note = (
+            f"{cause}, so the errors' variance at those dates is taken from the others. On the "
+            f"left side they are {dates}."
+        )
         return replace(covariance, events=events), (note,)
     if covariance.kind in ("HC2", "HC3") and exact.any():
         raise ValueError(

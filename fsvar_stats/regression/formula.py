@@ -221,16 +221,7 @@ class Design:
 
     def check_left_side(self, target: pd.DataFrame, horizon: int) -> None:
         """Refuse a lead there: the errors would overlap for longer than the covariance allows."""
-        known = np.flatnonzero(target.notna().all(axis=1))
-        if known.size < 4:
-            return
-        cut = known[3 * len(known) // 4]
-        whole, part = target.to_numpy()[:cut], self._evaluate(self._left, self._data.iloc[:cut])
-        margin = 1e-9 * np.ptp(target.to_numpy()[known])
-        moved = ~np.isclose(part, whole, rtol=0, atol=margin, equal_nan=True)[:, 0]
-        # A statistic of the whole sample moves every row, and a lead only the last ones.
-        reach = cut - int(np.r_[moved, True].argmax())
-        if reach and (np.isnan(part[moved]).all() or 2 * reach < cut - known[0]):
+        if reach := self._reach_ahead(target.to_numpy()):
             ahead = horizon + reach
             raise ValueError(
                 f"The left side, {target.columns[0]}, is a lead: it reads "
@@ -238,6 +229,34 @@ class Design:
                 f'for. Date it by its last row and pass horizon={ahead}: "y ~ ..." for y itself, '
                 f'or "D(y, {reach}) ~ ..." for its change.'
             )
+
+    def _reach_ahead(self, whole: Floats) -> int:
+        """How many rows ahead the left side reads, seen by changing the data from some row on.
+
+        They are cut off there, or that row swaps with a later extreme. A swap also moves an
+        indicator, and leaves a statistic of the whole sample as it was.
+        """
+        known, data, reach = np.flatnonzero(~np.isnan(whole)), self._data, 0
+        if known.size < 4:
+            return 0
+        margin, first = 1e-9 * np.ptp(whole[known]), known[0]
+        read = data[self._columns[self._left.terms[0]]].select_dtypes(["number", "bool"])
+        for cut in known[[len(known) // 3, 3 * len(known) // 4]]:
+            changed, later = [data.iloc[:cut]], read.iloc[cut:].to_numpy(float).T
+            later = later[~np.isnan(later).all(axis=1)]
+            for row in {cut + int(pick(x)) for x in later for pick in (np.nanargmin, np.nanargmax)}:
+                order = np.arange(len(data))
+                order[[cut, row]] = row, cut
+                changed.append(data.iloc[order].set_axis(data.index))
+            for frame in changed:
+                part = self._evaluate(self._left, frame)[:cut, 0]
+                moved = ~np.isclose(part, whole[:cut, 0], rtol=0, atol=margin, equal_nan=True)
+                # A statistic of the whole sample moves rows all over, and a lead only the last.
+                back = cut - int(np.r_[moved, True].argmax())
+                cut_off = len(frame) == cut
+                if np.isnan(part[moved]).all() if cut_off else 2 * back < cut - first:
+                    reach = max(reach, back)
+        return reach
 
     def sources(self) -> tuple[list[Any], list[list[Any]]]:
         """The columns that the left side reads, and those that each right-side column reads."""

@@ -178,6 +178,10 @@ def check_design(y: Floats, fixed: Floats, names: list[str], target: str) -> Non
         raise ValueError(
             f"{target} is an exact combination of {others}. Drop that term, or raise the horizon."
         )
-    cause = f"is collinear with {others}" if others else "is zero throughout the sample"
+    if not others:
+        raise ValueError(
+            f"The term {names[j]} is zero at every date of the right side, which ends a horizon "
+            "before the target does. Drop it."
+        )
     hint = ' or pass trend="n"' if others == "const" else ""
-    raise ValueError(f"The term {names[j]} {cause}. Drop one of them{hint}.")
+    raise ValueError(f"The term {names[j]} is collinear with {others}. Drop one of them{hint}.")

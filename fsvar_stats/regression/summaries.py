@@ -107,10 +107,12 @@ def regression_summary(results: Any, record: RegressionRecord, alpha: float) -> 
         kept = selected_table(record, alpha)
         kept.columns = ["coef", "estimate", "std err", *bounds, "P adj."]
         if any(group.size for group in record.groups):
-            kept["tested with"] = [listing(record.candidate_names[g], 2) for g in record.groups]
-            notes.append(
-                "A series is tested together with its near twins, and speaks for them all."
-            )
+            kept["twins"] = [group.size for group in record.groups]
+            notes += [
+                f"{name} is tested with its near twins: {listing(record.candidate_names[group])}."
+                for name, group in zip(kept.index, record.groups, strict=True)
+                if group.size
+            ]
         tried = plural(int(record.selection.identified.sum()), "candidate")
         title = f"Selected series: {len(kept)} of {tried}"
         tables.append(Table.from_frame(title, kept, rounded=["P adj."], screen_rows=25))

@@ -25,8 +25,15 @@ def test_the_drawn_panels_reproduce_the_datas_components():
     assert_allclose(roots, (res.loadings**2).sum(), rtol=0.08)
     loadings = np.mean([found.components.loadings @ found.turn for found in drawn], axis=0)
     assert np.diag(np.corrcoef(loadings.T, res.loadings.T), 2).min() > 0.9
-    assert methods.misfit(world) < 1 < methods.misfit(replace(world, loadings=1.2 * world.loadings))
-    assert methods.misfit(replace(world, loadings=world.loadings[::-1])) > 1
+    assert methods.try_out(world).misfit < 1
+    for wrong in (1.2 * world.loadings, world.loadings[::-1]):
+        assert methods.try_out(replace(world, loadings=wrong)).misfit > 1
+
+
+def test_too_few_factors_do_not_turn_the_first_one_into_noise(paper_panel):
+    boot = fs.FactorSparseVAR(paper_panel).fit(factors=1, lags=2).bootstrap(39, rng=0)
+    assert boot.reliability["F1"] > 0.75
+    assert "The draws hold them all" in " ".join(str(boot.summary()).split())
 
 
 @pytest.mark.parametrize(

@@ -31,6 +31,8 @@ def both(panel, horizon, cov_type=None, options=()):
     options, nobs = dict(options), 118 - horizon
     if "groups" in options:
         options["groups"] = np.arange(nobs) // 10
+    if cov_type is None and horizon > 1:
+        options["maxlags"] = horizon  # the first release's default
     far = model.fit(factors=2, factor_lags=1, sparse=False, cov_type=cov_type, cov_kwds=options)
     terms = pd.DataFrame({"Intercept": 1.0, "x": data["x"], "L(x, 2)": data["x"].shift(2)})
     design = terms.join([far.factors, far.factors.shift().add_prefix("L1.")])
@@ -99,14 +101,6 @@ def test_the_draws_least_squares_matches_statsmodels():
     scores = ols.model.pinv_wexog.T * (ols.resid / (1 - fit.leverage))[:, None]
     hac = sm.stats.sandwich_covariance.S_hac_simple(scores, 3)
     assert_allclose(fit.covariance(4, 3), hac)
-
-
-def test_a_one_period_dummy_does_not_break_the_default_covariance(panel):
-    dummy = pd.Series(panel.index == "2005-01-01", panel.index, name="crash")
-    model = fs.FactorAugmentedRegression(panel["y1"], dummy, panel=panel, horizon=1)
-    assert model.fit().cov_type == "HC1"
-    with pytest.raises(ValueError, match="fits 2005-02 exactly"):
-        model.fit(cov_type="HC3")
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import fsvar_stats as fs
 from tests import literal
+from tests.report.make_stored import STORED
 
 FAR = fs.FactorAugmentedRegression
 
@@ -108,7 +111,7 @@ def check_target_in_panel(data, name, horizon):
     far = model.fit()
     errors = [model.fit(sparse=s, cov_type="nonrobust").bse[name] for s in (True, False)]
     assert name not in far.controls
-    assert errors[0] < 1.05 * 20**0.5 * errors[1]  # the term keeps a twentieth of its variation
+    assert errors[0] < 1.75 * errors[1]
     assert np.isfinite(far.selected.to_numpy()).all()
     assert max(map(len, str(far.summary()).splitlines())) <= 100
     with pytest.raises(ValueError, match="no coefficient of its own"):
@@ -148,6 +151,11 @@ def test_without_a_constant_a_terms_own_part_is_no_candidate(panel):
     assert "y2" not in far.debiased().index
 
 
-def test_restating_the_default_lags_changes_nothing(panel):
-    model = FAR.from_formula("y1 ~ y1", panel, horizon=6)
-    assert_allclose(model.fit(cov_kwds={"maxlags": 6}).bse, model.fit().bse)
+def test_maxlags_alone_gives_the_first_releases_errors():
+    old = fs.load(STORED / "format-1/regression.fsvar")
+    data = old._record.inputs.formula.data
+    panel = pd.DataFrame(old._record.sample.z, old.factors.index, old.loadings.index)
+    model = FAR.from_formula("y1 ~ y1 + L(y2, 1) + C(half)", data, panel=panel, horizon=2)
+    far = model.fit(factors=1, lam_ic="aic", cov_kwds={"maxlags": 3}, near_twins="control")
+    expected = json.loads((STORED / "format-1/regression.json").read_text())["bse"]
+    assert_allclose(far.bse, expected)

@@ -94,10 +94,11 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
         check_enough(self.reps, min(2 * alpha, 1))
         scaled = matrix * self.bse.to_numpy()
         scaled /= np.maximum(np.linalg.norm(scaled, axis=1, keepdims=True), 1e-300)
-        if np.linalg.matrix_rank(scaled) < len(matrix) or 4 * len(matrix) > self.reps:
+        if np.linalg.matrix_rank(scaled) < len(matrix):
+            raise ValueError(f"The {len(matrix)} restrictions repeat one another. State each once.")
+        if self.reps < (needed := 4 * len(matrix)):
             raise ValueError(
-                f"The {len(matrix)} restrictions repeat one another, or are too many for "
-                f"{self.reps} draws. State each once, and use at least 4 draws for each."
+                f"{len(matrix)} restrictions need reps={needed} or more; got {self.reps}."
             )
         # If every factor's coefficient is zero, no error in the attenuation can matter.
         factors = np.eye(len(self._index))[is_factor(self._index)]

@@ -50,10 +50,11 @@ def event_rows(terms: Floats, span: int) -> Bools:
     )
     unusual = np.column_stack([terms != np.median(terms, axis=0), reference])
     found = np.zeros_like(unusual)
-    for j in np.argsort(unusual.sum(axis=0), kind="stable"):
-        spans = np.unique(np.flatnonzero(unusual[:, j]) // span)
-        if len(spans) <= _FEW and (found.any(axis=1) | unusual[:, j]).sum() <= nobs / 4:
-            found[:, j] = unusual[:, j]
+    few = np.array([len(np.unique(np.flatnonzero(rows) // span)) <= _FEW for rows in unusual.T])
+    counts = unusual.sum(axis=0)
+    for count in np.unique(counts[few]):
+        more = unusual & few & (counts <= count)
+        found = more if more.any(axis=1).sum() <= nobs / 4 else found
     return found
 
 
@@ -98,10 +99,8 @@ class WorkingModel:
         room = 1 - np.einsum("ij,ij->i", basis, basis)
         found = np.array([own @ own, own @ smooth(own, shape)]) * room.sum() / room[calm].sum()
         white, summed = np.linalg.lstsq(system, found, rcond=1e-10)[0]
-        if white < 0 or summed < 0:
-            white, summed = (
-                (0, found[1] / system[1][1]) if white < 0 else (found[0] / room.sum(), 0)
-            )
+        if white < 0 or summed < 0:  # one part alone then has the residuals' variance
+            white, summed = (0, found[0] / cross) if white < 0 else (found[0] / room.sum(), 0)
         autocovariances, turbulence = summed * shape + white * (np.arange(span) == 0), np.ones(nobs)
         for rows in events.T[events.any(axis=0)]:
             ratio = resid[rows] @ resid[rows] / max(room[rows].sum(), 1e-6) / autocovariances[0]
