@@ -130,9 +130,8 @@ class Covariance:
         if self.default and 2 * count > terms:
             terms = min(2 * count, len(inner.resid) - 1)
             more = replace(self, options={"terms": terms})
-            fit = Estimates(
-                more.fit(inner.model.endog, inner.model.exog, False).inner, fit.triangle
-            )
+            again = more.fit(inner.model.endog, inner.model.exog, False)
+            fit = Estimates(again.inner, again.triangle @ fit.triangle)
         elif count > terms:
             raise ValueError(
                 f"{terms} cosine terms cannot test {count} restrictions at once. Fit with "

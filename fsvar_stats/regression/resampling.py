@@ -88,7 +88,8 @@ def bootstrap_regression(record: RegressionRecord, run: Run, lags: Any) -> Regre
             future=future,
             lags=_studentising_lags(record),
             events=event_rows(
-                record.regressors[0][:, : len(given.term_names)], record.covariance.span
+                record.regressors[0][:, : len(given.term_names)],
+                max(given.horizon, record.covariance.span),
             ),
         )
         found = draw_coefficients(fitted, world, run)

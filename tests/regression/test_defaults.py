@@ -9,6 +9,7 @@ from scipy import linalg, stats
 from scipy.signal import lfilter
 
 import fsvar_stats as fs
+from fsvar_stats.numerics.regression.near_twins import near_twins
 from fsvar_stats.numerics.regression.robust import WorkingModel, event_rows
 from tests.bootstrap.test_sizes import spread, strong
 
@@ -149,6 +150,12 @@ def test_a_total_stands_for_its_parts_unless_it_comes_from_outside(with_a_total)
     outside = FAR(y, x["total"], panel=x.drop(columns="total"), horizon=1).fit(factors=1)
     assert {"x0", "x2", "x4"} <= set(outside.controls)
     assert given.twins == outside.twins == {}
+
+
+def test_persistent_series_are_not_twins_by_chance():
+    x = lfilter([1], [1, -0.85], np.random.default_rng(0).normal(size=(200, 80)), axis=0)
+    x -= x.mean(axis=0)
+    assert sum(near_twins(x[:, j], x, np.arange(80) != j).size > 0 for j in range(80)) <= 2
 
 
 def test_a_selected_series_is_tested_with_its_twins(with_a_total):

@@ -34,8 +34,9 @@ def test_overlapping_errors():
         rng, _, _, x = strong(1000, 10, seed)
         w = lfilter([0.6], [1, -0.8], rng.normal(size=1000))
         y = lfilter(np.ones(4), [1], rng.normal(size=1000))
-        found.append(FAR(y, w, panel=x, horizon=4).fit(factors=1).bse.iloc[:2])
-    variances = np.array([16, 4 + 2 * (3 * 0.8 + 2 * 0.8**2 + 0.8**3)]) / 1000
+        far = FAR(y, w, panel=x, horizon=4, standardize=False).fit(factors=1)
+        found.append([*far.bse.iloc[:2], far.debiased(3)["se"].item()])
+    variances = np.array([16, 4 + 2 * (3 * 0.8 + 2 * 0.8**2 + 0.8**3), 4 / 0.9]) / 1000
     assert_allclose(np.mean(found, axis=0), np.sqrt(variances), rtol=0.15)
 
 

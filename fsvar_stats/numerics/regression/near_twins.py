@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
+from fsvar_stats.numerics.regression.overlap import autocorrelations
 
 MOST = 0.5  # the share that twins explain between them
 _LEAST_GAIN = 0.04  # of the variance, for each of them
@@ -18,13 +19,18 @@ _SIZE = 8
 def _best_few(column: Floats, others: Floats, allowed: Bools) -> list[int]:
     """Forward selection on columns of unit length; none, unless they explain most of it."""
     nobs, found = len(column), []
-    chance = 3 * math.log(max(others.shape[1], 2) * nobs) / nobs
+    chance = (2 * math.log(max(others.shape[1], 1)) + 4) / nobs
+    persistence = autocorrelations(others, 1)[0]
     left, room, basis = column.copy(), allowed.astype(float), np.zeros((nobs, 0))
     # The parts of N series have rank N - r, so enough of them explain any other exactly.
     for _ in range(min(_SIZE, others.shape[1] // 3)):
         gains = np.where(room > 1e-8, (left @ others) ** 2 / np.maximum(room, 1e-8), 0)
+        # Two persistent series correlate by chance far more than others do.
+        both = np.clip(persistence * autocorrelations(left, 1)[0], 0, 0.99)
+        needed = np.minimum(chance * (1 + both) / (1 - both), MOST) * (left @ left)
+        gains[gains < np.maximum(needed, _LEAST_GAIN)] = 0
         best = int(gains.round(10).argmax())
-        if gains[best] < max(_LEAST_GAIN, chance * (left @ left)):
+        if gains[best] == 0:
             break
         direction = others[:, best] - basis @ (basis.T @ others[:, best])
         direction /= np.linalg.norm(direction)
