@@ -1,12 +1,14 @@
-"""The labels of factors and of lags."""
+"""The labels of factors, lags and groups."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fsvar_stats.data.aliases import Groups
+from fsvar_stats.data.checks import listing
 from fsvar_stats.numerics.arrays import Bools
 
 
@@ -23,3 +25,16 @@ def lag_names(names: pd.Index, lags: range) -> list[Any]:
 def is_factor(names: Iterable[str]) -> Bools:
     """For each of a regression's names, whether it is a factor or a lag of one."""
     return np.array([re.fullmatch(r"(L\d+\.)?F[1-9]\d*", name) is not None for name in names], bool)
+
+
+def groups_of(names: pd.Index, groups: Groups) -> pd.Series:
+    """Each series' group as text; "Other" for one that a mapping lacks."""
+    if isinstance(groups, Mapping | pd.Series):
+        found = pd.Series(dict(groups.items()), dtype=object).reindex(names)
+    elif pd.api.types.is_list_like(groups) and len(groups) == len(names):
+        found = pd.Series(list(groups), names)
+    else:
+        raise ValueError(f"groups must map names to groups, or list all {len(names)} in order.")
+    if found.isna().all():
+        raise ValueError(f"groups names none of the series {listing(names)}.")
+    return found.map(lambda group: "Other" if pd.isna(group) else str(group))

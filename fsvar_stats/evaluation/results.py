@@ -121,7 +121,7 @@ class BacktestResults(Saveable, tag="backtest"):
         """A row for each ``model`` and ``origin`` that raised an ``error``."""
         return pd.DataFrame(self._record.failures, columns=["model", "origin", "error"])
 
-    def summary(self, alpha: float = 0.05) -> Summary:
+    def summary(self, alpha: float = 0.05, *, digits: int | None = None) -> Summary:
         """Each model's relative errors across the series, and how often it differs."""
         record, relative, tests = self._record, self.relative_msfe, self.diebold_mariano()
         window = "expanding" if record.window is None else f"rolling, {record.window} rows"
@@ -153,7 +153,7 @@ class BacktestResults(Saveable, tag="backtest"):
             f"better, worse: series in which a Diebold-Mariano test at {100 * alpha:g}% finds a "
             "difference. With nested models that test is conservative."
         )
-        return Summary("Backtest Results", [facts, table], [note, *record.failure_notes()])
+        return Summary("Backtest Results", [facts, table], [note, *record.failure_notes()], digits)
 
     def plot(self, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:
         """Each series' relative error, by model and horizon."""

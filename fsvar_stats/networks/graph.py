@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Axes, Figure, Groups
+from fsvar_stats.data.names import groups_of
 from fsvar_stats.data.optional import require
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.report import network_plots
@@ -114,19 +114,7 @@ class Network(Saveable, tag="network"):
         graph.add_weighted_edges_from(self.edges.itertuples(index=False))
         return graph
 
-    def _groups(self, groups: Any) -> pd.Series:
-        names = self._record.names
-        if isinstance(groups, dict | pd.Series):
-            found = pd.Series(groups, dtype=object).reindex(names)
-        elif pd.api.types.is_list_like(groups) and len(groups) == len(names):
-            found = pd.Series(list(groups), names)
-        else:
-            raise ValueError(f"groups must map names to groups, or list all {len(names)} in order.")
-        if found.isna().all():
-            raise ValueError(f"groups names none of the series {checks.listing(names)}.")
-        return found.map(lambda group: "Other" if pd.isna(group) else str(group))
-
-    def summary(self, groups: Groups | None = None) -> Summary:
+    def summary(self, groups: Groups | None = None, *, digits: int | None = None) -> Summary:
         """The strongest edges and, given each series' group, counts by group."""
         record, edges = self._record, self.edges
         left = {"Kind": self.kind, "Sample": record.span, "Threshold": fixed(self.threshold)}
@@ -138,12 +126,12 @@ class Network(Saveable, tag="network"):
             right["Share of other series"] = fixed(1 - record.common.mean() - own)
         tables = [Table.facts(left, right)]
         if groups is not None:
-            tables.append(self._group_table(self._groups(groups)))
+            tables.append(self._group_table(groups_of(self._record.names, groups)))
         rows = (
             [str(source), str(target), fixed(weight)] for source, target, weight in edges.values
         )
         tables.append(Table.of("Edges, the strongest first", edges.columns, rows, screen_rows=15))
-        return Summary("Dependence Network", tables, record.notes)
+        return Summary("Dependence Network", tables, record.notes, digits)
 
     def _group_table(self, groups: pd.Series) -> Table:
         edges, active = self.edges, groups.index.isin(self.active)
@@ -166,7 +154,7 @@ class Network(Saveable, tag="network"):
         self, groups: Groups | None = None, *, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
         """The series around a circle, sorted and coloured by group, with edges as chords."""
-        labels = None if groups is None else self._groups(groups)
+        labels = None if groups is None else groups_of(self._record.names, groups)
         title = (
             f"{self.kind.capitalize()} network, {self._record.span}, threshold {self.threshold:.2g}"
         )

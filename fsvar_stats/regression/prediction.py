@@ -52,7 +52,9 @@ class Prediction:
         ]
         return pd.concat(parts, axis=1)
 
-    def summary(self, alpha: float = 0.05, *, steps: int | None = None) -> Summary:
+    def summary(
+        self, alpha: float = 0.05, *, steps: int | None = None, digits: int | None = None
+    ) -> Summary:
         """The predictions, or the first ``steps``, with intervals for the observations."""
         frame = pd.concat(
             [self.predicted_mean, self.se_obs, self.conf_int(alpha, obs=True)], axis=1
@@ -62,7 +64,7 @@ class Prediction:
         shown = frame if steps is None else frame.iloc[: checks.count("steps", steps, 1)]
         table = Table.from_frame("", shown, ["date"], screen_rows=30)
         note = "The intervals allow for the errors of the coefficients and of the factors."
-        return Summary(f"Forecasts of {self.predicted_mean.name}", [table], [note])
+        return Summary(f"Forecasts of {self.predicted_mean.name}", [table], [note], digits)
 
 
 @dataclass(frozen=True)

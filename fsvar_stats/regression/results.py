@@ -314,9 +314,9 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
         run = Run.checked(reps, method, rng, workers, record.sample.z.shape, kept)
         return bootstrap_regression(record, run, lags)
 
-    def summary(self, alpha: float = 0.05) -> Summary:
+    def summary(self, alpha: float = 0.05, *, digits: int | None = None) -> Summary:
         """The equation, the sample, the coefficients and the selected series."""
-        return regression_summary(self, self._record, checks.significance(alpha))
+        return regression_summary(self, self._record, checks.significance(alpha), digits)
 
     def plot_coefs(
         self, alpha: float = 0.05, *, ax: Axes | None = None, fig: Figure | None = None

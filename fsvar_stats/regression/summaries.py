@@ -73,7 +73,9 @@ def _notes(record: RegressionRecord) -> list[str]:
     return [*notes, *record.inputs.notes, *record.notes, *sample.notes]
 
 
-def regression_summary(results: Any, record: RegressionRecord, alpha: float) -> Summary:
+def regression_summary(
+    results: Any, record: RegressionRecord, alpha: float, digits: int | None
+) -> Summary:
     """``results`` are those of ``record``."""
     sample, rows, span = record.sample, record.equation.rows, record.sample.calendar.span
     mark = " (p)" if record.chosen.size or record.controls.size else ""
@@ -118,4 +120,4 @@ def regression_summary(results: Any, record: RegressionRecord, alpha: float) -> 
         tables.append(Table.from_frame(title, kept, rounded=["P adj."], screen_rows=25))
     elif record.equation.sparse:
         notes.insert(0, "The lasso selected no series.")
-    return Summary("Factor-Augmented Regression Results", tables, notes)
+    return Summary("Factor-Augmented Regression Results", tables, notes, digits)

@@ -74,3 +74,25 @@ def time_axis(index: pd.Index) -> Any:
 def whole_ticks(axis: Any) -> None:
     """Ticks at whole numbers only."""
     axis.get_major_locator().set_params(integer=True)
+
+
+def group_colours(groups: pd.Series) -> dict[str, Any]:
+    """A colour for each group, in their order. None is grey, which means insignificant."""
+    maps = require("matplotlib", "plot").colormaps
+    palette = [c for c in (*maps["tab10"].colors, *maps["tab20b"].colors[::2]) if np.ptp(c) > 0.05]
+    return {name: palette[i % len(palette)] for i, name in enumerate(groups.unique())}
+
+
+def by_group(groups: pd.Series) -> Any:
+    """The positions that put each group's series together."""
+    return np.argsort(pd.factorize(groups)[0], kind="stable")
+
+
+def group_legend(fig: Any, panel: Any, colours: dict[str, Any], whole: bool) -> None:
+    """Below the ``whole`` figure if that is ours to lay out, or else inside a panel."""
+    marks = [panel.plot([], [], "s", color=colour)[0] for colour in colours.values()]
+    labels, style = [" " + plain(name, 40) for name in colours], {"frameon": False, "fontsize": 8}
+    if whole:
+        fig.legend(marks, labels, loc="outside lower center", ncols=3, **style)
+    else:
+        panel.legend(marks, labels, **style)

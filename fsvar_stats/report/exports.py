@@ -3,14 +3,17 @@
 import csv
 import html
 import io
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
 
 from fsvar_stats.report.table import Cell, Number, Table, shown
 
-_LINE = 84  # about so many characters fit on an article's line
-_ROWS_PER_TABULAR = 45  # a tabular cannot break across pages
+# An article's line in ems of a 10-point font, at \footnotesize and at \scriptsize.
+_LINE, _SMALL_LINE = 38.5, 43.0
+_BETWEEN = 1.0  # ems between columns
+_ROWS_PER_TABULAR = 40  # a tabular cannot break across pages
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
     "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
@@ -58,32 +61,64 @@ def latex_text(text: str) -> str:
     return re.sub(r"([-'])(?=\1)", r"\1{}", "".join(map(_latex_char, text)))
 
 
-def _latex_cell(value: Cell, room: int) -> str:
+def _ems(value: Cell) -> float:
+    """About how wide Computer Modern sets it."""
+    number = isinstance(value, Number)
+    sizes = (
+        0.29
+        if char in " .,:;[]il!'"
+        else 0.8
+        if char in "mw%&<>|+=" or char.isupper() or (number and char == "-")
+        else 0.53
+        for char in shown(value)
+    )
+    return sum(sizes)
+
+
+def _latex_cell(value: Cell, room: float, line: float) -> str:
     if isinstance(value, Number):
-        text = "$-$" + value.text[1:] if value.text.startswith("-") else value.text
-        return text + (rf"\rlap{{$^{{{value.mark}}}$}}" if value.mark else "")
-    if len(value) <= room:
+        text = re.sub(r"(?<!e)-", "$-$", value.text).replace("[", "{[}")
+        mark = f"$^{{{value.mark}}}$" if "*" in value.mark else value.mark
+        return text + (rf"\rlap{{{mark}}}" if mark else "")
+    if _ems(value) <= room:
         return latex_text(value)
-    width = f"{room / _LINE:.2f}"
+    width = f"{room / line:.2f}"
     return rf"\parbox[t]{{{width}\linewidth}}{{\raggedright {latex_text(value)}\strut}}"
 
 
 def latex_table(table: Table) -> str:
-    """One booktabs tabular, or several for a long table. Long text wraps."""
+    """One booktabs tabular. A long or wide table becomes several, and long text wraps."""
     rows = [row for row in (table.header, *table.rows) if row]
-    lengths = [max(len(shown(value)) for value in column) + 2 for column in zip(*rows, strict=True)]
-    room = max(_LINE - sum(lengths) + max(lengths), 24)
-    size = r"\scriptsize" if sum(min(length, room) for length in lengths) > _LINE else ""
-    layout = "".join("lr"[right] for right in table.right_aligned)
+    widths = [max(map(_ems, column)) + _BETWEEN for column in zip(*rows, strict=True)]
+    line = _LINE if sum(widths) <= _LINE else _SMALL_LINE
+    room = max(line - sum(widths) + max(widths) - _BETWEEN, 11)
+    parts = table.in_parts([min(width, room + _BETWEEN) for width in widths], line + 1e-9)
+    return "\n".join(_tabulars(part, room + 1e-9, line) for part in parts)
+
+
+def _tabulars(table: Table, room: float, line: float) -> str:
+    size = r"\scriptsize" if line == _SMALL_LINE else ""
+    marks = [
+        max((len(v.mark) for v in column if isinstance(v, Number)), default=0)
+        for column in zip(*table.rows, strict=True)
+    ] or [0] * len(table.header)
+    layout = "".join(
+        "lr"[right] + (rf"@{{\hspace{{{0.4 * mark + 0.8:.1f}em}}}}" if mark else "")
+        for right, mark in zip(table.right_aligned, marks, strict=True)
+    )
     parts = []
     for first in range(0, max(len(table.rows), 1), _ROWS_PER_TABULAR):
         title = latex_text(table.title + (" (continued)" if first else ""))
         lines = [rf"{title}\par\nopagebreak\smallskip"] if title else []
         lines += [rf"{{{size}\begin{{tabular}}{{{layout}}}", r"\toprule"]
         if table.header:
-            lines += [" & ".join(map(latex_text, table.header)) + r" \\", r"\midrule"]
-        for row in table.rows[first : first + _ROWS_PER_TABULAR]:
-            lines.append(" & ".join(_latex_cell(value, room) for value in row) + r" \\")
+            lines += [
+                " & ".join(_latex_cell(v, room, line) for v in table.header) + r" \\",
+                r"\midrule",
+            ]
+        for i, row in enumerate(table.rows[first : first + _ROWS_PER_TABULAR], first):
+            lines += [r"\midrule"] * (i == table.rule)
+            lines.append(" & ".join(_latex_cell(value, room, line) for value in row) + r" \\")
         parts.append("\n".join([*lines, r"\bottomrule", r"\end{tabular}}\par\medskip"]))
     return "\n".join(parts)
 
@@ -101,10 +136,15 @@ def latex(title: str, tables: Sequence[Table], notes: Sequence[str]) -> str:
 def html_table(table: Table) -> str:
     """One table element."""
 
+    def content(value: Cell) -> str:
+        if not isinstance(value, Number) or not value.mark:
+            return html.escape(shown(value))
+        hanging = f'<span style="display:inline-block;width:0;text-align:left">{value.mark}</span>'
+        return html.escape(value.text) + hanging
+
     def line(tag: str, row: Sequence[Cell]) -> str:
         cells = (
-            f'<{tag} style="text-align:{"right" if right else "left"}">'
-            f"{html.escape(shown(value))}</{tag}>"
+            f'<{tag} style="text-align:{"right" if right else "left"}">{content(value)}</{tag}>'
             for value, right in zip(row, table.right_aligned, strict=True)
         )
         return f"<tr>{''.join(cells)}</tr>"
@@ -127,7 +167,7 @@ def html_fragment(title: str, tables: Sequence[Table], notes: Sequence[str]) -> 
 
 def _csv_cell(value: Cell) -> str | float:
     if isinstance(value, Number):
-        return value.value
+        return value.text if math.isnan(value.value) else value.value
     # A spreadsheet would run such text as a formula.
     risky = value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
     return "'" + value if risky else value
@@ -142,8 +182,22 @@ def csv_rows(rows: Sequence[Sequence[Cell]]) -> str:
 
 
 def csv_table(table: Table) -> str:
-    """The title, the header and the rows."""
-    return csv_rows([row for row in ((table.title,), table.header) if any(row)] + list(table.rows))
+    """The title, the header and the rows. Stars get a column of their own."""
+
+    def stars(value: Cell) -> str:
+        return value.mark if isinstance(value, Number) and "*" in value.mark else ""
+
+    rows = [row for row in (table.header, *table.rows) if row]
+    starred = [any(map(stars, column)) for column in zip(*rows, strict=True)]
+    spread = [
+        [
+            part
+            for value, more in zip(row, starred, strict=True)
+            for part in (value, stars(value))[: 1 + more]
+        ]
+        for row in rows
+    ]
+    return csv_rows([[table.title]] * bool(table.title) + spread)
 
 
 def csv_text(title: str, tables: Sequence[Table], notes: Sequence[str]) -> str:

@@ -30,7 +30,7 @@ class HypothesisTest:
         """Either "reject" or "fail to reject"."""
         return "reject" if self.pvalue <= self.alpha else "fail to reject"
 
-    def summary(self) -> Summary:
+    def summary(self, *, digits: int | None = None) -> Summary:
         """The null hypothesis, the statistic and the conclusion."""
         cells: dict[str, Any] = {
             "Test statistic": self.test_statistic,
@@ -40,7 +40,7 @@ class HypothesisTest:
             f"At {100 * self.alpha:g}%": self.conclusion,
         }
         table = Table.of("", cells, [cells.values()])
-        return Summary(self.title, [table], [f"H0: {self.h0}.", *self.notes])
+        return Summary(self.title, [table], [f"H0: {self.h0}.", *self.notes], digits)
 
     def __repr__(self) -> str:
         return f"<{self.title}: statistic={self.test_statistic:.3f}, pvalue={self.pvalue:.3f}>"

@@ -15,6 +15,7 @@ from fsvar_stats.report.canvas import (
     GREY,
     MOST_LABELS,
     ORANGE,
+    group_colours,
     panels,
     plain,
     whole_ticks,
@@ -35,8 +36,7 @@ def chords(
     group = dict.fromkeys(graph, "") if groups is None else groups.to_dict()
     order = list(dict.fromkeys(group.values()))
     nodes = sorted((node for node in graph if node in shown), key=lambda n: order.index(group[n]))
-    palette = matplotlib.colormaps["tab10" if len(order) <= 10 else "tab20"].colors
-    colour = {name: palette[i % len(palette)] for i, name in enumerate(order)}
+    colour = group_colours(pd.Series(order))
     place = networkx.circular_layout(nodes) if len(nodes) > 1 else {nodes[0]: np.array([1.0, 0])}
     fig, (panel,) = panels(ax, fig, 1, 1, (11, 11.6) if len(nodes) > 40 else (7.5, 8))
 

@@ -8,15 +8,19 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks, frames
-from fsvar_stats.data.aliases import Axes, Figure
-from fsvar_stats.data.names import is_factor
+from fsvar_stats.data.aliases import Axes, Figure, Groups
+from fsvar_stats.data.names import groups_of, is_factor
 from fsvar_stats.report.canvas import (
     BLUE,
     GREY,
     MOST_LABELS,
     ORANGE,
+    by_group,
+    group_colours,
+    group_legend,
     name_ticks,
     panels,
+    plain,
     time_axis,
     whole_ticks,
 )
@@ -101,17 +105,29 @@ def loadings(
     title: str,
     ax: Axes | None,
     fig: Figure | None,
+    groups: Groups | None = None,
 ) -> Figure:
-    """A panel per factor and a row per series, for the ``top`` series with the largest loadings."""
-    top = MOST_LABELS if top is None else checks.count("top", top, 1, 1000)
-    rows = np.sort(np.argsort(-values.abs().max(axis=1).to_numpy(), kind="stable")[:top])
+    """A panel per factor and a row per series, for each factor's ``top`` largest loadings."""
+    if top is None:
+        rows = np.sort(
+            np.argsort(-values.abs().max(axis=1).to_numpy(), kind="stable")[:MOST_LABELS]
+        )
+    else:
+        order = np.argsort(-values.abs().to_numpy(), axis=0, kind="stable")
+        rows = np.unique(order[: checks.count("top", top, 1, 1000)])
+    own, ours = [BLUE] * len(rows), ax is None and fig is None
+    if groups is not None:
+        labels = groups_of(values.index, groups).iloc[rows]
+        rows, palette = rows[by_group(labels)], group_colours(labels)
+        own = [palette[label] for label in labels.iloc[by_group(labels)]]
     count, place = values.shape[1], np.arange(len(rows))
     size = 2.5 + 1.5 * max(count, 2), 1.4 + len(rows) * (0.2 if len(rows) <= 40 else 0.105)
     fig, axes = panels(ax, fig, count, count, size, sharey=True)
     for panel, name in zip(axes, values.columns, strict=True):
         centre = values[name].to_numpy()[rows]
         ends = [b[name].to_numpy()[rows] for b in bounds] if bounds else [0 * centre, centre]
-        colours = np.where((ends[0] > 0) | (ends[1] < 0) | (bounds is None), BLUE, GREY)
+        clear = (ends[0] > 0) | (ends[1] < 0) | (bounds is None)
+        colours = [colour if kept else GREY for colour, kept in zip(own, clear, strict=True)]
         panel.hlines(place, *ends, colors=colours, linewidth=1.2)
         panel.scatter(centre, place, s=9, c=colours, zorder=3)
         panel.set_title(name)
@@ -119,9 +135,32 @@ def loadings(
         panel.tick_params(axis="y", length=0)
         _rows(panel, len(rows))
     name_ticks(axes[0].yaxis, values.index[rows])
+    if groups is not None:
+        group_legend(fig, axes[-1], palette, ours)
     if ax is None:
         cut = f": the {len(rows)} largest of {len(values):,} series" * (len(rows) < len(values))
         fig.suptitle(title + cut)
+    return fig
+
+
+def variance_explained(
+    shares: pd.DataFrame, groups: Groups | None, ax: Axes | None, fig: Figure | None
+) -> Figure:
+    """A panel per factor and a bar per series, with each factor's three largest named."""
+    labels = pd.Series("", shares.index) if groups is None else groups_of(shares.index, groups)
+    order, count, ours = by_group(labels), shares.shape[1], ax is None and fig is None
+    palette, columns = {"": BLUE} if groups is None else group_colours(labels), 1 + (count > 4)
+    size = 4 + 4 * columns, 1.2 + 1.6 * math.ceil(count / columns)
+    fig, axes = panels(ax, fig, count, columns, size, sharey=True)
+    for panel, (name, column) in zip(axes, shares.iloc[order].items(), strict=True):
+        panel.bar(range(len(column)), column, 1, color=[palette[g] for g in labels.iloc[order]])
+        largest = ", ".join(plain(series, 16) for series in column.nlargest(3).index)
+        panel.set_title(
+            f"{name}, {column.mean():.1%} on average: {largest}", fontsize=9, loc="left"
+        )
+        panel.set(xticks=[], xlim=(-1, len(column)), ylim=(0, 1), ylabel="R-squared")
+    if groups is not None:
+        group_legend(fig, axes[-1], palette, ours)
     return fig
 
 

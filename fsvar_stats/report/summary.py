@@ -6,30 +6,58 @@ from typing import Any
 
 from statsmodels.iolib import summary, table
 
+from fsvar_stats.data import checks
 from fsvar_stats.report import exports, text
-from fsvar_stats.report.table import Table, shown
+from fsvar_stats.report.table import Cell, Number, Table, shown
 
 
 class _SummaryTable(table.SimpleTable):
     """One of ``Summary.tables``: statsmodels' class, with exports that escape names."""
 
     def __init__(self, source: Table) -> None:
-        rows = [[shown(value) for value in row] for row in source.rows]
-        super().__init__(rows or [[""] * len(source.header)], headers=list(source.header) or None)
+        rows = source.rows or (("",) * len(source.header),)
+        texts = [[shown(value) for value in row] for row in rows]
+        super().__init__(texts, headers=list(source.header) or None, title=source.title)
         self._source = source
+        for row, values in zip(self[bool(source.header) :], rows, strict=True):
+            for cell, value in zip(row, values, strict=True):
+                cell.source = value
 
     def as_text(self, **_: Any) -> str:
-        return text.render("", [self._source], [])
+        return text.render("", [_as_it_stands(self)], [])
 
     def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
-        body = exports.latex_table(self._source)
+        body = exports.latex_table(_as_it_stands(self))
         return f"\\begin{{center}}\n{body}\n\\end{{center}}" if center else body
 
     def as_html(self, **_: Any) -> str:
-        return exports.html_table(self._source)
+        return exports.html_table(_as_it_stands(self))
 
     def as_csv(self, **_: Any) -> str:
-        return exports.csv_table(self._source)
+        return exports.csv_table(_as_it_stands(self))
+
+
+def _read_cell(cell: table.Cell) -> Cell:
+    source, written = getattr(cell, "source", None), str(cell.data).strip()
+    if source is not None and shown(source) == cell.data:
+        return source
+    try:
+        return Number(float(written), written)
+    except ValueError:
+        return written
+
+
+def _as_it_stands(edited: table.SimpleTable) -> Table:
+    """One of our tables after the user's edits, or one of statsmodels' own."""
+    source = getattr(edited, "_source", Table("", (), ()))
+    width, headed = (
+        max(map(len, edited), default=0),
+        bool(edited) and edited[0].datatype == "header",
+    )
+    header = [str(cell.data) for cell in edited[0]] if headed else []
+    rows = [(*map(_read_cell, row), *[""] * (width - len(row))) for row in edited[headed:]]
+    header += [""] * (width - len(header)) * headed
+    return replace(source, title=edited.title or "", header=tuple(header), rows=tuple(rows))
 
 
 class Summary(summary.Summary):
@@ -38,20 +66,45 @@ class Summary(summary.Summary):
     statsmodels' own exports do not escape names, so all four are replaced.
     """
 
-    def __init__(self, title: str, tables: Iterable[Table], notes: Iterable[str] = ()) -> None:
+    _edited: list[table.SimpleTable] | None = None
+
+    def __init__(
+        self,
+        title: str,
+        tables: Iterable[Table],
+        notes: Iterable[str] = (),
+        digits: int | None = None,
+    ) -> None:
+        digits = None if digits is None else checks.count("digits", digits, most=15)
         self._title = title
-        self._tables = list(tables)
+        self._tables = [source.formatted(digits) for source in tables]
         self._notes = list(dict.fromkeys(notes))
 
     @property
     def tables(self) -> list[table.SimpleTable]:
-        """The tables one by one, each with its own exports."""
-        return [_SummaryTable(source) for source in self._tables]
+        """The tables one by one, each with its own exports. Edits to them show in the summary."""
+        if self._edited is None:
+            self._edited = [_SummaryTable(source) for source in self._tables]
+        return self._edited
+
+    @tables.setter
+    def tables(self, tables: Iterable[table.SimpleTable]) -> None:
+        self._edited = list(tables)
+
+    @property
+    def _current(self) -> list[Table]:
+        if self._edited is None:
+            return self._tables
+        return [found for found in map(_as_it_stands, self._edited) if found.header or found.rows]
 
     @property
     def extra_txt(self) -> str | None:
-        """The notes."""
+        """The notes, a line each."""
         return "\n".join(self._notes) or None
+
+    @extra_txt.setter
+    def extra_txt(self, notes: str | None) -> None:
+        self._notes = notes.splitlines() if notes else []
 
     def add_extra_txt(self, etext: Iterable[str]) -> None:
         """Add notes of your own."""
@@ -59,20 +112,20 @@ class Summary(summary.Summary):
 
     def as_text(self, *, whole: bool = False) -> str:
         """Plain text, within 100 columns. Long names are cut, and long tables unless ``whole``."""
-        tables = [replace(t, screen_rows=None) if whole else t for t in self._tables]
+        tables = [replace(t, screen_rows=None) if whole else t for t in self._current]
         return text.render(self._title, tables, self._notes)
 
     def as_latex(self) -> str:
         r"""A LaTeX fragment that needs ``\usepackage{booktabs}``."""
-        return exports.latex(self._title, self._tables, self._notes)
+        return exports.latex(self._title, self._current, self._notes)
 
     def as_html(self) -> str:
         """An HTML fragment."""
-        return exports.html_fragment(self._title, self._tables, self._notes)
+        return exports.html_fragment(self._title, self._current, self._notes)
 
     def as_csv(self) -> str:
         """CSV with numbers at full precision. A would-be formula gets a leading apostrophe."""
-        return exports.csv_text(self._title, self._tables, self._notes)
+        return exports.csv_text(self._title, self._current, self._notes)
 
     def __repr__(self) -> str:
         return self.as_text()

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,12 +15,14 @@ import pandas as pd
 class Number:
     """A number and the way it is shown. CSV keeps the value in full.
 
-    ``mark``, such as stars, hangs to the right of the column's digits.
+    ``mark``, such as stars, hangs to the right of the column's digits. A ``free`` number takes the
+    notation of its column.
     """
 
     value: float
     text: str
     mark: str = ""
+    free: bool = False
 
 
 Cell = str | Number
@@ -30,9 +33,9 @@ def fixed(value: float, decimals: int = 3) -> Number:
     return Number(float(value), f"{value:z.{decimals}f}")
 
 
-def marked(number: Number, mark: str) -> Number:
+def marked(number: Cell, mark: str) -> Cell:
     """The number with a mark, or with none."""
-    return replace(number, mark=str(mark))
+    return replace(number, mark=str(mark)) if isinstance(number, Number) else number
 
 
 def cell(value: Any) -> Cell:
@@ -47,7 +50,19 @@ def cell(value: Any) -> Cell:
     if math.isnan(real):
         return ""
     plain = real == 0 or 1e-3 <= abs(real) < 1e6
-    return Number(real, f"{real:z.4f}" if plain else f"{real:.2e}")
+    return Number(real, f"{real:z.4f}" if plain else f"{real:.2e}", free=True)
+
+
+def notation(values: Iterable[float], digits: int | None) -> str:
+    """One format for a column: so many decimals, by default 4, or more if they would hide most of
+    it. A column of very large or very small numbers gets exponents."""
+    sizes = [abs(value) for value in values if value and math.isfinite(value)] or [1]
+    decimals, usual = 4 if digits is None else digits, statistics.median_low(sizes)
+    if usual * 10**decimals < (10 if digits is None else 3):
+        decimals = max(decimals, 1 - math.floor(math.log10(usual)))
+    if max(sizes) >= 1e7 or decimals > max(8, digits or 0):
+        return f".{2 if digits is None else digits}e"
+    return f"z.{decimals}f"
 
 
 def bound_labels(alpha: float) -> list[str]:
@@ -68,6 +83,7 @@ class Table:
     header: tuple[str, ...]
     rows: tuple[tuple[Cell, ...], ...]
     screen_rows: int | None = None
+    rule: int | None = None  # the row that has a line above it
 
     @classmethod
     def of(
@@ -106,11 +122,49 @@ class Table:
         ]
         return cls.of("", (), (a + b for a, b in zip(*sides, strict=True)))
 
+    def in_parts(self, widths: Sequence[float], room: float) -> list[Self]:
+        """Side by side tables that each fit in ``room``, and each repeat the first column."""
+        groups: list[list[int]] = [[0]]
+        for i in range(1, len(widths)):
+            if (
+                self.header
+                and len(groups[-1]) > 1
+                and sum(widths[j] for j in [*groups[-1], i]) > room
+            ):
+                groups.append([0])
+            groups[-1].append(i)
+        if len(groups) == 1:
+            return [self]
+        return [
+            replace(
+                self,
+                title="" if k else self.title,
+                header=tuple(self.header[i] for i in group),
+                rows=tuple(tuple(row[i] for i in group) for row in self.rows),
+            )
+            for k, group in enumerate(groups)
+        ]
+
+    def formatted(self, digits: int | None) -> Self:
+        """With one notation in each column of free numbers."""
+        if not self.header:
+            return self
+        forms = [
+            notation((v.value for v in column if isinstance(v, Number) and v.free), digits)
+            for column in zip(*self.rows, strict=True)
+        ]
+
+        def styled(value: Cell, form: str) -> Cell:
+            free = isinstance(value, Number) and value.free
+            return replace(value, text=format(value.value, form)) if free else value  # type: ignore
+
+        return replace(self, rows=tuple(tuple(map(styled, row, forms)) for row in self.rows))
+
     @cached_property
     def right_aligned(self) -> list[bool]:
         """For each column, whether it is set to the right."""
         if not self.header:
-            return [False, True, False, True]
+            return [i % 2 == 1 for i in range(len(self.rows[0]) if self.rows else 0)]
         return [
             any(isinstance(row[i], Number) for row in self.rows) for i in range(len(self.header))
         ]

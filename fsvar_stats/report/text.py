@@ -66,6 +66,8 @@ def _block(table: Table, lines: list[list[str]], widths: list[int], width: int) 
         )
         for line in lines
     ]
+    if table.rule is not None:
+        body.insert(table.rule + bool(table.header), "-" * width)
     if table.header:
         body.insert(1, "-" * width)
     if table.screen_rows is not None and len(table.rows) > table.screen_rows:
@@ -76,8 +78,19 @@ def _block(table: Table, lines: list[list[str]], widths: list[int], width: int) 
     return [*textwrap.wrap(table.title, width), *body, "=" * width]
 
 
+def _fitting(table: Table) -> list[Table]:
+    """A table whose numbers alone are too wide goes on below itself."""
+    lines, widths = _grid(table)
+    whole = [max(map(_length, column)) for column in zip(*lines, strict=True)]
+    cut = sum(before > after for before, after in zip(whole, widths, strict=True))
+    if cut < 4 and sum(widths) + _GAP * (len(widths) - 1) <= WIDEST:
+        return [table]
+    return table.in_parts([min(width, 30) + _GAP for width in whole], WIDEST + _GAP)
+
+
 def render(title: str, tables: Sequence[Table], notes: Sequence[str]) -> str:
     """Tables of one width, under a title and above numbered notes."""
+    tables = [part for table in tables for part in _fitting(table)]
     grids = [_grid(table) for table in tables]
     width = max([_NARROWEST, *(sum(w) + _GAP * (len(w) - 1) for _, w in grids)])
     page = [*(line.center(width) for line in textwrap.wrap(title, width)), "=" * width]

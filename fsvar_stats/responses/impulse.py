@@ -132,7 +132,7 @@ class VarianceDecomposition(_ByShock):
         own = self.decomp[np.arange(len(self._rows)), :, self._factors + self._rows]
         return np.stack([common, own, np.maximum(1 - common - own, 0)], axis=2)
 
-    def summary(self) -> Summary:
+    def summary(self, *, digits: int | None = None) -> Summary:
         """The shares of the factors, the series' own shock and the others', first and last."""
         parts = self._parts()
         rows = (
@@ -142,7 +142,7 @@ class VarianceDecomposition(_ByShock):
         )
         table = Table.of("", ["series", "step", "factors", "own", "others"], rows, screen_rows=30)
         note = "The split between own and others depends on the order of the series."
-        return Summary("Forecast Error Variance Decomposition", [table], [note])
+        return Summary("Forecast Error Variance Decomposition", [table], [note], digits)
 
     def plot(
         self, response: Names | None = None, *, ax: Axes | None = None, fig: Figure | None = None

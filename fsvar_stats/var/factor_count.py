@@ -53,7 +53,7 @@ class FactorSelection(Saveable, tag="factor selection"):
         values = self._record.eigenvalues
         return pd.Series(values, pd.RangeIndex(1, len(values) + 1), name="eigenvalue", copy=True)
 
-    def summary(self) -> Summary:
+    def summary(self, *, digits: int | None = None) -> Summary:
         """All five selectors side by side, each one's choice starred."""
         record, chosen = self._record, self.selected_orders
         shares = np.cumsum([0, *record.eigenvalues]) / record.eigenvalues.sum()
@@ -76,7 +76,7 @@ class FactorSelection(Saveable, tag="factor selection"):
             *at_maximum("factors", max(chosen.values()), len(rows) - 1),
         ]
         table = Table.of("Criteria (* selected)", header, rows, screen_rows=30)
-        return Summary("Number of Factors", [facts, picks, table], [*notes, *record.notes])
+        return Summary("Number of Factors", [facts, picks, table], [*notes, *record.notes], digits)
 
     def plot(self, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:
         """A scree plot beside the criteria."""

@@ -59,7 +59,7 @@ class Forecast:
         labels = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
         return pd.concat([part.iloc[:, i] for part in parts], axis=1, keys=labels)
 
-    def summary(self, alpha: float = 0.05) -> Summary:
+    def summary(self, alpha: float = 0.05, *, digits: int | None = None) -> Summary:
         """Every forecast with its interval. The screen shows the first 30, and exports all."""
         mean = self.predicted_mean
         rows = pd.MultiIndex.from_product(
@@ -72,7 +72,7 @@ class Forecast:
         notes = [
             f"{self._method.capitalize()} forecasts in the data's units, with normal intervals."
         ]
-        return Summary("Forecasts", [table], [*notes, *self._calendar.notes])
+        return Summary("Forecasts", [table], [*notes, *self._calendar.notes], digits)
 
     def plot(
         self, name: Name | None = None, *, ax: Axes | None = None, fig: Figure | None = None

@@ -27,13 +27,13 @@ class LocalResults(PanelResults, tag="local"):
         """``factors``, ``lags`` and ``factor_lags``, a row per target."""
         return self.order_selection.selected_orders
 
-    def summary(self) -> Summary:
+    def summary(self, *, digits: int | None = None) -> Summary:
         """The orders that the targets chose."""
         record = self._record
         penalty = describe_penalty(record.forecaster.members[0].penalty)
         facts = self._facts({"Criterion": "local", "Penalty": penalty})
         tables = [facts, *local_tables(record.selection)]
-        return Summary("Local Forecaster Results", tables, record.sample_notes())
+        return Summary("Local Forecaster Results", tables, record.sample_notes(), digits)
 
 
 class AverageResults(PanelResults, tag="average"):
@@ -48,7 +48,7 @@ class AverageResults(PanelResults, tag="average"):
         values = forecaster.rule.weights.T[forecaster.targets]
         return pd.DataFrame(values, self._names, list(MEMBERS))
 
-    def summary(self) -> Summary:
+    def summary(self, *, digits: int | None = None) -> Summary:
         """The members' weights, and how well each target is fitted."""
         record, weights = self._record, self.weights
         orders = ", ".join(map(str, record.forecaster.orders))
@@ -58,5 +58,8 @@ class AverageResults(PanelResults, tag="average"):
         table = Table.from_frame("Weights by series", each, ["series"], MEMBERS, screen_rows=20)
         note = f"What a series borrows from others is clipped at {CLIP:g} interquartile ranges."
         return Summary(
-            "Average Forecaster Results", [facts, overall, table], [note, *record.sample_notes()]
+            "Average Forecaster Results",
+            [facts, overall, table],
+            [note, *record.sample_notes()],
+            digits,
         )

@@ -5,7 +5,7 @@ import pandas as pd
 from fsvar_stats.bootstrap.results import LoadingsBootstrap
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames
-from fsvar_stats.data.aliases import Axes, BootstrapMethod, Data, Figure, Name, Names, Seed
+from fsvar_stats.data.aliases import Axes, BootstrapMethod, Data, Figure, Groups, Name, Names, Seed
 from fsvar_stats.data.names import factor_names, lag_names
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.var import dynamics
@@ -151,6 +151,12 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
         shares = summaries.variance_shares(self._record).sum(axis=1)
         return pd.Series(shares, self._names, name="rsquared")
 
+    @property
+    def rsquared_by_factor(self) -> pd.DataFrame:
+        """N x r: each factor's share of each series' variance. A row adds up to ``rsquared``."""
+        shares = summaries.variance_shares(self._record)
+        return pd.DataFrame(shares, self._names, factor_names(self.k_factors))
+
     def is_stable(self) -> bool:
         """Whether all roots of both VARs' companion matrices lie inside the unit circle."""
         coefs = self._system.coef, self._system.factor_coef
@@ -196,12 +202,12 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
         run = Run.checked(reps, method, rng, workers, shape, 2 * self.neqs * self.k_factors)
         return bootstrap_loadings(self._record, run)
 
-    def summary(self, equation: Name | None = None) -> Summary:
+    def summary(self, equation: Name | None = None, *, digits: int | None = None) -> Summary:
         """One screen on the whole model, or on the series named ``equation``."""
         if equation is None:
-            return summaries.system_summary(self._record)
+            return summaries.system_summary(self._record, digits)
         row = frames.position(self._names, equation, "equation")
-        return summaries.equation_summary(self._record, row)
+        return summaries.equation_summary(self._record, row, digits)
 
     def plot_factors(
         self, factors: Names | None = None, *, ax: Axes | None = None, fig: Figure | None = None
@@ -215,12 +221,22 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
         factors: Names | None = None,
         *,
         top: int | None = None,
+        groups: Groups | None = None,
         ax: Axes | None = None,
         fig: Figure | None = None,
     ) -> Figure:
-        """The loadings of the ``top`` series with the largest ones, by default up to 150."""
+        """Each factor's ``top`` largest loadings, or up to 150 series; coloured by ``groups``."""
         values = self.loadings[plots.chosen_factors(factor_names(self.k_factors), factors)]
-        return plots.loadings(values, None, top, "Loadings", ax, fig)
+        return plots.loadings(values, None, top, "Loadings", ax, fig, groups)
+
+    def plot_rsquared(
+        self, groups: Groups | None = None, *, ax: Axes | None = None, fig: Figure | None = None
+    ) -> Figure:
+        """``rsquared_by_factor`` as in McCracken and Ng, sorted and coloured by any ``groups``."""
+        shares = self.rsquared_by_factor
+        return plots.variance_explained(
+            shares[plots.chosen_factors(shares.columns, None)], groups, ax, fig
+        )
 
     def plot_coefs(
         self, lag: int | None = None, *, ax: Axes | None = None, fig: Figure | None = None

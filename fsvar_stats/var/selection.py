@@ -74,7 +74,7 @@ class OrderSelection(Saveable, tag="order selection"):
             return pd.DataFrame(scores.best_local(), self._record.targets, list(ORDERS))
         return dict(zip(ORDERS, scores.best(self.criterion), strict=True))
 
-    def summary(self) -> Summary:
+    def summary(self, *, digits: int | None = None) -> Summary:
         """The winner among its best rivals, or for "local" each series' orders."""
         record = self._record
         most = record.scores.orders.max(axis=0)
@@ -87,7 +87,7 @@ class OrderSelection(Saveable, tag="order selection"):
             },
         )
         tables = local_tables(record) if self.criterion == "local" else [rivals_table(record, 10)]
-        return Summary("Order Selection", [facts, *tables], selection_notes(record))
+        return Summary("Order Selection", [facts, *tables], selection_notes(record), digits)
 
     def plot(self, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:
         """The criterion against the orders, or for "local" how often each order was chosen."""

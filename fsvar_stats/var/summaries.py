@@ -28,7 +28,7 @@ def _units_note(record: SystemRecord) -> str:
     return f"Loadings and coefficients refer to the {done} series."
 
 
-def system_summary(record: SystemRecord) -> Summary:
+def system_summary(record: SystemRecord, digits: int | None) -> Summary:
     """The sample, the orders and how they were chosen, the factors and the links."""
     sample, system, selection = record.sample, record.forecaster.system, record.selection
     criterion = selection.criterion if selection else ""
@@ -65,7 +65,9 @@ def system_summary(record: SystemRecord) -> Summary:
         tables.append(_link_table(record))
     if radius >= 1:
         notes.append("The sparse VAR is not stable, so long forecasts diverge.")
-    return Summary("Factor Model with Sparse VAR Results", tables, [*notes, *record.sample_notes()])
+    return Summary(
+        "Factor Model with Sparse VAR Results", tables, [*notes, *record.sample_notes()], digits
+    )
 
 
 def _factor_table(record: SystemRecord) -> Table:
@@ -93,7 +95,7 @@ def _link_table(record: SystemRecord) -> Table:
     return Table.of("Links kept in the sparse VAR", header, rows, screen_rows=8)
 
 
-def equation_summary(record: SystemRecord, row: int) -> Summary:
+def equation_summary(record: SystemRecord, row: int, digits: int | None) -> Summary:
     """One series' loadings and selected lags."""
     sample, system = record.sample, record.forecaster.system
     names, shares = sample.names, variance_shares(record)[row]
@@ -125,4 +127,4 @@ def equation_summary(record: SystemRecord, row: int) -> Summary:
         notes.append("Lasso coefficients are shrunk towards zero and have no standard errors.")
     else:
         notes.append("No idiosyncratic lag was selected.")
-    return Summary(f"Equation for {names[row]}", tables, [*notes, *record.sample_notes()])
+    return Summary(f"Equation for {names[row]}", tables, [*notes, *record.sample_notes()], digits)

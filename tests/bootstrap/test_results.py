@@ -86,7 +86,7 @@ def test_a_loadings_summary_for_a_paper(res):
     boot, loadings = res.bootstrap(39, rng=0), res.loadings
     top = [row[:2] for row in boot.summary(top=2).tables[1].data[1:]]
     assert top == [[name, f] for f in loadings for name in loadings[f].abs().nlargest(2).index]
-    wide = boot.summary(0.1, series=["y7", "y2"], wide=True)
+    wide = boot.summary(0.1, series=["y7", "y2"], wide=True, digits=3)
     zero = (boot.conf_int(0.1).prod(axis=1) <= 0).unstack()
     assert wide.tables[1].data[1:] == [
         [name, *(f"{loadings.loc[name, f]:.3f}" + "*" * (not zero.loc[name, f]) for f in loadings)]

@@ -5,11 +5,11 @@ import pandas as pd
 
 from fsvar_stats.bootstrap.results.base import BootstrapResults, Kind
 from fsvar_stats.data import checks, frames
-from fsvar_stats.data.aliases import Axes, Figure, Names
+from fsvar_stats.data.aliases import Axes, Figure, Groups, Names
 from fsvar_stats.data.names import factor_names
 from fsvar_stats.report import plots
 from fsvar_stats.report.summary import Summary
-from fsvar_stats.report.table import Table, fixed, marked
+from fsvar_stats.report.table import Table, cell, marked
 
 
 class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
@@ -34,6 +34,7 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
         top: int | None = None,
         series: Names | None = None,
         wide: bool = False,
+        digits: int | None = None,
     ) -> Summary:
         """The loadings with their intervals. The screen shows 30 rows, and exports all.
 
@@ -47,6 +48,8 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
             Only these series, in this order. With ``top``, the largest among them.
         wide : bool
             A row per series and a column per factor, starred where the interval leaves out zero.
+        digits : int, optional
+            Decimals, as in every summary.
         """
         record, frame, r = self._record, self._columns(alpha, kind), self._record.factors
         rows = frames.positions(record.names, series, "series")
@@ -61,7 +64,7 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
         notes = self._notes(kind)
         if checks.flag("wide", wide):
             starred = (frame.iloc[:, 3] > 0) | (frame.iloc[:, 4] < 0)
-            values = [*map(marked, map(fixed, frame["estimate"]), np.where(starred, "*", ""))]
+            values = [*map(marked, map(cell, frame["estimate"]), np.where(starred, "*", ""))]
             shown = dict.fromkeys((cells.ravel() // r).tolist())
             body = ([str(record.names[i]), *values[i * r : (i + 1) * r]] for i in shown)
             table = Table.of("", ["series", *factor_names(r)], body, screen_rows=30)
@@ -69,7 +72,7 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
         else:
             part = frame.iloc[cells.ravel()]
             table = Table.from_frame("", part, ["series", "factor"], ["P"], screen_rows=30)
-        return Summary("Bootstrap of the Loadings", [facts, table], notes)
+        return Summary("Bootstrap of the Loadings", [facts, table], notes, digits)
 
     def plot(
         self,
@@ -77,6 +80,7 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
         *,
         alpha: float = 0.05,
         top: int | None = None,
+        groups: Groups | None = None,
         ax: Axes | None = None,
         fig: Figure | None = None,
     ) -> Figure:
@@ -85,4 +89,4 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
         values, lower, upper = map(self._by_factor, (self.params, bounds["lower"], bounds["upper"]))
         title = f"Loadings with {100 - 100 * alpha:g}% bootstrap intervals"
         shown = values[plots.chosen_factors(names, factors)]
-        return plots.loadings(shown, (lower, upper), top, title, ax, fig)
+        return plots.loadings(shown, (lower, upper), top, title, ax, fig, groups)

@@ -154,21 +154,23 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
         reach = stats.t.isf(alpha / 2, self._record.df) * self._record.bse
         return self.params - reach, self.params + reach
 
-    def summary(self, alpha: float = 0.05, *, kind: Kind | None = None) -> Summary:
+    def summary(
+        self, alpha: float = 0.05, *, kind: Kind | None = None, digits: int | None = None
+    ) -> Summary:
         """The coefficients with bootstrap and analytic intervals, then the selected series."""
         record, frame = self._record, self._columns(alpha, kind)
         facts = Table.facts(
             {"Dep. Variable": record.target, "Horizon": record.horizon, "Sample": record.span},
             {"Method": record.method, "Draws": self.reps, "Intervals": self._kind(kind)},
         )
-        frame["an. lower"], frame["an. upper"] = self._analytic(alpha)
+        frame["analytic lower"], frame["analytic upper"] = self._analytic(alpha)
         frame["bias"] = self.corrected
         frame = frame.rename(columns={"bias": "corrected"})
         tables = [facts, Table.from_frame("", frame, rounded=["P"])]
         notes = [
             *self._notes(kind),
-            "corrected is the estimate less its bias, and std err is its standard error. an.: the "
-            "analytic interval, which ignores the bias.",
+            "corrected is the estimate less its bias, and std err is its standard error. The "
+            "analytic interval ignores the bias.",
         ]
         if len(record.selected_names):
             kept = self._selected(alpha, kind)
@@ -180,7 +182,7 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
                 "A series that was selected by chance has an interval that leaves out zero too."
                 + " Judge by P adj., which allows for all the candidates." * ("P adj." in kept)
             )
-        return Summary("Bootstrap of the Regression", tables, notes)
+        return Summary("Bootstrap of the Regression", tables, notes, digits)
 
     def plot(
         self, *, alpha: float = 0.05, ax: Axes | None = None, fig: Figure | None = None
