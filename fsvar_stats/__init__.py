@@ -7,8 +7,10 @@ other module is private.
 from fsvar_stats import datasets, moved
 from fsvar_stats.data.checks import EstimationWarning
 from fsvar_stats.evaluation.backtest import backtest
+from fsvar_stats.regression.comparison import table
 from fsvar_stats.regression.model import FactorAugmentedRegression
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
+from fsvar_stats.regression.system import FactorAugmentedSystem
 from fsvar_stats.report.storage import load
 from fsvar_stats.var.factor_count import select_factors
 from fsvar_stats.var.model import FactorSparseVAR
@@ -22,10 +24,12 @@ __all__ = [
     "EstimationWarning",
     "FactorAugmentedRegression",
     "FactorAugmentedRegressionResults",
+    "FactorAugmentedSystem",
     "FactorSparseVAR",
     "FactorSparseVARResults",
     "backtest",
     "datasets",
     "load",
     "select_factors",
+    "table",
 ]

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from fsvar_stats import FactorAugmentedRegression, FactorSparseVAR, __version__, datasets
+from fsvar_stats import FactorAugmentedSystem, FactorSparseVAR, __version__, datasets
 from fsvar_stats.data import checks, limits
 from fsvar_stats.data.dates import parse_dates
 from fsvar_stats.data.panel import MISSING
@@ -24,6 +24,30 @@ from fsvar_stats.report.summary import Summary
 _Report = tuple[list[Summary], dict[str, Any]]
 
 
+def _horizons(text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a list such as 1,6,12") from None
+
+
+def _flag_each(argv: Sequence[str]) -> list[str]:
+    """Let ``--horizon 1 6`` and ``--formula F G`` work, without their swallowing a file's name."""
+    more, words, flag = {"--horizon": r"[\d,]+", "--formula": r"[^/\\~].*~.*"}, list[str](), ""
+    for word in argv:
+        if (
+            words[-1:] != [flag]
+            and flag in more
+            and re.fullmatch(more[flag], word)
+            and not word.startswith("--")
+        ):
+            words.append(flag)
+        elif words[-1:] != [flag] or word.startswith("--"):
+            flag = word
+        words.append(word)
+    return words
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="python -m fsvar_stats",
@@ -32,8 +56,11 @@ def _parser() -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     add("file", nargs="?", metavar="FILE", help="FRED-MD, FRED-QD or any wide CSV or xlsx table")
-    add("--formula", metavar="F", help="fit a regression such as 'y ~ y + L(y, 1)' instead")
-    add("--horizon", type=int, metavar="H", help="how many rows the formula's left side is ahead")
+    regression = "fit a regression such as 'y ~ y + L(y, 1)' instead; may be repeated"
+    add("--formula", action="append", metavar="F", help=regression)
+    ahead = "how many rows the left side is ahead; several as 1,6,12"
+    add("--horizon", action="extend", type=_horizons, metavar="H", help=ahead)
+    add("--cumulative", choices=("sum", "mean"), help="take the left side over the horizon")
     add("--start", metavar="D", help="the first date used, such as 1960 or 1960-03")
     add("--end", metavar="D", help="the last date used")
     add("--missing", choices=MISSING, default="drop-col", help="default: drop-col")
@@ -94,9 +121,19 @@ def _panel_model(data: pd.DataFrame, args: argparse.Namespace) -> _Report:
 
 
 def _regression(data: pd.DataFrame, args: argparse.Namespace) -> _Report:
-    far = FactorAugmentedRegression.from_formula(
-        args.formula, data, horizon=args.horizon, missing=args.missing
+    many = FactorAugmentedSystem.from_formulas(
+        args.formula, data, horizons=args.horizon, missing=args.missing, cumulative=args.cumulative
     ).fit()
+    if len(many) > 1:
+        summaries = [many.summary()]
+        if args.bootstrap is not None:
+            summaries.append(many.bootstrap(args.bootstrap, rng=args.seed).summary())
+        if args.forecast is not None:
+            summaries += [
+                far.get_prediction().summary(steps=args.forecast) for far in many.values()
+            ]
+        return summaries, {f"{y}, horizon {h}": far.plot_coefs for (y, h), far in many.items()}
+    (far,) = many.values()
     summaries, figures = [far.summary()], dict[str, Any](Coefficients=far.plot_coefs)
     if args.bootstrap is not None:
         boot = far.bootstrap(args.bootstrap, rng=args.seed)
@@ -111,12 +148,14 @@ def _check(args: argparse.Namespace) -> None:
     """Whatever can be refused before the work starts."""
     if (args.formula is None) != (args.horizon is None):
         raise ValueError("--formula and --horizon go together. Give both, or neither.")
+    if args.cumulative and args.formula is None:
+        raise ValueError("--cumulative is for a regression. Give --formula and --horizon too.")
     checks.count("--seed", args.seed)
     if args.bootstrap is not None:
         checks.count("--bootstrap", args.bootstrap, 39)
     if args.forecast is not None:
         checks.count("--forecast", args.forecast, 1, limits.MAX_STEPS)
-        if args.formula is not None and args.forecast > max(args.horizon, 1):
+        if args.formula is not None and args.forecast > max(*args.horizon, 1):
             raise ValueError("A regression forecasts up to its --horizon. Lower --forecast.")
     if args.output is not None:
         document.check_destination(args.output)
@@ -136,7 +175,7 @@ def _run(args: argparse.Namespace) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
-    args = _parser().parse_args(argv)
+    args = _parser().parse_args(_flag_each(sys.argv[1:] if argv is None else argv))
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

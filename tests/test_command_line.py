@@ -93,3 +93,18 @@ def test_every_real_panel_runs_to_a_report(real_data, tmp_path, name, missing):
     assert main([f"{real_data / name}.csv", "--missing", missing, "--output", str(report)]) == 0
     assert "largest loadings" in report.read_text()
     assert " nan " not in report.read_text()
+
+
+def test_several_formulas_and_horizons(capsys):
+    spelt = (
+        ["--formula", "y1 ~ y1", "--formula", "y2 ~ 1", "--horizon", "1,3"],
+        ["--horizon", "1", "3", "--formula", "y1 ~ y1", "y2 ~ 1"],
+    )
+    printed = []
+    for flags in spelt:
+        assert main([*flags, "--cumulative", "sum"]) == 0
+        printed.append(" ".join(capsys.readouterr().out.split()))
+    assert printed[0] == printed[1]
+    assert "sum of y2" in printed[0]
+    assert "Horizon 1 3 1 3" in printed[0]
+    assert main(["--cumulative", "sum"]) == 2

@@ -1,5 +1,6 @@
 """Run a regression's draws, and put them on the data's scale."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +9,12 @@ from fsvar_stats.bootstrap import attenuation
 from fsvar_stats.bootstrap.attenuation import Corrected
 from fsvar_stats.bootstrap.intervals import Draws
 from fsvar_stats.bootstrap.runs import Run
-from fsvar_stats.bootstrap.targets import Fitted, Target
+from fsvar_stats.bootstrap.targets import Fitted, RegressionDraw, Target
+from fsvar_stats.bootstrap.together import Together
 from fsvar_stats.bootstrap.world import World
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.regression.least_squares import least_squares
+from fsvar_stats.numerics.factors.pca import idiosyncratic_for_fitting
+from fsvar_stats.numerics.regression.least_squares import LeastSquares, least_squares
 
 
 @dataclass(frozen=True)
@@ -32,19 +35,44 @@ class CoefficientDraws:
     errors: Floats
 
 
-def draw_coefficients(fitted: Fitted, world: World, run: Run) -> CoefficientDraws:
-    """All the draws."""
-    equation = fitted.equation
-    y = equation.response(fitted.target)
-    fixed, candidates = equation.regressors(
-        fitted.terms, fitted.z, fitted.components, equation.rows
+def _on_the_data(fitted: Fitted) -> tuple[Floats, Floats, Floats, LeastSquares]:
+    """The target, the fixed regressors, the candidates, and the fit with the data's controls."""
+    equation, (factors, xi) = (
+        fitted.equation,
+        idiosyncratic_for_fitting(fitted.z, fitted.components),
     )
-    fit = least_squares(y, np.hstack([fixed, candidates[:, fitted.controls]]))
-    count, terms = fixed.shape[1], len(equation.exposed)
-    params, covariance = fit.params[:count], fitted.covariance(fit, count)
-    signal = (params * attenuation.trusted(params, covariance))[terms:]
-    found = run.collect(Target.of(fitted, world, fit, signal).draw, regression=True)
+    y = equation.response(fitted.target)
+    fixed, candidates = equation.regressors(fitted.terms, fitted.shaped(factors), xi, equation.rows)
+    return (
+        y,
+        fixed,
+        candidates,
+        least_squares(y, np.hstack([fixed, candidates[:, fitted.controls]])),
+    )
 
+
+def draw_coefficients(
+    equations: Sequence[Fitted], world: World, run: Run
+) -> list[CoefficientDraws]:
+    """All the draws, of one equation or of several on the same panels."""
+    targets, overlapping = [], any(fitted.equation.horizon > 1 for fitted in equations)
+    for fitted in equations:
+        _, fixed, _, fit = _on_the_data(fitted)
+        params = fit.params[: fixed.shape[1]]
+        signal = params * attenuation.trusted(params, fitted.covariance(fit, len(params)))
+        targets.append(
+            Target.of(fitted, world, fit, signal[len(fitted.equation.exposed) :], overlapping)
+        )
+    if len(targets) == 1:
+        found = [run.collect(targets[0].draw, regression=True)]
+    else:
+        found = Together.of(targets).collect(run)
+    return [_scaled(*pair, world, run) for pair in zip(equations, found, strict=True)]
+
+
+def _scaled(fitted: Fitted, found: RegressionDraw, world: World, run: Run) -> CoefficientDraws:
+    equation, (y, fixed, candidates, fit) = fitted.equation, _on_the_data(fitted)
+    params, covariance = fit.params[: fixed.shape[1]], fitted.covariance(fit, fixed.shape[1])
     draws, corrected = attenuation.correct(
         params,
         covariance,

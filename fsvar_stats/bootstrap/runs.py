@@ -50,7 +50,7 @@ class Run:
     def collect(
         self, draw: Callable[[np.random.Generator], _Record], regression: bool = False
     ) -> _Record:
-        """A draw's named tuple, with each field stacked over the draws that succeeded."""
+        """A draw's tuple, with each field stacked over the draws that succeeded."""
         batches = [range(i, min(i + _BATCH, self.reps)) for i in range(0, self.reps, _BATCH)]
         threaded = self.cells >= (_THREADED_REGRESSION if regression else _THREADED_CELLS)
         done = self.workers.map(
@@ -67,7 +67,8 @@ class Run:
                 "regressors were collinear or their values overflowed. Use fewer factors or "
                 "terms, or make the series stationary."
             )
-        return type(draws[0])(*(np.array(part) for part in zip(*draws, strict=True)))
+        make = getattr(draws[0], "_make", tuple)
+        return make(np.array(part) for part in zip(*draws, strict=True))  # type: ignore[return-value]
 
 
 def _run_batch(

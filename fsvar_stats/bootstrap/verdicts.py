@@ -1,8 +1,11 @@
 """What a bootstrap found out about the factors, in plain words."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
+from fsvar_stats.data import checks
 from fsvar_stats.data.checks import listing
 from fsvar_stats.data.names import factor_names
 from fsvar_stats.numerics.arrays import Floats
@@ -40,3 +43,9 @@ def large_corrections(names: pd.Index, params: Floats, bias: Floats, se: Floats)
         "number rests on the model of the noise more than on the regression: trust it only if "
         'other numbers of factors, and method="wild", lead to the same conclusion.',
     )
+
+
+def warn(warnings: Iterable[str], settled: bool) -> None:
+    """Issue them as one."""
+    if found := dict.fromkeys([*warnings, *[UNSETTLED] * (not settled)]):
+        checks.warn(" ".join(found))

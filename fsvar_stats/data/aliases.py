@@ -21,6 +21,7 @@ Name: TypeAlias = Hashable
 Names: TypeAlias = Hashable | Iterable[Hashable]
 """One name, or several."""
 Date: TypeAlias = str | int | datetime.date | pd.Period
+Dates: TypeAlias = Date | slice | Iterable[Date | slice]
 Groups: TypeAlias = Mapping[Any, Any] | pd.Series | Sequence[Hashable]
 """Each series' group, by name or in order."""
 Restrictions: TypeAlias = str | Sequence[str] | ArrayLike | tuple[ArrayLike, ArrayLike]
@@ -31,6 +32,7 @@ Source: TypeAlias = str | os.PathLike | IO[Any]
 Axes: TypeAlias = _Axes | Sequence[_Axes] | np.ndarray
 """One of matplotlib's axes, or one for each of a plot's panels."""
 
+Cumulative: TypeAlias = Literal["sum", "mean"]
 Missing: TypeAlias = Literal["raise", "drop-col", "fill-em"]
 PenaltyName: TypeAlias = Literal["adaptive", "lasso"]
 Criterion: TypeAlias = Literal["bic", "aic", "mbic"]

@@ -1,14 +1,13 @@
 """Read linear restrictions as statsmodels takes them, on names of any spelling."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import patsy
 
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Restrictions
-from fsvar_stats.data.names import is_factor
 from fsvar_stats.numerics.arrays import Floats
 
 _OPERATOR = r"[=+\-*/,]"
@@ -70,8 +69,8 @@ def read_restrictions(given: Restrictions, names: list[str]) -> tuple[Floats, Fl
     )
 
 
-def factor_restrictions(names: Iterable[str]) -> Floats:
-    """The R that sets the coefficients of all factors and their lags to zero."""
-    if not (factors := is_factor(names)).any():
+def factor_restrictions(count: int, terms: int) -> Floats:
+    """The R that sets every coefficient after the terms', that is the factors', to zero."""
+    if count == terms:
         raise ValueError("The regression has no factors to test. Fit it with factors=1 or more.")
-    return np.eye(len(factors))[factors]
+    return np.eye(count)[terms:]

@@ -13,6 +13,7 @@ from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.panel import FEWEST_ROWS, Panel, Treatment
 from fsvar_stats.evaluation import rivals
 from fsvar_stats.evaluation.results import BacktestRecord, BacktestResults
+from fsvar_stats.evaluation.targets import find_targets
 from fsvar_stats.evaluation.windows import Window
 from fsvar_stats.var.model import FactorSparseVAR
 
@@ -88,8 +89,9 @@ def backtest(
     models : list of names, or dict
         "ar", "factor-ar" and "sparse-var" are the paper's rivals; "system", "local" and "average"
         are ``fit``, ``fit_local`` and ``fit_average``. A dict maps your names to those, or to
-        functions from a training frame to results: a regression's, statsmodels' VAR's, or any
-        with ``forecast(steps)`` and, for use between refits, ``append(rows)``.
+        functions from a training frame to results: a regression's or a system's, statsmodels'
+        VAR's, or any with ``forecast(steps)`` and, for use between refits, ``append(rows)``. All
+        models are scored on a regression's target, be it transformed or cumulative.
     start : label
         The first date predicted. The first origin is the row before it, for every horizon.
     horizons : int or list of int
@@ -120,7 +122,6 @@ def backtest(
         checks.workers(n_jobs, progress),
     )
     numeric = frame.columns[[frames.is_numeric(column) for _, column in frame.items()]]
-    names = numeric[frames.positions(numeric, targets, "targets")]
     first, every = (
         _first_row(frame.index, calendar, start),
         checks.count("refit_every", refit_every, 1),
@@ -138,13 +139,23 @@ def backtest(
             f"Only {first} rows lie before start, and the window needs {max(rows, FEWEST_ROWS)}. "
             "Start later, or use a shorter window."
         )
+    own = {name: model for name, model in named.items() if callable(model)}
+    derived, notes = find_targets(own, frame.iloc[first - rows : first], steps)
+    labels = pd.Index(
+        [*numeric, *(label for label in derived if label not in numeric)], tupleize_cols=False
+    )
+    labels = numeric if len(labels) == len(numeric) else labels
+    names = labels[frames.positions(labels, targets, "targets")]
+    derived = {label: target for label, target in derived.items() if label in names}
+    read = [*names[names.isin(numeric)], *(name for one in derived.values() for name in one.reads)]
+    series = pd.Index(list(dict.fromkeys(read)), tupleize_cols=False)
     cells = len(named) * len(steps) * count * len(names)
     limits.check_cells("The forecasts", cells, "Use fewer targets or horizons.")
     if not all(map(callable, named.values())):
         Panel.checked(frame.iloc[first - rows :], "data", treatment)
 
     fits = {
-        name: model if callable(model) else partial(_fit_built_in, model, treatment, names)
+        name: model if callable(model) else partial(_fit_built_in, model, treatment, series)
         for name, model in named.items()
     }
     plan = [(k, end) for end in range(first, len(frame), every) for k in range(len(fits))]
@@ -152,7 +163,9 @@ def backtest(
     for k, end in plan:
         begin = 0 if window is None else end - window
         known = frame.iloc[begin : min(end + every, len(frame)) - 1]
-        jobs.append(Window(list(fits.values())[k], known, end - begin, steps, names, calendar))
+        jobs.append(
+            Window(list(fits.values())[k], known, end - begin, steps, names, calendar, derived)
+        )
     forecasts = np.full((len(fits), len(steps), count + steps[-1], len(names)), np.nan)
     failures = []
     done = workers.map(Window.run, jobs, "Backtest", where="processes")
@@ -160,9 +173,19 @@ def backtest(
         for j, horizon in enumerate(steps):
             forecasts[k, j, end - first + horizon - 1 :][: len(found)] = found[:, j]
         failures += [(list(fits)[k], frame.index[end - 1 + i], error) for i, error in failed]
+    actual = frames.float_values(frame.reindex(columns=names).iloc[first:], "data")
+    if derived:
+        actual = np.repeat(actual[None], len(steps), axis=0)
+        for label, target in derived.items():
+            actual[..., names.tolist().index(label)] = target.values(frame, steps)[:, first:]
+    cumulative = tuple(
+        f"{label} is scored on its {target.cumulative} over the horizon."
+        for label, target in derived.items()
+        if target.cumulative
+    )
     record = BacktestRecord(
         forecasts[:, :, :count],
-        frames.float_values(frame[names].iloc[first:], "data"),
+        actual,
         tuple(named),
         steps,
         frame.index[first:],
@@ -172,7 +195,8 @@ def backtest(
         window,
         every,
         tuple(failures),
+        cumulative + notes,
     )
-    if failures:
-        checks.warn(" ".join(record.failure_notes()))
+    if failures or notes:
+        checks.warn(" ".join([*notes, *record.failure_notes()]))
     return BacktestResults(record)

@@ -1,4 +1,4 @@
-"""Diebold and Mariano's test of equal accuracy."""
+"""Tests of equal accuracy."""
 
 import numpy as np
 from scipy import stats
@@ -26,3 +26,13 @@ def diebold_mariano(differences: Floats, horizon: int) -> tuple[float, float]:
     correction = (n + 1 - 2 * horizon + horizon * (horizon - 1) / n) / n
     statistic = mean * np.sqrt(n * correction / variance)
     return float(statistic), float(2 * stats.t.sf(abs(statistic), n - 1))
+
+
+def clark_west(model: Floats, benchmark: Floats, horizon: int) -> tuple[float, float]:
+    """Clark and West's (2007) statistic and one-sided p-value, from two models' errors.
+
+    A model that nests the benchmark pays for estimating coefficients that are zero under the null.
+    The squared difference of the forecasts gives that back. A positive statistic favours it.
+    """
+    statistic, pvalue = diebold_mariano(benchmark**2 - model**2 + (benchmark - model) ** 2, horizon)
+    return statistic, pvalue / 2 if statistic > 0 else 1 - pvalue / 2

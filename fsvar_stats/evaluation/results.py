@@ -1,5 +1,6 @@
 """What a backtest returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, Figure
 from fsvar_stats.data.calendar import Calendar
-from fsvar_stats.evaluation.comparison import diebold_mariano
+from fsvar_stats.evaluation.comparison import clark_west, diebold_mariano
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.report import forecast_plots
 from fsvar_stats.report.codec import saved_as
@@ -22,7 +23,8 @@ from fsvar_stats.report.table import Table, fixed
 @dataclass(frozen=True)
 class BacktestRecord:
     """``forecasts`` is models x horizons x dates x targets, by the date predicted, with NaN where
-    there is none. A failure is (model, origin, error)."""
+    there is none. A failure is (model, origin, error). ``actual`` is dates x targets, or
+    horizons x dates x targets if a target is cumulative."""
 
     forecasts: Floats
     actual: Floats
@@ -35,6 +37,7 @@ class BacktestRecord:
     window: int | None
     refit_every: int
     failures: tuple[tuple[str, Any, str], ...]
+    notes: tuple[str, ...] = ()
 
     def failure_notes(self) -> list[str]:
         """A sentence for each model that failed somewhere."""
@@ -109,10 +112,24 @@ class BacktestResults(Saveable, tag="backtest"):
         A negative statistic favours the model. The p-values are two-sided, with Harvey,
         Leybourne and Newbold's small-sample correction.
         """
-        differences = np.subtract(*self._losses).transpose(0, 1, 3, 2)
-        found = np.empty((2, *differences.shape[:3]))
-        for cell in np.ndindex(differences.shape[:3]):
-            found[:, *cell] = diebold_mariano(differences[cell], self._record.horizons[cell[1]])
+        return self._tests(lambda own, base, h: diebold_mariano(own**2 - base**2, h))
+
+    def clark_west(self) -> pd.DataFrame:
+        """Tests of models that nest the benchmark, shaped like ``diebold_mariano()``.
+
+        A positive statistic favours the model, and the p-values are one-sided.
+        """
+        return self._tests(clark_west)
+
+    def _tests(self, test: Callable[[Floats, Floats, int], tuple[float, float]]) -> pd.DataFrame:
+        record = self._record
+        errors = (record.actual - record.forecasts).transpose(0, 1, 3, 2)
+        base, found = (
+            errors[record.models.index(record.benchmark)],
+            np.empty((2, *errors.shape[:3])),
+        )
+        for cell in np.ndindex(errors.shape[:3]):
+            found[:, *cell] = test(errors[cell], base[cell[1:]], record.horizons[cell[1]])
         parts = {"statistic": self._by_series(found[0]), "pvalue": self._by_series(found[1])}
         return pd.concat(parts, axis=1)
 
@@ -151,9 +168,14 @@ class BacktestResults(Saveable, tag="backtest"):
         table = Table.of(f"Mean squared error over that of {record.benchmark}", header, rows)
         note = (
             f"better, worse: series in which a Diebold-Mariano test at {100 * alpha:g}% finds a "
-            "difference. With nested models that test is conservative."
+            "difference. With nested models that test is conservative: see clark_west()."
         )
-        return Summary("Backtest Results", [facts, table], [note, *record.failure_notes()], digits)
+        return Summary(
+            "Backtest Results",
+            [facts, table],
+            [note, *record.notes, *record.failure_notes()],
+            digits,
+        )
 
     def plot(self, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:
         """Each series' relative error, by model and horizon."""

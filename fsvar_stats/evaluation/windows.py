@@ -1,5 +1,6 @@
 """Fit one model on one window, and forecast from each origin until the next refit."""
 
+import functools
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from statsmodels.tsa.vector_ar.var_model import VARResultsWrapper
 
 from fsvar_stats.data.calendar import Calendar, is_dated
 from fsvar_stats.data.checks import EstimationWarning, listing
+from fsvar_stats.evaluation.targets import Derived, regressions_in
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
 from fsvar_stats.var.base import PanelResults
@@ -31,6 +33,7 @@ class Window:
     horizons: tuple[int, ...]
     targets: pd.Index
     calendar: Calendar
+    derived: dict[Any, Derived]
 
     def run(self) -> tuple[Floats, list[tuple[int, str]]]:
         """Forecasts (origins x horizons x targets), and each failed origin with its error."""
@@ -53,7 +56,7 @@ class Window:
         return found, failures
 
     def _advance(self, results: Any, seen: int, end: int) -> Any:
-        if isinstance(results, FactorAugmentedRegressionResults | VARResultsWrapper):
+        if regressions_in(results) or isinstance(results, VARResultsWrapper):
             return results
         if not hasattr(results, "append"):
             raise TypeError("the results have no append(); use refit_every=1")
@@ -64,20 +67,26 @@ class Window:
 
     def _forecast(self, results: Any, end: int) -> Floats:
         steps = max(self.horizons)
-        if isinstance(results, FactorAugmentedRegressionResults):
-            paths = self._regression(results, end)
+        if equations := regressions_in(results):
+            if not (wanted := [one for one in equations if one.horizon in self.horizons]):
+                fitted = listing(sorted({one.horizon for one in equations}))
+                raise ValueError(f"the regression's horizon, {fitted}, is not in horizons")
+            parts = (self._regression(one, end) for one in wanted)
+            paths = functools.reduce(pd.DataFrame.combine_first, parts)
         elif isinstance(results, VARResultsWrapper):
             paths = self._var(results, end, steps)
         else:
             paths = self._labelled(results, results.forecast(steps), end, steps)
-        if not self.targets.isin(paths.columns).any():
+        rows, derived = [h - 1 for h in self.horizons], {} if equations else self.derived
+        found = np.array(paths.reindex(index=rows, columns=self.targets), float)
+        for label, target in derived.items():
+            values = target.from_path(self.rows.iloc[:end], paths, self.horizons, self.calendar)
+            found[:, self.targets.tolist().index(label)] = values
+        if not self.targets.isin(paths.columns).any() and np.isnan(found).all():
             raise ValueError(f"it forecasts {listing(paths.columns)}, none of them a target")
-        wanted = paths.reindex(index=[h - 1 for h in self.horizons], columns=self.targets)
-        return wanted.to_numpy(float)
+        return found
 
     def _regression(self, results: FactorAugmentedRegressionResults, end: int) -> pd.DataFrame:
-        if results.horizon not in self.horizons:
-            raise ValueError(f"the regression's horizon, {results.horizon}, is not in horizons")
         last = results.forecast().iloc[-1:]
         if end > self.train:
             found = results.predict(self.rows.iloc[:end])

@@ -10,8 +10,9 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.contrast import ContrastResults
 
 from fsvar_stats.data import checks
-from fsvar_stats.numerics.arrays import Bools, Floats
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.regression import overlap, robust
+from fsvar_stats.numerics.regression.augmented import Equation
 from fsvar_stats.numerics.regression.least_squares import (
     least_squares,
     newey_west_lags,
@@ -20,6 +21,7 @@ from fsvar_stats.numerics.regression.least_squares import (
 from fsvar_stats.regression.estimates import Estimates
 from fsvar_stats.report.codec import saved_as
 
+OWN_NOTES = ("Only a few dates", "The residuals have")  # how the notes on a covariance start
 _KERNEL = ("maxlags", "kernel", "weights_func", "use_correction")
 _OPTIONS = {
     "nonrobust": (),
@@ -40,6 +42,7 @@ class Covariance:
 
     ``default`` says that the user left the choice to us. The rows of ``events`` take their
     variance from the others, whose errors may be correlated up to ``span`` - 1 rows apart.
+    The rows have ``places`` if some between them are left out.
     """
 
     kind: str
@@ -48,6 +51,7 @@ class Covariance:
     default: bool
     events: Bools | None = None
     span: int = 1
+    places: Ints | None = None
 
     @property
     def completes(self) -> bool:
@@ -58,9 +62,12 @@ class Covariance:
         """Whether the small-sample correction is ours: the default HAC, after a selection."""
         return selected and self.default and self.kind == "HAC"
 
+    def _spaced(self, x: Floats) -> Floats:
+        return robust.spaced(x, self.places)
+
     def _model(self, basis: Floats, resid: Floats) -> robust.WorkingModel:
         events = np.zeros((len(resid), 0), bool) if self.events is None else self.events
-        return robust.WorkingModel.of(basis, resid, self.span, events)
+        return robust.WorkingModel.of(basis, resid, self.span, events, self.places)
 
     def fit(self, y: Floats, design: Floats, selected: bool) -> Estimates:
         """Least squares with this covariance, on a design that may hold ``selected`` columns."""
@@ -76,8 +83,16 @@ class Covariance:
             if (weights := options.pop("weights", None)) is not None:
                 options["weights_func"] = lambda _: weights
             inner = ols.fit(cov_type=self.kind, cov_kwds=options, use_t=self.use_t)._results
+            if self.kind == "HAC" and self.places is not None:
+                # Rows of zeros keep the distances, and change nothing else but the count of rows.
+                apart = OLS(self._spaced(y), self._spaced(basis), hasconst=False)
+                apart = apart.fit(cov_type="HAC", cov_kwds=options | {"use_correction": False})
+                correction = len(y) / inner.df_resid if options.get("use_correction") else 1
+                inner.cov_params_default = apart.cov_params() * correction
         if self.widens(selected):
-            shortfall = overlap.hac_shortfall(design, inner.resid, options["maxlags"])
+            shortfall = overlap.hac_shortfall(
+                self._spaced(design), self._spaced(inner.resid), options["maxlags"]
+            )
             factors = np.sqrt(np.maximum(shortfall * inner.df_resid / inner.nobs, 1))
             stretch = np.linalg.solve(triangle.T, (triangle * factors).T).T
             inner.cov_params_default[:] = stretch @ inner.cov_params_default @ stretch.T
@@ -85,6 +100,7 @@ class Covariance:
 
     def _own_covariance(self, basis: Floats, resid: Floats) -> Floats:
         model, nobs = self._model(basis, resid), len(resid)
+        basis, resid = model.basis, self._spaced(resid)
         scores = basis * (resid * model.calm)[:, None]
         if self.kind == "EWC":
             terms = self.options["terms"]
@@ -101,14 +117,16 @@ class Covariance:
         """One selected coefficient, its standard error, and degrees of freedom that allow for the
         noise in a robust variance."""
         plain, residual_df = least_squares(y, design), len(y) - design.shape[1]
-        weights = plain.basis @ plain.inverse[column]
+        weights = self._spaced(plain.basis @ plain.inverse[column])
         if self.completes:
             # The few cosine terms leave no power so far out in the tails. This is Bartlett's
             # estimate, completed in the same way; what is added is far less noisy than the rest.
             model, lags = self._model(plain.basis, plain.resid), default_lags(self.span, len(y))
             calm = (weights * model.calm)[:, None]
-            seen = robust.bartlett_covariance(calm * plain.resid[:, None], lags).item()
-            expected = overlap.bartlett_expectation(plain.basis, calm, model.autocovariances, lags)[
+            seen = robust.bartlett_covariance(
+                calm * self._spaced(plain.resid)[:, None], lags
+            ).item()
+            expected = overlap.bartlett_expectation(model.basis, calm, model.autocovariances, lags)[
                 1, 0
             ]
             true = max(model.variance(weights[:, None]).item(), expected)
@@ -159,9 +177,10 @@ def default_lags(horizon: int, nobs: int) -> int:
 
 
 def checked_covariance(
-    cov_type: Any, cov_kwds: Any, use_t: Any, horizon: int, dates: pd.Index, rows: range
+    cov_type: Any, cov_kwds: Any, use_t: Any, dates: pd.Index, equation: Equation
 ) -> Covariance:
-    """From ``fit``'s arguments. ``dates`` are the panel's and ``rows`` the origins among them."""
+    """From ``fit``'s arguments. ``dates`` are the panel's."""
+    horizon, rows = equation.horizon, np.array(equation.rows)
     spellings = {name.lower(): name for name in _OPTIONS} | {"fixed_scale": "fixed scale"}
     if not isinstance(cov_kwds, dict | None):
         raise TypeError(f"cov_kwds must be a dict such as {{'maxlags': 4}}; got {cov_kwds!r}.")
@@ -179,6 +198,10 @@ def checked_covariance(
     if unknown := options.keys() - set(_OPTIONS[kind]):
         taken = checks.listing(_OPTIONS[kind]) or "none"
         raise ValueError(f"cov_kwds has {checks.listing(unknown)}, but {kind} takes {taken}.")
+    if kind.startswith("hac-") and equation.kept is not None:
+        raise ValueError(
+            f'cov_type={kind!r} cannot keep distances across left-out rows. Use "HAC".'
+        )
     default = cov_type is None and options.keys() <= {"maxlags", "terms"}
     if kind in ("HAC", "EWC") and "maxlags" not in options and horizon >= len(rows):
         raise ValueError(
@@ -204,17 +227,23 @@ def checked_covariance(
         options[key] = _labels(key, options[key], dates, rows)
     use_t = None if use_t is None else checks.flag("use_t", use_t)
     return Covariance(
-        kind, options, use_t, default, None, horizon or newey_west_lags(len(rows)) + 1
+        kind,
+        options,
+        use_t,
+        default,
+        None,
+        horizon or newey_west_lags(len(rows)) + 1,
+        equation.places,
     )
 
 
-def _labels(key: str, given: Any, dates: pd.Index, rows: range) -> Any:
+def _labels(key: str, given: Any, dates: pd.Index, rows: Ints) -> Any:
     """Integer codes for the origins, from labels dated t."""
     if isinstance(given, pd.Series | pd.DataFrame):
-        frame = pd.DataFrame(given).reindex(dates[rows.start : rows.stop])
+        frame = pd.DataFrame(given).reindex(dates[rows])
     else:
         frame = pd.DataFrame(np.asarray(given))
-        frame = frame.iloc[rows.start : rows.stop] if len(frame) == len(dates) else frame
+        frame = frame.iloc[rows] if len(frame) == len(dates) else frame
     if len(frame) != len(rows) or frame.isna().any().any() or frame.nunique().min() < 2:
         raise ValueError(
             f"cov_kwds[{key!r}] needs at least two distinct labels, one for each of the panel's "
@@ -268,8 +297,12 @@ def check_persistence(
     weights = fit.influence[:, :count]
     if len(constant := np.flatnonzero(np.ptp(design, axis=0) == 0)):
         weights[:, constant] = 1  # the mean's, which no term's level can change
-    rho = overlap.autocorrelations(fit.resid, reach)
-    products = 2 * rho[:, None] * overlap.autocorrelations(weights, reach)
+    rho = overlap.autocorrelations(robust.spaced(fit.resid, covariance.places), reach)
+    products = (
+        2
+        * rho[:, None]
+        * overlap.autocorrelations(robust.spaced(weights, covariance.places), reach)
+    )
     away = np.arange(1, reach + 1)
     whole, seen = (1 + np.maximum(1 - away / (k + 1), 0) @ products for k in (reach, lags))
     if (whole < 2 * seen).all() or rho[0] < 4 / np.sqrt(len(y)):

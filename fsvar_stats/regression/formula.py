@@ -6,7 +6,8 @@ import inspect
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ import patsy
 import patsy.builtins
 
 from fsvar_stats.data import checks, frames
+from fsvar_stats.data.names import is_factor
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.regression.formula_functions import Functions
+from fsvar_stats.regression.lag_lists import written_out
 from fsvar_stats.report.codec import saved_as
 
 _HANDLES_GAPS = re.compile(r"\b(fillna|ffill|nan_to_num|isna|notna|isnan|isnull|notnull)\b")
@@ -28,13 +31,33 @@ class Formula:
     """A formula's text, with the columns and plain constants that it used.
 
     Functions are code and are never saved; after loading they are looked up where ``predict`` is
-    called.
+    called. ``factors`` are the columns that stand for estimated factors.
     """
 
     text: str
     data: pd.DataFrame
     constants: dict[str, Any]
     functions: dict[str, Any] = field(default_factory=dict, metadata={"saved": False})
+    factors: tuple[str, ...] = ()
+
+    def on(self, data: pd.DataFrame) -> "Formula":
+        """The same formula on other data."""
+        return replace(self, data=data)
+
+    def check_unchanged(self, again: Floats, fitted: Floats) -> None:
+        """Refuse terms that differ from the fitted ones, wherever those are known."""
+        known = ~np.isnan(fitted)
+        if again.shape != fitted.shape or not np.allclose(again[known], fitted[known]):
+            raise ValueError(
+                f"The formula {self.text!r} no longer gives the terms that were fitted: one of its "
+                "functions has changed. Restore it, or fit the model again."
+            )
+
+    def design(self, names: Mapping[str, Any]) -> "Design":
+        """Built again. ``names`` supplies the functions that were not saved."""
+        return Design(
+            self.text, self.data, {**names, **self.functions, **self.constants}, self.factors
+        )
 
 
 def callers_names() -> Mapping[str, Any]:
@@ -78,31 +101,58 @@ def _names(term: patsy.Term) -> tuple[list[str], set[str]]:
 
 
 class Design:
-    """Both sides of a formula, with the codings and means learnt from ``data``."""
+    """Both sides of a formula, with the codings and means learnt from ``data``.
 
-    def __init__(self, text: str, data: pd.DataFrame, scope: Mapping[str, Any]) -> None:
+    A name such as F1 that is neither a column nor a variable is a factor. It gets a stand-in column
+    unless it is among ``factors``, which ``data`` already holds.
+    """
+
+    def __init__(
+        self, text: str, data: pd.DataFrame, scope: Mapping[str, Any], factors: tuple[str, ...] = ()
+    ) -> None:
         if not isinstance(text, str):
             raise TypeError(f"formula must be text such as 'y ~ y + L(y, 1)'; got {text!r}.")
         self._text, self._data = text, _plain_columns(data)
         self._functions = Functions(self._data)
+        self.factors = list(factors)
         self._borrowed: dict[str, Any] = {}
         self._columns: dict[patsy.Term, list[Any]] = {}
         with self._explained():
             parts = patsy.ModelDesc.from_formula(text)
-            if len(parts.lhs_termlist) != 1:
-                raise ValueError("the left side must be one series: a regression has one target")
+            evaluate = partial(self._lags, scope)
+            left, right = (
+                written_out(side, evaluate) for side in (parts.lhs_termlist, parts.rhs_termlist)
+            )
+            if len(left) != 1:
+                raise ValueError("a regression has one target; FactorAugmentedSystem takes several")
             known = vars(builtins) | vars(patsy.builtins) | {"np": np, "pd": pd}
             own = self._functions.namespace()
             self._called: dict[str, Any] = {}
-            for term in (*parts.lhs_termlist, *parts.rhs_termlist):
+            for term in (*left, *right):
                 self._resolve(term, own, scope, known)
             environment = patsy.EvalEnvironment([own, self._borrowed, {"np": np, "pd": pd}])
             variables = self._variables(self._data, list(self._columns))
             self._left, self._right = patsy.design_matrix_builders(
-                [parts.lhs_termlist, parts.rhs_termlist], lambda: iter([variables]), environment
+                [left, right], lambda: iter([variables]), environment
             )
         if len(self._left.column_names) != 1:
             raise ValueError(f"The left side of {text!r} must be numeric. Convert it with astype.")
+
+        if self._reads_factors(left[0]):
+            raise ValueError(f"The left side of {text!r} names a factor. Put factors on the right.")
+
+    def _lags(self, scope: Mapping[str, Any], node: ast.expr) -> Any:
+        """The value of a lag's expression. The caller's variables in it are remembered."""
+        names = [n.id for n in ast.walk(node) if isinstance(n, ast.Name)]
+        if any(name in self._data.columns for name in names):
+            return None
+        for name in (name for name in names if name in scope):
+            listed = isinstance(scope[name], range | np.ndarray)
+            self._borrowed[name] = np.ravel(scope[name]).tolist() if listed else scope[name]
+        return eval(compile(ast.Expression(node), "<lag>", "eval"), {"np": np, **self._borrowed})
+
+    def _reads_factors(self, term: patsy.Term) -> bool:
+        return any(name in self.factors for name in self._columns[term])
 
     def _resolve(self, term: patsy.Term, own: dict, scope: Mapping[str, Any], known: dict) -> None:
         """Find each of a term's names among the columns, or borrow it from the caller."""
@@ -110,6 +160,9 @@ class Design:
         for name in (*called, *(name for name in read if name not in self._data.columns)):
             if name in own or (name in vars(patsy.builtins) and name in called):
                 self._called[name] = own.get(name, known.get(name))
+            elif name not in scope and name not in called and is_factor([name])[0]:
+                self._data[name] = 2 * np.sin(np.arange(len(self._data)) ** 2.0 + int(name[1:]))
+                self.factors.append(name)
             elif name not in scope:
                 if name not in known:
                     raise NameError(name=name)
@@ -148,11 +201,14 @@ class Design:
                 why = term + str(getattr(cause, "message", cause)).rstrip(".")
             raise ValueError(f"In the formula {self._text!r}: {why}.") from cause
 
-    def _evaluate(self, info: patsy.DesignInfo, data: pd.DataFrame) -> Floats:
-        """Term by term, so that a missing value marks only the term that lacks it."""
+    def _evaluate(
+        self, info: patsy.DesignInfo, data: pd.DataFrame, factors: bool = False
+    ) -> Floats:
+        """Term by term, so that a missing value marks only the term that lacks it. Only the terms
+        that read ``factors`` are evaluated, or only the others."""
         values = np.ones((len(data), len(info.column_names)))
         for term, columns in info.term_slices.items():
-            if term.factors:
+            if term.factors and self._reads_factors(term) == factors:
                 values[:, columns] = self._term(info.subset([term]), data)
                 values[self._guessed(info.subset([term]), data, values[:, columns]), columns] = (
                     np.nan
@@ -191,23 +247,56 @@ class Design:
             guessed |= ~np.isclose(self._term(info, filled), values, atol=0).all(axis=1)
         return guessed & reached
 
-    def terms(self, data: pd.DataFrame | None = None) -> pd.DataFrame:
-        """The right side on the original rows or new ones, with NaN where it is unknown."""
-        data = self._data if data is None else _plain_columns(data)
-        return pd.DataFrame(self._evaluate(self._right, data), data.index, self._right.column_names)
+    def terms(self, data: pd.DataFrame | None = None, factors: bool = False) -> pd.DataFrame:
+        """The right side on the original rows or new ones, with NaN where it is unknown: the terms
+        that name ``factors``, or the others."""
+        data, info = self._data if data is None else _plain_columns(data), self._right
+        wanted = np.zeros(len(info.column_names), bool)
+        for term, columns in info.term_slices.items():
+            wanted[columns] = self._reads_factors(term) == factors
+        frame = pd.DataFrame(self._evaluate(info, data, factors), data.index, info.column_names)
+        return frame.loc[:, wanted]
 
-    def target(self) -> pd.DataFrame:
+    def factor_values(self, data: pd.DataFrame) -> Floats:
+        """The terms that name factors, without the checks that a bootstrap's draws can spare."""
+        found = []
+        for term in filter(self._reads_factors, self._right.terms):
+            info = self._right.factor_infos[term.factors[0]]
+            if len(term.factors) == 1 and info.type == "numerical":
+                values = info.factor.eval(info.state, self._variables(data, [term]))
+                found.append(np.asarray(values, float).reshape(len(data), -1))
+            else:
+                found.append(self._term(self._right.subset([term]), data))
+        return np.hstack(found)
+
+    def target(self, data: pd.DataFrame | None = None) -> pd.DataFrame:
         """The left side, at its own dates."""
-        values = self._evaluate(self._left, self._data)
-        return pd.DataFrame(values, self._data.index, self._left.column_names)
+        data = self._data if data is None else _plain_columns(data)
+        return pd.DataFrame(self._evaluate(self._left, data), data.index, self._left.column_names)
 
-    def check_no_leads(self, terms: pd.DataFrame) -> None:
+    def reading(self, marked: Bools) -> tuple[Bools, Bools]:
+        """The rows at which the left side, and the right, read one of the ``marked`` rows."""
+        blank = self._data[self.remembered().data.columns]
+        blank = blank.astype(dict.fromkeys(blank.select_dtypes("bool"), object))
+        blank = blank.where(pd.Series(~marked, blank.index), axis=0)
+        sides = [(self._left, False), (self._right, False), (self._right, True)]
+        left, right, named = (
+            (
+                np.isnan(self._evaluate(info, blank, f))
+                > np.isnan(self._evaluate(info, self._data, f))
+            ).any(axis=1)
+            for info, f in sides
+        )
+        return np.asarray(left), np.asarray(right | named)
+
+    def check_no_leads(self, factors: bool) -> None:
         """Evaluate the terms without the last rows, which must not change the earlier ones."""
+        terms = self.terms(factors=factors)
         known = np.flatnonzero(terms.notna().all(axis=1))
         if known.size < 4:
             return
         cut = known[3 * len(known) // 4]
-        whole, part = terms.to_numpy()[:cut], self.terms(self._data.iloc[:cut]).to_numpy()
+        whole, part = terms.to_numpy()[:cut], self.terms(self._data.iloc[:cut], factors).to_numpy()
         if (lost := (np.isnan(part) & ~np.isnan(whole)).any(axis=0)).any():
             raise ValueError(
                 f"{checks.listing(terms.columns[lost])} is a lead: it reads later rows. Remove it; "
@@ -264,6 +353,7 @@ class Design:
             self._columns[term]
             for term, columns in self._right.term_slices.items()
             for _ in range(columns.start, columns.stop)
+            if not self._reads_factors(term)
         ]
         return self._columns[self._left.terms[0]], right
 
@@ -272,7 +362,9 @@ class Design:
         used = list(dict.fromkeys(name for names in self._columns.values() for name in names))
         constants = {k: v for k, v in self._borrowed.items() if _is_constant(v)}
         functions = {k: v for k, v in self._borrowed.items() if k not in constants}
-        return Formula(self._text, self._data[used].copy(), constants, functions)
+        return Formula(
+            self._text, self._data[used].copy(), constants, functions, tuple(self.factors)
+        )
 
 
 class _KeepRows(patsy.NAAction):

@@ -10,6 +10,7 @@ from fsvar_stats.data import checks
 from fsvar_stats.data.restrictions import factor_restrictions
 from fsvar_stats.numerics.arrays import Ints
 from fsvar_stats.numerics.regression.augmented import largest_score_test
+from fsvar_stats.numerics.regression.robust import spaced
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report.hypothesis import HypothesisTest
 
@@ -64,7 +65,9 @@ def sparse_test(
             f"{nobs} rows make only {blocks} blocks at horizon {horizon}, too few for test_sparse. "
             "Use a longer sample or a shorter horizon."
         )
-    errors = selection.residualise(record.y)
+    errors, candidates = (
+        spaced(x, record.equation.places) for x in (selection.residualise(record.y), candidates)
+    )
     scores, draws = largest_score_test(errors, candidates, block, reps, random)
     best = np.abs(scores).argmax()
     statistic = float(abs(scores[best]))
@@ -86,7 +89,7 @@ def sparse_test(
 
 def factor_test(record: RegressionRecord, alpha: float) -> HypothesisTest:
     """The F test that all factors and their lags have zero coefficients."""
-    matrix = factor_restrictions(record.names)
+    matrix = factor_restrictions(len(record.names), len(record.inputs.term_names))
     test = record.covariance.wald_test(record.ols, matrix, np.zeros((len(matrix), 1)), True, True)
     df = int(test.df_num), int(test.df_denom)
     return HypothesisTest(

@@ -10,7 +10,7 @@ from fsvar_stats.data import align, checks, frames
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.checks import listing
 from fsvar_stats.data.panel import Panel, Treatment
-from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.regression.augmented import shifted, twins
 from fsvar_stats.numerics.regression.least_squares import orthonormalise
 from fsvar_stats.regression.formula import Formula
@@ -25,7 +25,9 @@ class Inputs:
     """The terms on the panel's T rows, and the target on those and ``horizon`` more, ``dates``.
 
     NaN marks what is unknown. ``sources`` names the columns behind each term of a formula, and
-    ``exog`` the columns of the array interface.
+    ``exog`` the columns of the array interface. If the target is ``cumulative``, ``single`` is what
+    it cumulates. ``excluded`` marks the panel's rows that the user left out, and ``reading`` the
+    origins whose target or terms read such a date.
     """
 
     name: str
@@ -39,6 +41,20 @@ class Inputs:
     formula: Formula | None
     sources: tuple[tuple[Any, ...], ...] | None
     notes: tuple[str, ...]
+    cumulative: str | None = None
+    single: Floats | None = None
+    excluded: Bools | None = None
+    reading: Bools | None = None
+
+    @property
+    def own(self) -> Floats:
+        """The target's own series on the panel's rows, before any cumulating."""
+        return (self.target if self.single is None else self.single)[: len(self.terms)]
+
+    @property
+    def label(self) -> str:
+        """The target as a table names it."""
+        return f"{self.cumulative} of {self.name}" if self.cumulative else self.name
 
     def pools(self, names: pd.Index) -> list[Ints | None]:
         """For each term, those of the series ``names`` that it reads; None if that is unknown."""
@@ -110,7 +126,7 @@ def _on_one_scale(design: Floats) -> Floats:
 
 def warn_of_a_skipped_period(inputs: Inputs) -> None:
     """Lags of the target without its current value suggest that the user has shifted by hand."""
-    y, terms = inputs.target[: len(inputs.terms)], inputs.terms
+    y, terms = inputs.own, inputs.terms
     lagged = [i for lag in range(1, 13) for i in twins(shifted(y, lag), terms)]
     if inputs.horizon == 0 or not lagged:
         return
@@ -130,29 +146,20 @@ def warn_of_a_skipped_period(inputs: Inputs) -> None:
         )
 
 
-def estimation_rows(inputs: Inputs, calendar: Calendar, lags: int) -> range:
-    """The origins from the first complete one to the last; a gap between them is an error."""
-    length, h = len(inputs.terms), inputs.horizon
-    unknown = np.isnan(np.column_stack([inputs.target[h:], inputs.terms]))
-    complete = np.flatnonzero(~unknown.any(axis=1) & (np.arange(length) >= lags))
-    names = [inputs.name, *inputs.term_names]
-    if complete.size == 0:
-        empty = [name for name, column in zip(names, unknown.T, strict=True) if column.all()]
+def cumulated(target: pd.DataFrame, how: str | None, horizon: int) -> pd.DataFrame:
+    """The sum or mean of each row and the horizon - 1 before it."""
+    if how is None:
+        return target
+    if horizon == 0:
         raise ValueError(
-            f"No date has {listing(empty or names)} and the panel together at horizon {h}. "
-            "Check the dates, the lags and the horizon."
+            f"cumulative={how!r} takes the target over t + 1 to t + horizon, which is empty at "
+            "horizon=0. Use a horizon of 1 or more."
         )
-    rows = range(complete[0], complete[-1] + 1)
-    if len(rows) > len(complete):
-        # The earliest date that is missing is the cause; its lags only follow from it.
-        row, column = np.nonzero(unknown[rows.start : rows.stop])
-        dates = rows.start + row + h * (column == 0)
-        date = calendar.label(inputs.dates[dates.min()])
-        raise ValueError(
-            f"{names[column[dates.argmin()]]} is missing at {date}, inside the sample. The target "
-            "and the terms are never filled or skipped: supply the value, or use one side of it."
-        )
-    return rows
+    values = np.pad(
+        frames.float_values(target, "endog")[:, 0], (horizon - 1, 0), constant_values=np.nan
+    )
+    windows = np.lib.stride_tricks.sliding_window_view(values, horizon)
+    return pd.DataFrame(getattr(windows, how)(axis=1), target.index, target.columns)
 
 
 def check_design(y: Floats, fixed: Floats, names: list[str], target: str) -> None:

@@ -1,14 +1,14 @@
 """The regression's model class: it aligns the data, checks the arguments and calls the numerics."""
 
 from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from fsvar_stats.bootstrap.terms import plan_terms
 from fsvar_stats.data import align, checks, frames, limits
-from fsvar_stats.data.aliases import Criterion, Data, Missing, PenaltyName
+from fsvar_stats.data.aliases import Criterion, Cumulative, Data, Dates, Missing, PenaltyName
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.factor_space import factors_to_try
 from fsvar_stats.data.lag_grid import at_maximum, joint_orders
@@ -16,14 +16,22 @@ from fsvar_stats.data.names import is_factor, lag_names
 from fsvar_stats.data.panel import Sample, Treatment
 from fsvar_stats.data.penalties import checked_penalty
 from fsvar_stats.numerics.arrays import Ints
-from fsvar_stats.numerics.factors.pca import Components
+from fsvar_stats.numerics.factors.pca import Components, idiosyncratic_for_fitting
 from fsvar_stats.numerics.factors.selectors import SELECTORS
 from fsvar_stats.numerics.lasso import Penalty
-from fsvar_stats.numerics.regression.augmented import Equation, shifted, twins
+from fsvar_stats.numerics.regression.augmented import Equation, shifted, take_rows, twins
 from fsvar_stats.regression import covariance, inputs
+from fsvar_stats.regression.factor_terms import named_factors
 from fsvar_stats.regression.formula import Design, callers_names
 from fsvar_stats.regression.record import RegressionRecord, fixed_names
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
+from fsvar_stats.regression.rows import estimation_rows, excluding
+
+
+class _Timing(NamedTuple):
+    horizon: int
+    cumulative: str | None
+    exclude: Dates | None
 
 
 class FactorAugmentedRegression:
@@ -49,6 +57,10 @@ class FactorAugmentedRegression:
         A constant, a constant and a linear trend, or neither.
     standardize, missing, clip
         As for ``FactorSparseVAR``. They apply to the panel alone.
+    cumulative : {"sum", "mean"}, optional
+        Take the target over t + 1 to t + h. It is still dated t + h.
+    exclude : date, slice of dates, or list of these, optional
+        Leave out each row whose target, terms or factors read one of them.
 
     Examples
     --------
@@ -58,6 +70,8 @@ class FactorAugmentedRegression:
     >>> list(model.fit().params.index)
     ['Intercept', 'y1', 'L(y1, 1)', 'F1', 'F2']
     """
+
+    _shared: tuple[Sample, Components, tuple[str, ...]] | None = None  # a system's factors
 
     def __init__(
         self,
@@ -70,6 +84,8 @@ class FactorAugmentedRegression:
         standardize: bool = True,
         missing: Missing = "raise",
         clip: float | None = None,
+        cumulative: Cumulative | None = None,
+        exclude: Dates | None = None,
     ) -> None:
         given = {"endog": endog, "panel": panel} | ({} if exog is None else {"exog": exog})
         found = inputs.as_frames(given)
@@ -80,7 +96,8 @@ class FactorAugmentedRegression:
             target.columns = ["y"]
         treatment = Treatment.checked(standardize, missing, clip)
         trend_name = checks.choice("trend", trend, inputs.TRENDS)
-        self._prepare(target, found.get("exog"), found["panel"], horizon, trend_name, treatment, [])
+        timing = _Timing(horizon, cumulative, exclude)
+        self._prepare(target, found.get("exog"), found["panel"], timing, trend_name, treatment)
 
     @classmethod
     def from_formula(
@@ -93,26 +110,30 @@ class FactorAugmentedRegression:
         standardize: bool = True,
         missing: Missing = "raise",
         clip: float | None = None,
+        cumulative: Cumulative | None = None,
+        exclude: Dates | None = None,
     ) -> Self:
         """Build the model from a patsy formula, whose left side is dated t + horizon.
 
         Besides patsy's functions and the caller's own there are ``L(x, k)``, x as it was k rows
-        earlier, and ``D(x, k=1)``, x less that. ``panel=None`` means the numeric columns of
-        ``data``. A formula is Python code: do not run one that you do not trust.
+        earlier, and ``D(x, k=1)``, x less that. ``L`` also takes a list or a range of lags. A
+        formula that names factors, as in ``F1 + I(F1**3)``, gets only those. ``panel=None`` means
+        the numeric columns of ``data``. A formula is Python code: run only those that you trust.
         """
         found = inputs.as_frames({"data": data} | ({} if panel is None else {"panel": panel}))
         frame = found["data"]
         Calendar.of(frame.index, "data")
         design = Design(formula, frame, callers_names())
         target, terms = design.target(), design.terms()
-        design.check_no_leads(terms)
+        design.check_no_leads(factors=False)
         design.check_left_side(target, checks.count("horizon", horizon))
-        reads, sources = design.sources()
+        sources = design.sources()[1]
         if panel is None:
             found["panel"] = frame.loc[:, [frames.is_numeric(c) for _, c in frame.items()]]
         model = cls.__new__(cls)
         treatment = Treatment.checked(standardize, missing, clip)
-        model._prepare(target, terms, found["panel"], horizon, "n", treatment, reads)
+        timing = _Timing(horizon, cumulative, exclude)
+        model._prepare(target, terms, found["panel"], timing, "n", treatment, design)
         remembered = {"formula": design.remembered(), "sources": tuple(map(tuple, sources))}
         model._inputs = replace(model._inputs, **remembered)  # type: ignore[arg-type]
         if panel is None and len(text := frame.columns.difference(found["panel"].columns, False)):
@@ -125,12 +146,18 @@ class FactorAugmentedRegression:
         target: pd.DataFrame,
         exog: pd.DataFrame | None,
         panel: pd.DataFrame,
-        horizon: Any,
+        timing: _Timing,
         trend: str,
         treatment: Treatment,
-        reads: list[Any],
+        design: Design | None = None,
     ) -> None:
-        horizon = checks.count("horizon", horizon, most=limits.MAX_STEPS)
+        horizon = checks.count("horizon", timing.horizon, most=limits.MAX_STEPS)
+        how, reads = timing.cumulative, [] if design is None else design.sources()[0]
+        summed = inputs.cumulated(
+            target,
+            how if how is None else checks.choice("cumulative", how, ("sum", "mean")),
+            horizon,
+        )
         self._panel, notes = inputs.checked_panel(panel, target, reads, horizon, treatment)
         index, calendar = self._panel.index, self._panel.calendar
         terms = inputs.trend_columns(trend, index, index, calendar)
@@ -148,11 +175,17 @@ class FactorAugmentedRegression:
             if names.count(name) > 1:
                 raise ValueError(f'exog has a column {name}, as trend adds. Pass trend="n".')
         dates = align.extend(index, calendar, horizon, target.index)
-        y = inputs.on_rows(target, dates, calendar, "endog")[:, 0]
+        y, single = (
+            inputs.on_rows(frame, dates, calendar, "endog")[:, 0] for frame in (summed, target)
+        )
         self._inputs = inputs.Inputs(
             str(target.columns[0]), y, terms, names, dates, horizon, trend, given, None, None, notes
         )
-        inputs.estimation_rows(self._inputs, calendar, 0)
+        if how is not None:
+            self._inputs = replace(self._inputs, cumulative=how, single=single)
+        if timing.exclude is not None:
+            self._inputs = excluding(self._inputs, timing.exclude, target.index, design, calendar)
+        estimation_rows(self._inputs, calendar, 0)
         inputs.warn_of_a_skipped_period(self._inputs)
 
     def fit(
@@ -202,7 +235,11 @@ class FactorAugmentedRegression:
         limits.check_cells("The candidates' Gram matrix", cells, "Lower panel_lags.")
         sample, components, notes = self._factors(factors, max_factors)
         factor_lags, panel_lags = factor_lags * (components.count > 0), panel_lags * sparse
-        rows = inputs.estimation_rows(given, calendar, max(factor_lags, panel_lags))
+        paths, xi = idiosyncratic_for_fitting(sample.z, components)
+        given, named = named_factors(given, sample, paths, factor_lags)
+        rows, kept, gaps = estimation_rows(given, calendar, max(factor_lags, panel_lags), named)
+        if gaps:
+            checks.warn(*gaps)
         equation = Equation(
             horizon=given.horizon,
             first=rows.start,
@@ -211,15 +248,22 @@ class FactorAugmentedRegression:
             panel_lags=panel_lags,
             sparse=sparse,
             penalty=tuning,
-            exposed=np.ptp(given.terms[rows.start : rows.stop], axis=0) > 0,
+            exposed=np.ptp(take_rows(given.terms, rows if kept is None else kept), axis=0) > 0,
             barred=_barred(sample, given, panel_lags),
+            kept=kept,
+            factors=None if named is None else components.count,
         )
-        cov = covariance.checked_covariance(
-            cov_type, cov_kwds, use_t, given.horizon, sample.index, rows
-        )
+        cov = covariance.checked_covariance(cov_type, cov_kwds, use_t, sample.index, equation)
         y = equation.response(given.target)
-        fixed, candidates = equation.regressors(given.terms, sample.z, components, rows)
-        inputs.check_design(y, fixed, fixed_names(given, components.count, factor_lags), given.name)
+        fixed, candidates = equation.regressors(
+            given.terms, paths if named is None else named.to_numpy(), xi, equation.rows
+        )
+        names = (
+            fixed_names(given, components.count, factor_lags)
+            if named is None
+            else [*given.term_names, *named]
+        )
+        inputs.check_design(y, fixed, names, given.name)
         if near_twins == "omit":
             equation = equation.with_twins(
                 _panel_terms(sample, given) if sparse else equation.barred[:0], fixed, candidates
@@ -235,11 +279,22 @@ class FactorAugmentedRegression:
             notes += (f"Not controlled for, to leave each term some variation: {skipped}.",)
         source = factors if isinstance(factors, str) else "fixed"
         record = RegressionRecord(
-            given, sample, components, equation, coef, controls.kept, cov, source, notes + cov_notes
+            given,
+            sample,
+            components,
+            equation,
+            coef,
+            controls.kept,
+            cov,
+            source,
+            gaps + notes + cov_notes,
+            named,
         )
         return FactorAugmentedRegressionResults(record)
 
     def _factors(self, factors: Any, most: Any) -> tuple[Sample, Components, tuple[str, ...]]:
+        if self._shared is not None:
+            return self._shared
         if factors is None:
             raise TypeError('factors must be a number or a name such as "icp2"; got None.')
         space = factors_to_try(self._panel, factors, most, (*SELECTORS, "joint"))
@@ -262,5 +317,5 @@ def _barred(sample: Sample, given: inputs.Inputs, lags: int) -> Ints:
 
 def _panel_terms(sample: Sample, given: inputs.Inputs) -> Ints:
     """The terms that are linear in series of the panel, now or lagged."""
-    plan = plan_terms(sample, given.target[: len(sample.z)], given.terms, given.pools(sample.names))
+    plan = plan_terms(sample, given.own, given.terms, given.pools(sample.names))
     return np.unique([reading.term for reading in plan.from_panel]).astype(int)

@@ -1,5 +1,6 @@
 """Predictions from a fitted regression, with the error of the estimated factors."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +11,11 @@ from scipy import stats
 from fsvar_stats.data import align, checks, frames
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.factors.pca import idiosyncratic_for_fitting
 from fsvar_stats.numerics.var.covariance import hard_threshold, threshold_level
 from fsvar_stats.regression import inputs
-from fsvar_stats.regression.formula import Design, callers_names
+from fsvar_stats.regression.factor_terms import with_factors
+from fsvar_stats.regression.formula import callers_names
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels
@@ -69,10 +72,14 @@ class Prediction:
 
 @dataclass(frozen=True)
 class Origins:
-    """The prediction equation's regressors at some origins, and the dates that they predict."""
+    """The prediction equation's regressors at some origins, and the dates that they predict.
+
+    ``slopes`` gives, for a formula that names factors, each prediction's slope in each factor.
+    """
 
     design: Floats
     dates: pd.Index
+    slopes: Callable[[], Floats] | None = None
 
     def mean(self, record: RegressionRecord) -> pd.Series:
         """The predictions."""
@@ -82,16 +89,31 @@ class Origins:
 def future_rows(record: RegressionRecord) -> range:
     """The origins past the estimation sample, for as long as the terms are known."""
     stop = record.equation.stop
-    unknown = np.isnan(record.inputs.terms[stop:]).any(axis=1)
+    unknown = np.isnan(record.regressors_at(range(stop, len(record.sample.z)))[0]).any(axis=1)
     return range(stop, stop + int(np.r_[unknown, True].argmax()))
 
 
 def _origins(
-    record: RegressionRecord, terms: Floats, z: Floats, rows: range, dates: Any
+    record: RegressionRecord,
+    regressors: tuple[Floats, Floats],
+    rows: range,
+    dates: pd.Index,
+    named: Callable[[Floats], Floats] | None,
 ) -> Origins:
-    fixed, candidates = record.equation.regressors(terms, z, record.components, rows)
+    """``named`` gives the terms that name factors, with those factors moved by a constant."""
+    design = np.hstack([regressors[0], regressors[1][:, record.chosen]])
     ahead = dates[record.equation.horizon :][rows.start : rows.stop]
-    return Origins(np.hstack([fixed, candidates[:, record.chosen]]), ahead)
+    if named is None:
+        return Origins(design, ahead)
+
+    def slopes() -> Floats:
+        beta = record.forecast_params[len(record.inputs.term_names) : len(record.names)]
+        steps = 0.1 * np.eye(record.components.count)
+        return np.transpose(
+            [(named(s) - named(-s))[rows.start : rows.stop] @ beta / 0.2 for s in steps]
+        )
+
+    return Origins(design, ahead, slopes)
 
 
 def future_origins(record: RegressionRecord) -> Origins:
@@ -103,7 +125,14 @@ def future_origins(record: RegressionRecord) -> Origins:
             f"There is nothing to forecast: the right side is not known after {last}, "
             f"the last origin in the sample at horizon {given.horizon}. Pass new rows to predict()."
         )
-    return _origins(record, given.terms, record.sample.z, rows, given.dates)
+
+    def named(step: Floats) -> Floats:
+        evaluate = record.factor_terms()
+        assert evaluate is not None
+        return evaluate(record.sample.z @ record.components.projection + step)
+
+    shaped = None if record.named is None else named
+    return _origins(record, record.regressors_at(rows), rows, given.dates, shaped)
 
 
 def new_origins(record: RegressionRecord, data: Any, panel: Any) -> Origins:
@@ -122,44 +151,67 @@ def new_origins(record: RegressionRecord, data: Any, panel: Any) -> Origins:
     old = sample.frame(sample.z * sample.scale + sample.location)
     joined = align.with_history(old, rows, calendar)
     z, index = sample.convert(joined, "data")[0], joined.index
-    terms = inputs.trend_columns(given.trend, index, sample.index, calendar)
-    if len(given.exog):
+    factors, xi = idiosyncratic_for_fitting(z, record.components)
+    terms, named = inputs.trend_columns(given.trend, index, sample.index, calendar), None
+    if len(given.exog) or record.named is not None:
         frame = frames.as_frame(data, "data", "x")
         if not frames.is_labelled(data) and len(frame) == len(rows):
             frame.index = rows.index
             frame.columns = given.exog if frame.shape[1] == len(given.exog) else frame.columns
         calendar.for_other(index, frame.index, "data")
-        terms = np.hstack([terms, inputs.on_rows(_terms(record, frame), index, calendar, "data")])
+        own, named = _terms(record, frame, pd.DataFrame(factors, index), calendar)
+        terms = np.hstack([terms, own])
+    shaped = factors if named is None else named(np.zeros(factors.shape[1]))
     first = max(len(joined) - len(rows), equation.factor_lags, equation.panel_lags)
-    known = first + np.flatnonzero(~np.isnan(terms[first:]).any(axis=1))
+    gaps = np.isnan(np.hstack([terms, shaped]))
+    known = first + np.flatnonzero(~gaps[first:].any(axis=1))
     if known.size == 0:
         raise ValueError("No row of data has all the terms and lags. Include the rows before it.")
-    if (gaps := np.isnan(terms[known[0] :])).any():
-        row, column = np.argwhere(gaps)[0]
+    if gaps[known[-1] + 1 :].any():
         raise ValueError(
-            f"{given.term_names[column]} is missing at {calendar.label(index[known[0] + row])} in "
-            "data. Supply the value, or pass the rows before it."
+            f"{record.names[gaps[known[-1] + 1].argmax()]} is missing at "
+            f"{calendar.label(index[known[-1] + 1])} in data. Supply the value, or pass the rows "
+            "before it."
         )
-    dates = align.extend(index, calendar, equation.horizon, index)
-    return _origins(record, terms, z, range(known[0], len(index)), dates)
+    dates, origins = (
+        align.extend(index, calendar, equation.horizon, index),
+        range(known[0], len(index)),
+    )
+    if len(known) < len(origins):
+        checks.warn(
+            f"{checks.plural(len(origins) - len(known), 'row')} lack a term, and predict NaN."
+        )
+    return _origins(record, equation.regressors(terms, shaped, xi, origins), origins, dates, named)
 
 
-def _terms(record: RegressionRecord, frame: pd.DataFrame) -> pd.DataFrame:
-    given, formula, sample = record.inputs, record.inputs.formula, record.sample
+def _terms(
+    record: RegressionRecord, frame: pd.DataFrame, factors: pd.DataFrame, calendar: Calendar
+) -> tuple[Floats, Callable[[Floats], Floats] | None]:
+    """On the factors' rows: the terms, and the ``named`` of ``_origins``."""
+    given, formula, sample, index = (
+        record.inputs,
+        record.inputs.formula,
+        record.sample,
+        factors.index,
+    )
     if formula is None:
         if absent := [name for name in given.exog if name not in frame.columns]:
             raise ValueError(f"data lacks the terms {checks.listing(absent)}. Add those columns.")
-        return frame[given.exog]
-    scope = {**callers_names(), **formula.functions, **formula.constants}
-    design = Design(formula.text, formula.data, scope)
-    again = inputs.on_rows(design.terms(), sample.index, sample.calendar, "data")
-    if again.shape != given.terms.shape or not np.allclose(again, given.terms, equal_nan=True):
-        raise ValueError(
-            f"The formula {formula.text!r} no longer gives the terms that were fitted: one of its "
-            "functions has changed. Restore it, or fit the model again."
-        )
+        return inputs.on_rows(frame[given.exog], index, calendar, "data"), None
+    design = formula.design(callers_names())
+    formula.check_unchanged(
+        inputs.on_rows(design.terms(), sample.index, sample.calendar, "data"), given.terms
+    )
     shared = [name for name in formula.data.columns if name in frame.columns]
-    return design.terms(align.with_history(formula.data[shared], frame[shared], sample.calendar))
+    joined = align.with_history(formula.data[shared], frame[shared], sample.calendar)
+    rows = align.locate(index, calendar, joined.index, "data")
+
+    def named(step: Floats) -> Floats:
+        data = with_factors(formula, joined, rows, factors.to_numpy() + step)
+        return align.take(design.terms(data, factors=True).to_numpy(), rows)
+
+    terms = align.take(design.terms(joined).to_numpy(), rows)
+    return terms, named if formula.factors else None
 
 
 def with_intervals(record: RegressionRecord, origins: Origins) -> Prediction:
@@ -167,23 +219,24 @@ def with_intervals(record: RegressionRecord, origins: Origins) -> Prediction:
     fit = record.covariance.fit(record.y, record.design(record.chosen), record.chosen.size > 0)
     variance = fit.variances(origins.design)
     noise = record.resid @ record.resid / record.df_resid
-    variance += _factor_variance(record)
+    variance += _factor_variance(record, origins)
     return Prediction(origins.mean(record), variance, noise, fit.df, record.sample.calendar)
 
 
-def _factor_variance(record: RegressionRecord) -> float:
+def _factor_variance(record: RegressionRecord, origins: Origins) -> Floats | float:
     """The factors' error is projection' xi. It enters through beta, less what gamma takes back."""
-    components, equation = record.components, record.equation
-    if components.count == 0:
+    components, equation, r = record.components, record.equation, record.components.count
+    if r == 0:
         return 0.0
-    effects = np.zeros((max(equation.factor_lags, equation.panel_lags) + 1, components.count))
     beta = record.forecast_params[len(equation.exposed) : len(record.names)]
-    effects[: equation.factor_lags + 1] = beta.reshape(-1, components.count)
+    slopes = beta.reshape(1, -1, r) if origins.slopes is None else origins.slopes()[:, None]
+    effects = np.zeros((len(slopes), max(equation.factor_lags, equation.panel_lags) + 1, r))
+    effects[:, : equation.factor_lags + 1] = slopes
     gamma = record.coef.reshape(equation.panel_lags + 1, -1)
-    effects[: equation.panel_lags + 1] -= gamma @ components.loadings
-    weights = effects @ components.projection.T
-    xi = components.split(record.sample.z)[1]
+    effects[:, : equation.panel_lags + 1] -= gamma @ components.loadings
+    xi, weights = components.split(record.sample.z)[1], components.projection
     # The sample covariance of xi is zero along the loadings by construction. Thresholding frees
     # it of that only in part, so uncorrelated parts give a floor.
     moments = hard_threshold(xi.T @ xi / len(xi), threshold_level(*xi.shape))
-    return float(max(((weights @ moments) * weights).sum(), (weights**2 @ np.diag(moments)).sum()))
+    errors = weights.T @ moments @ weights, weights.T * np.diag(moments) @ weights
+    return np.max([((effects @ error) * effects).sum(axis=(1, 2)) for error in errors], axis=0)

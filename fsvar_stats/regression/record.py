@@ -1,6 +1,6 @@
 """What a fitted regression holds, and the arrays that follow from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,12 +10,14 @@ import pandas as pd
 from fsvar_stats.data.names import factor_names, lag_names
 from fsvar_stats.data.panel import Sample
 from fsvar_stats.numerics.arrays import Floats, Ints
-from fsvar_stats.numerics.factors.pca import Components
+from fsvar_stats.numerics.factors.pca import Components, idiosyncratic_for_fitting
 from fsvar_stats.numerics.regression.augmented import Equation
 from fsvar_stats.numerics.regression.double_selection import DoubleSelection
 from fsvar_stats.numerics.regression.least_squares import least_squares
 from fsvar_stats.regression.covariance import Covariance
 from fsvar_stats.regression.estimates import Estimates
+from fsvar_stats.regression.factor_terms import FactorTerms
+from fsvar_stats.regression.formula import callers_names
 from fsvar_stats.regression.inputs import Inputs
 from fsvar_stats.report.codec import saved_as
 
@@ -30,6 +32,8 @@ def fixed_names(inputs: Inputs, factors: int, factor_lags: int) -> list[str]:
 class RegressionRecord:
     """``coef`` is the lasso's, one per candidate; ``controls`` are double selection's.
 
+    ``named`` are the terms of a formula that name factors, on the panel's rows.
+
     The fields are the saved format. The rest is least squares on them.
     """
 
@@ -42,10 +46,13 @@ class RegressionRecord:
     covariance: Covariance
     factor_source: str
     notes: tuple[str, ...]
+    named: pd.DataFrame | None = None
 
     @cached_property
     def names(self) -> pd.Index:
         """Of the fixed regressors."""
+        if self.named is not None:
+            return pd.Index([*self.inputs.term_names, *self.named])
         return pd.Index(fixed_names(self.inputs, self.components.count, self.equation.factor_lags))
 
     @cached_property
@@ -69,11 +76,26 @@ class RegressionRecord:
         """Those of the left side."""
         return self.equation.response(self.inputs.dates)
 
+    def regressors_at(self, rows: range | Ints) -> tuple[Floats, Floats]:
+        """The fixed regressors and the candidates at some of the panel's rows."""
+        factors, xi = idiosyncratic_for_fitting(self.sample.z, self.components)
+        shaped = factors if self.named is None else self.named.to_numpy()
+        return self.equation.regressors(self.inputs.terms, shaped, xi, rows)
+
     @cached_property
     def regressors(self) -> tuple[Floats, Floats]:
-        """The fixed regressors and the candidates."""
-        equation = self.equation
-        return equation.regressors(self.inputs.terms, self.sample.z, self.components, equation.rows)
+        """Those of the estimation sample."""
+        return self.regressors_at(self.equation.rows)
+
+    def factor_terms(self) -> FactorTerms | None:
+        """What evaluates ``named`` for other factors."""
+        if self.named is None or (formula := self.inputs.formula) is None:
+            return None
+        formula = replace(formula, functions=formula.design(callers_names()).remembered().functions)
+        factors = self.sample.z @ self.components.projection
+        found = FactorTerms.of(formula, self.sample, factors)
+        formula.check_unchanged(found(factors), self.named.to_numpy())
+        return found
 
     def design(self, members: Ints) -> Floats:
         """The fixed regressors beside some candidates."""
@@ -110,3 +132,12 @@ class RegressionRecord:
     def df_resid(self) -> int:
         """Rows less the prediction equation's coefficients."""
         return len(self.y) - len(self.forecast_params)
+
+    @property
+    def rsquared(self) -> float:
+        """The prediction equation's; uncentred if there is no constant."""
+        ols = self.ols.inner
+        return float(
+            1
+            - self.resid @ self.resid / (ols.centered_tss if ols.k_constant else ols.uncentered_tss)
+        )

@@ -1,5 +1,8 @@
 """Hand a fitted regression to the bootstrap, and label what comes back."""
 
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,10 +10,9 @@ import pandas as pd
 from scipy import sparse, stats
 
 from fsvar_stats.bootstrap import verdicts
-from fsvar_stats.bootstrap.coefficients import draw_coefficients
+from fsvar_stats.bootstrap.coefficients import CoefficientDraws, draw_coefficients
 from fsvar_stats.bootstrap.intervals import Draws
 from fsvar_stats.bootstrap.methods import build_world
-from fsvar_stats.bootstrap.results import RegressionBootstrap
 from fsvar_stats.bootstrap.results.records import (
     RegressionBootstrapRecord,
     common_fields,
@@ -18,23 +20,27 @@ from fsvar_stats.bootstrap.results.records import (
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.bootstrap.targets import Fitted
 from fsvar_stats.bootstrap.terms import Plan, plan_terms
+from fsvar_stats.bootstrap.world import World
 from fsvar_stats.data import checks
 from fsvar_stats.data.lag_grid import joint_orders, order_grid
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.lasso import Penalty
-from fsvar_stats.numerics.parallel import one_blas_thread
+from fsvar_stats.numerics.parallel import Workers, one_blas_thread
 from fsvar_stats.numerics.regression.robust import event_rows
 from fsvar_stats.numerics.var.sparse_var import fit_sparse_vars
 from fsvar_stats.regression import inference, prediction
 from fsvar_stats.regression.covariance import default_lags
 from fsvar_stats.regression.record import RegressionRecord
+from fsvar_stats.regression.summaries import NAMED_FACTORS
 
 
 def _plan(record: RegressionRecord) -> tuple[Plan, tuple[str, ...]]:
     """The terms to rebuild in each draw, and a note on any that read the panel but stay."""
     given, sample = record.inputs, record.sample
     pools = given.pools(sample.names)
-    plan = plan_terms(sample, given.target[: len(sample.z)], given.terms, pools)
+    plan = plan_terms(sample, given.own, given.terms, pools)
+    if given.cumulative and given.horizon > 1:  # a sum does not say what each period was
+        plan = replace(plan, from_target=[])
     reading = (j for j, pool in enumerate(pools) if pool is not None and pool.size)
     stay = [given.term_names[j] for j in reading if j not in plan.rebuilt]
     note = f"Not linear in the panel, so held fixed in the draws: {checks.listing(stay)}."
@@ -59,53 +65,83 @@ def _adjusted_pvalues(record: RegressionRecord, selected: Draws) -> Floats:
     return np.minimum(2 * tried * stats.t.sf(np.abs(statistics), analytic["df"]), 1)
 
 
-def bootstrap_regression(record: RegressionRecord, run: Run, lags: Any) -> RegressionBootstrap:
-    """``lags`` is the idiosyncratic VAR's order, or None to choose it."""
-    sample, components, given = record.sample, record.components, record.inputs
-    r, future = components.count, prediction.future_rows(record)
+def _fitted(record: RegressionRecord, plan: Plan) -> Fitted:
+    given = record.inputs
+    terms = record.regressors[0][:, : len(given.term_names)]
+    return Fitted(
+        equation=record.equation,
+        target=given.target,
+        terms=given.terms,
+        z=record.sample.z,
+        components=record.components,
+        chosen=record.chosen,
+        groups=record.groups,
+        controls=record.controls,
+        plan=plan,
+        future=prediction.future_rows(record),
+        lags=_studentising_lags(record),
+        events=event_rows(terms, max(given.horizon, record.covariance.span)),
+        named=record.factor_terms(),
+    )
+
+
+def checked_run(
+    records: Sequence[RegressionRecord], reps: Any, method: Any, rng: Any, workers: Workers
+) -> Run:
+    """From ``bootstrap``'s arguments."""
+    kept = sum(
+        len(r.coef) + 2 * (len(r.forecast_params) + r.equation.horizon + len(r.names) ** 2)
+        for r in records
+    )
+    return Run.checked(reps, method, rng, workers, records[0].sample.z.shape, kept)
+
+
+def bootstrap_regressions(
+    records: Sequence[RegressionRecord], run: Run, lags: Any
+) -> list[RegressionBootstrapRecord]:
+    """Of equations on one panel. ``lags`` is the idiosyncratic VAR's order, or None to choose."""
+    sample, components = records[0].sample, records[0].components
     if lags is not None:
         order_grid(sample.z.shape, range(1), lags)
 
     def sparse_var(xi: Floats) -> sparse.csr_array:
-        p = lags
+        p, r = lags, components.count
         if p is None:
             _, p, _ = joint_orders(sample.z, components, range(r, r + 1), Penalty())
         return fit_sparse_vars(xi, [p], Penalty(), workers=run.helpers)[0].coef
 
     with one_blas_thread():
-        plan, notes = _plan(record)
+        plans, notes = zip(*map(_plan, records), strict=True)
         world = build_world(sample, components, sparse_var, run.method)
-        fitted = Fitted(
-            equation=record.equation,
-            target=given.target,
-            terms=given.terms,
-            z=sample.z,
-            components=components,
-            chosen=record.chosen,
-            groups=record.groups,
-            controls=record.controls,
-            plan=plan,
-            future=future,
-            lags=_studentising_lags(record),
-            events=event_rows(
-                record.regressors[0][:, : len(given.term_names)],
-                max(given.horizon, record.covariance.span),
-            ),
-        )
-        found = draw_coefficients(fitted, world, run)
+        found = draw_coefficients(list(map(_fitted, records, plans)), world, run)
+    results, warnings = zip(
+        *(_labelled(*one, world, run) for one in zip(records, found, notes, strict=True)),
+        strict=True,
+    )
+    verdicts.warn(itertools.chain(*warnings), world.settled)
+    return list(results)
+
+
+def _labelled(
+    record: RegressionRecord,
+    found: CoefficientDraws,
+    notes: tuple[str, ...],
+    world: World,
+    run: Run,
+) -> tuple[RegressionBootstrapRecord, tuple[str, ...]]:
+    given, future = record.inputs, prediction.future_rows(record)
     forecast = prediction.future_origins(record).mean(record) if future else pd.Series(dtype=float)
     se, bias = record.ols.bse[: len(record.names)], found.fixed.errors.mean(axis=0)
     warnings = verdicts.large_corrections(record.names, found.fixed.estimate, bias, se)
     warnings += (verdicts.SINGULAR,) * found.singular
-    fields = common_fields(
-        run, world, sample.calendar.span(record.dates), found.reliability, warnings
-    )
-    fields["notes"] += notes
+    span = record.sample.calendar.span(record.dates)
+    fields = common_fields(run, world, span, found.reliability, warnings)
+    fields["notes"] += notes + (NAMED_FACTORS,) * (record.named is not None)
     result = RegressionBootstrapRecord(
         draws=found.fixed,
         names=record.names,
         **fields,
-        target=given.name,
+        target=given.label,
         horizon=given.horizon,
         bse=se,
         df=record.ols.df,
@@ -118,5 +154,7 @@ def bootstrap_regression(record: RegressionRecord, run: Run, lags: Any) -> Regre
         nobs=len(record.y),
         corrected=found.corrected,
         selected_pvalues=_adjusted_pvalues(record, found.selected),
+        terms=len(given.term_names),
+        rsquared=record.rsquared,
     )
-    return RegressionBootstrap(result)
+    return result, warnings

@@ -1,23 +1,23 @@
 """The results of a factor-augmented regression, in the vocabulary of statsmodels' OLS."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from statsmodels.stats.contrast import ContrastResults
 
 from fsvar_stats.bootstrap.results import RegressionBootstrap
-from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, BootstrapMethod, Data, Figure, Names, Restrictions, Seed
 from fsvar_stats.data.names import factor_names
 from fsvar_stats.data.restrictions import read_restrictions
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.regression import inference, prediction
+from fsvar_stats.regression import covariance, inference, prediction
+from fsvar_stats.regression.habits import OLSHabits
 from fsvar_stats.regression.record import RegressionRecord
-from fsvar_stats.regression.resampling import bootstrap_regression
+from fsvar_stats.regression.resampling import bootstrap_regressions, checked_run
 from fsvar_stats.regression.summaries import regression_summary
 from fsvar_stats.report import plots
 from fsvar_stats.report.canvas import plain
@@ -28,7 +28,7 @@ from fsvar_stats.report.summary import Summary
 
 @dataclass(frozen=True)
 class FittedDesign:
-    """``results.model``: what ``summary_col`` and statsmodels' diagnostics read from a model."""
+    """What ``results.model`` was in 0.1.0, kept so that its pickles open."""
 
     endog: Floats
     exog: Floats
@@ -36,7 +36,7 @@ class FittedDesign:
     exog_names: list[str]
 
 
-class FactorAugmentedRegressionResults(Saveable, tag="regression"):
+class FactorAugmentedRegressionResults(Saveable, OLSHabits, tag="regression"):
     """What ``FactorAugmentedRegression.fit`` returns.
 
     ``params`` and its errors and tests concern the terms fixed in advance, and come from least
@@ -99,6 +99,25 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
     def test_factors(self, *, alpha: float = 0.05) -> HypothesisTest:
         """Test that no factor matters, at any lag. Under that null the factors cause no bias."""
         return inference.factor_test(self._record, checks.significance(alpha))
+
+    def get_robustcov_results(
+        self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
+    ) -> Self:
+        """The same fit with another covariance."""
+        record = self._record
+        use_t = self.use_t if use_t is None and cov_type != "EWC" else use_t
+        cov = covariance.checked_covariance(
+            cov_type, cov_kwds, use_t, record.sample.index, record.equation
+        )
+        labels, design = (
+            [*map(record.sample.calendar.label, record.dates)],
+            record.design(record.controls),
+        )
+        cov, notes = covariance.allow_for_events(
+            cov, record.y, design, record.inputs.term_names, labels
+        )
+        kept = tuple(note for note in record.notes if not note.startswith(covariance.OWN_NOTES))
+        return type(self)(replace(record, covariance=cov, notes=kept + notes))
 
     def _restrictions(self, given: Restrictions) -> tuple[Floats, Floats]:
         return read_restrictions(given, self._record.names.tolist())
@@ -198,8 +217,7 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
     @property
     def rsquared(self) -> float:
         """R-squared; uncentred if there is no constant."""
-        ols = self._record.ols.inner
-        return 1 - self.ssr / (ols.centered_tss if ols.k_constant else ols.uncentered_tss)
+        return self._record.rsquared
 
     @property
     def rsquared_adj(self) -> float:
@@ -232,13 +250,6 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
         return bool(self._record.ols.inner.use_t)
 
     @property
-    def model(self) -> FittedDesign:
-        """``endog``, ``exog`` and their names, as shifted and aligned."""
-        record = self._record
-        y, fixed = record.y.copy(), record.regressors[0].copy()
-        return FittedDesign(y, fixed, record.inputs.name, record.names.tolist())
-
-    @property
     def k_factors(self) -> int:
         """r."""
         return self._record.components.count
@@ -266,13 +277,15 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
         """The target past the sample's end, from the origins that the data already hold."""
         return prediction.future_origins(self._record).mean(self._record)
 
-    def predict(self, data: Data, *, panel: Data | None = None) -> pd.Series:
+    def predict(self, data: Data | None = None, *, panel: Data | None = None) -> pd.Series:
         """Predictions from each row of new data, dated t + horizon.
 
         ``data`` holds the terms' columns and, unless ``panel`` is given, the panel's. Lags that
         reach before its first row come from the fitted sample if that adjoins it; otherwise the
-        first rows give no prediction.
+        first rows give no prediction. Without arguments these are ``fittedvalues``, as for OLS.
         """
+        if data is None and panel is None:
+            return self.fittedvalues
         return prediction.new_origins(self._record, data, panel).mean(self._record)
 
     def get_prediction(
@@ -308,11 +321,8 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
         >>> list(far.bootstrap(99, rng=0).conf_int().index)
         ['const', 'F1']
         """
-        record, workers = self._record, checks.workers(n_jobs, progress)
-        kept = len(record.coef) + 2 * (len(record.forecast_params) + self.horizon)
-        kept += 2 * len(record.names) ** 2
-        run = Run.checked(reps, method, rng, workers, record.sample.z.shape, kept)
-        return bootstrap_regression(record, run, lags)
+        run = checked_run([self._record], reps, method, rng, checks.workers(n_jobs, progress))
+        return RegressionBootstrap(*bootstrap_regressions([self._record], run, lags))
 
     def summary(self, alpha: float = 0.05, *, digits: int | None = None) -> Summary:
         """The equation, the sample, the coefficients and the selected series."""
@@ -324,7 +334,9 @@ class FactorAugmentedRegressionResults(Saveable, tag="regression"):
         """The coefficients and the selected series' de-biased estimates, with intervals."""
         fixed = self.conf_int(alpha).set_axis(["lower", "upper"], axis=1)
         selected = inference.selected_table(self._record, alpha)
-        groups = plots.coefficient_groups(fixed.assign(estimate=self.params), selected)
+        groups = plots.coefficient_groups(
+            fixed.assign(estimate=self.params), len(self._record.inputs.term_names), selected
+        )
         title = f"{plain(self._record.inputs.name)}: coefficients, {100 - 100 * alpha:g}% intervals"
         return plots.coefficients(groups, title, ax, fig)
 

@@ -13,18 +13,25 @@ from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels, fixed
 
+NAMED_FACTORS = (
+    "A term that names factors is about those principal components, in their order, signs and unit "
+    "variance. Its interval is for the best fit on that function of the true factors in this "
+    "rotation; another panel's F1 is another variable."
+)
+
 
 def equation_text(record: RegressionRecord) -> str:
     """The equation with its timing."""
     equation, r = record.equation, record.components.count
-    parts = [*record.inputs.term_names]
+    parts = [*record.inputs.term_names, *([] if record.named is None else record.named)]
     for present, name, lags in (
-        (r > 0, "F1" if r == 1 else f"F1..F{r}", equation.factor_lags),
+        (r > 0 and record.named is None, "F1" if r == 1 else f"F1..F{r}", equation.factor_lags),
         (equation.sparse, "selected series", equation.panel_lags),
     ):
         parts += [name + (f" with {plural(lags, 'lag')}" if lags else "")] * present
     ahead = f"t+{equation.horizon}" if equation.horizon else "t"
-    return f"{record.inputs.name} at {ahead} on {' + '.join(parts)} at t"
+    ahead = f"over t+1 to {ahead}" if record.inputs.cumulative else f"at {ahead}"
+    return f"{record.inputs.label} {ahead} on {' + '.join(parts)} at t"
 
 
 def _notes(record: RegressionRecord) -> list[str]:
@@ -53,6 +60,8 @@ def _notes(record: RegressionRecord) -> list[str]:
             f"Selected series enter by their {units}idiosyncratic parts. coef predicts; estimate "
             "is de-biased; P adj. is Bonferroni's over all candidates."
         )
+    if record.named is not None:
+        notes.append(NAMED_FACTORS)
     if record.components.count:
         ratio = math.sqrt(len(sample.z)) / len(sample.names)
         notes.append(
@@ -62,10 +71,10 @@ def _notes(record: RegressionRecord) -> list[str]:
     if len(sample.z) > len(record.y):
         notes.append(
             f"The factors use all {len(sample.z)} rows of the panel, "
-            f"{sample.calendar.span(sample.index)}; {len(record.y)} have every term and a target."
+            f"{sample.calendar.span(sample.index)}; {len(record.y)} are in the regression."
         )
     if (stop := future_rows(record).stop) < len(sample.z):
-        term = record.inputs.term_names[np.isnan(record.inputs.terms[stop]).argmax()]
+        term = record.names[np.isnan(record.regressors_at(range(stop, stop + 1))[0]).argmax()]
         notes.append(
             f"{term} is missing at {sample.calendar.label(sample.index[stop])}. Terms are never "
             "filled, so forecasts start from earlier dates only."
@@ -81,10 +90,10 @@ def regression_summary(
     mark = " (p)" if record.chosen.size or record.controls.size else ""
     facts = Table.facts(
         {
-            "Dep. Variable": record.inputs.name,
+            "Dep. Variable": record.inputs.label,
             "Horizon": results.horizon,
             "Sample": span(record.dates),
-            "Right side dated": span(sample.index[rows.start : rows.stop]),
+            "Right side dated": span(sample.index[np.array(rows)]),
             "Panel series": len(sample.names),
             "Factors": f"{results.k_factors} ({record.factor_source})",
             "Covariance Type": str(record.covariance),

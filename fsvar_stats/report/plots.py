@@ -9,7 +9,7 @@ import pandas as pd
 
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, Figure, Groups
-from fsvar_stats.data.names import groups_of, is_factor
+from fsvar_stats.data.names import groups_of
 from fsvar_stats.report.canvas import (
     BLUE,
     GREY,
@@ -219,7 +219,8 @@ def coefficients(
     return fig
 
 
-def coefficient_groups(fixed: pd.DataFrame, selected: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def coefficient_groups(
+    fixed: pd.DataFrame, terms: int, selected: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
     """A regression's rows, split for ``coefficients``."""
-    factors = is_factor(fixed.index)
-    return {"Terms": fixed[~factors], "Factors": fixed[factors], "Selected series": selected}
+    return {"Terms": fixed.iloc[:terms], "Factors": fixed.iloc[terms:], "Selected series": selected}

@@ -25,6 +25,7 @@ def bootstrap_loadings(record: SystemRecord, run: Run) -> LoadingsBootstrap:
         draws, mean = draw_loadings(sample.z, world, run)
     smallest = attenuation.inverse(mean)[1]
     warnings = (verdicts.SINGULAR,) if smallest < attenuation.SMALLEST else ()
+    verdicts.warn(warnings, world.settled)
     fields = common_fields(run, world, record.span, np.diag(mean).clip(0, 1), warnings)
     fields["notes"] += () if record.root is None else ("The draws keep the data's GLS weights.",)
     return LoadingsBootstrap(BootstrapRecord(draws=draws, names=sample.names, **fields))

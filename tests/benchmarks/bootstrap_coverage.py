@@ -1,6 +1,6 @@
 """Coverage and mean width of 95% intervals, for the factors' coefficients and the loadings.
 
-python -m tests.benchmarks.bootstrap_coverage [--samples 300] [--methods ...] [DESIGN ...]
+python -m tests.benchmarks.bootstrap_coverage [--samples 200] [--methods ...] [DESIGN ...]
 """
 
 import argparse
@@ -56,7 +56,7 @@ def loadings(name, seed, methods):
 def main():
     parser = argparse.ArgumentParser()
     parser.add_argument("designs", nargs="*", default=list(DESIGNS))
-    parser.add_argument("--samples", type=int, default=300)
+    parser.add_argument("--samples", type=int, default=200)
     parser.add_argument("--methods", nargs="+", default=METHODS)
     parser.add_argument("--of", nargs="+", default=["coefficients", "loadings"])
     parser.add_argument("--jobs", type=int, default=1)

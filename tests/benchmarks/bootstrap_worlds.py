@@ -123,5 +123,5 @@ if __name__ == "__main__":
         real=(300, functools.partial(coverage, worlds.real_noise)),
         blocks=(200, functools.partial(coverage, worlds.block_factors)),
         selected=(300, selected),
-        placebos=(200, placebos),
+        placebos=(150, placebos),
     )

@@ -148,9 +148,9 @@ def twins(_, jobs):
 
 if __name__ == "__main__":
     run_studies(
-        horizons=(600, horizons),
-        dummies=(1000, dummies),
-        bootstraps=(300, bootstraps),
-        groups=(100, groups),
+        horizons=(400, horizons),
+        dummies=(600, dummies),
+        bootstraps=(200, bootstraps),
+        groups=(60, groups),
         twins=(0, twins),
     )

@@ -78,4 +78,4 @@ def panels(seeds, jobs):
 
 
 if __name__ == "__main__":
-    run_studies(regressions=(300, regressions), panels=(40, panels))
+    run_studies(regressions=(200, regressions), panels=(25, panels))

@@ -57,6 +57,7 @@ def test_the_autoregressions_are_statsmodels(panel):
     assert_allclose(found["factor-ar"], res.forecast(3).iloc[2] + own)
 
 
+@pytest.mark.filterwarnings("ignore:.*was not fitted for horizon")
 def test_users_models_on_two_workers(panel):
     def regression(train):
         return fs.FactorAugmentedRegression.from_formula("y1 ~ y1", train, horizon=3).fit()

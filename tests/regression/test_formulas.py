@@ -71,7 +71,6 @@ def test_nullable_columns(data, panel):
         ("y ~ F1", r'Q\("F1"\)'),
         ("y + x ~ 1", "one target"),
         ("g ~ x", "must be numeric"),
-        ("y ~ np.log(x)", r"np.log\(x\) is missing at 2000-"),
         ("y ~ L(x, 500)", r"No date has L\(x, 500\)"),
         ("y ~ x +", "In the formula"),
         ("y ~ y", "exact combination of y"),
@@ -83,10 +82,13 @@ def test_bad_formulas_name_the_term(data, panel, formula, message):
 
 
 @pytest.mark.parametrize("column", ["x", "y"])
-def test_an_interior_gap_is_never_dropped_or_filled(data, panel, column):
+def test_an_interior_gap_is_reported_and_never_filled(data, panel, column):
     data.loc["2004-06-01", column] = np.nan
-    with pytest.raises(ValueError, match=f"^{column} is missing at 2004-06"):
-        FAR.from_formula("y ~ L(x, 1) + x", data, horizon=3, panel=panel, missing="fill-em")
+    with pytest.warns(fs.EstimationWarning, match=f"the first is {column} at 2004-06"):
+        model = FAR.from_formula("y ~ L(x, 1) + x", data, horizon=3, panel=panel, missing="fill-em")
+        far = model.fit(factors=1, sparse=False)
+    by_hand = pd.concat([data["y"].shift(-3), data["x"], data["x"].shift()], axis=1).dropna()
+    assert_allclose(far.model.endog, by_hand["y"])
 
 
 def test_warnings_about_timing(data, panel):

@@ -7,6 +7,7 @@ file: those of earlier releases have to keep opening as they are.
 import io
 import json
 import pickle
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,14 @@ def results():
     formula = "y1 ~ y1 + L(y2, 1) + C(half)"
     far = fs.FactorAugmentedRegression.from_formula(formula, seasons, horizon=2, **options)
     far = far.fit(factors=1, lam_ic="aic")
+    formulas = ["y1 ~ L(y1, [0, 1]) + F1 + I(F1**3)", "y2 ~ 1"]
+    timing = {"horizons": [1, 2], "cumulative": "sum", "exclude": "2001-05"}
+    many = fs.FactorAugmentedSystem.from_formulas(formulas, data, **timing, **options).fit(
+        factors=1
+    )
     return {
+        "regression-system": many,
+        "regression-system-bootstrap": many.bootstrap(39, method="wild", rng=0),
         "system": res,
         "order-selection": res.order_selection,
         "factor-selection": fs.select_factors(data, missing="drop-col"),
@@ -91,7 +99,10 @@ def numbers(result):
     for name in ("params", "bse", "ics", "resid", "conf_int", "forecast", "msfe", "adjacency"):
         if hasattr(result, name):
             value = getattr(result, name)
-            found[name] = np.ravel(value() if name in ("conf_int", "forecast") else value).tolist()
+            value = np.ravel(value() if callable(value) else value)
+            found[name] = (
+                value[~np.isnan(value)] if isinstance(result, Mapping) else value
+            ).tolist()
     return found
 
 

@@ -10,7 +10,6 @@ from fsvar_stats.bootstrap.attenuation import Corrected
 from fsvar_stats.bootstrap.intervals import Draws
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.bootstrap.world import World
-from fsvar_stats.data import checks
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.report.codec import saved_as
 
@@ -52,15 +51,15 @@ class RegressionBootstrapRecord(BootstrapRecord):
     nobs: int | None = None
     corrected: Corrected | None = None
     selected_pvalues: Floats | None = None
+    terms: int | None = None  # how many of the names come before the factors'
+    rsquared: float | None = None
 
 
 def common_fields(
     run: Run, world: World, span: str, reliability: Floats, warnings: tuple[str, ...]
 ) -> dict[str, Any]:
-    """The fields of a record that describe the run. Each warning is issued, and becomes a note."""
+    """The fields of a record that describe the run. Each warning becomes a note."""
     warnings += () if world.settled else (verdicts.UNSETTLED,)
-    if warnings:
-        checks.warn(" ".join(warnings))
     return {
         "method": run.method,
         "seed": run.seeds.seed,

@@ -8,13 +8,11 @@ import pandas as pd
 from scipy import stats
 
 from fsvar_stats.bootstrap.intervals import (
-    check_enough,
     equal_tails,
-    tail_rank,
-    wald_statistics,
 )
 from fsvar_stats.bootstrap.results.base import OUTDATED, BootstrapResults, Kind
 from fsvar_stats.bootstrap.results.records import RegressionBootstrapRecord
+from fsvar_stats.bootstrap.results.wald import check_restrictions, wald_test
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Axes, Figure, Restrictions
 from fsvar_stats.data.names import is_factor
@@ -39,6 +37,11 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
 
     _default_kind = "studentized"
     _record: RegressionBootstrapRecord
+
+    @property
+    def _terms(self) -> int:
+        terms = self._record.terms
+        return int((~is_factor(self._index)).sum()) if terms is None else terms
 
     @property
     def tvalues(self) -> pd.Series:
@@ -80,7 +83,7 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
     def test_factors(self, *, alpha: float = 0.05) -> HypothesisTest:
         """Test that no factor matters, at any lag."""
         matrix, h0 = (
-            factor_restrictions(self._index),
+            factor_restrictions(len(self._index), self._terms),
             f"no factor helps to predict {self._record.target}",
         )
         return self._wald("Bootstrap Test of the Factors", h0, matrix, np.zeros(len(matrix)), alpha)
@@ -88,34 +91,15 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
     def _wald(
         self, title: str, h0: str, matrix: Floats, values: Floats, alpha: float
     ) -> HypothesisTest:
-        corrected, alpha = self._record.corrected, checks.significance(alpha)
-        if corrected is None:
+        if (corrected := self._record.corrected) is None:
             raise ValueError(OUTDATED)
-        check_enough(self.reps, min(2 * alpha, 1))
-        scaled = matrix * self.bse.to_numpy()
-        scaled /= np.maximum(np.linalg.norm(scaled, axis=1, keepdims=True), 1e-300)
-        if np.linalg.matrix_rank(scaled) < len(matrix):
-            raise ValueError(f"The {len(matrix)} restrictions repeat one another. State each once.")
-        if self.reps < (needed := 4 * len(matrix)):
-            raise ValueError(
-                f"{len(matrix)} restrictions need reps={needed} or more; got {self.reps}."
-            )
+        check_restrictions((matrix * self.bse.to_numpy()).T, self.reps)
         # If every factor's coefficient is zero, no error in the attenuation can matter.
-        factors = np.eye(len(self._index))[is_factor(self._index)]
+        factors = np.eye(len(self._index))[self._terms :]
         weights = np.linalg.lstsq(matrix.T, factors.T, rcond=None)[0].T
         vanish = np.allclose(weights @ matrix, factors) and not (weights @ values).round(12).any()
         errors = corrected.restricted(matrix, shifted=not vanish)
-        statistic, drawn = wald_statistics(matrix @ corrected.estimate - values, errors)
-        return HypothesisTest(
-            title=title,
-            h0=h0,
-            test_statistic=statistic,
-            crit_value=float(np.sort(drawn)[-tail_rank(self.reps, alpha)]),
-            pvalue=float((1 + (drawn >= statistic).sum()) / (self.reps + 1)),
-            alpha=alpha,
-            df=None,
-            notes=(f"{checks.plural(len(matrix), 'restriction')}; {self.reps} draws.",),
-        )
+        return wald_test(title, h0, matrix @ corrected.estimate - values, errors, alpha)
 
     @property
     def selected(self) -> pd.DataFrame:
@@ -190,6 +174,6 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
         """The coefficients, each with its bootstrap interval above its analytic one."""
         fixed = self.conf_int(alpha).assign(estimate=self.params)
         fixed["analytic lower"], fixed["analytic upper"] = self._analytic(alpha)
-        groups = plots.coefficient_groups(fixed, self._selected(alpha, None))
+        groups = plots.coefficient_groups(fixed, self._terms, self._selected(alpha, None))
         title = f"{100 - 100 * alpha:g}% intervals: bootstrap (blue) and analytic (orange)"
         return plots.coefficients(groups, title, ax, fig)

@@ -7,7 +7,6 @@ from typing import Self
 import numpy as np
 
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
-from fsvar_stats.numerics.factors.pca import Components, idiosyncratic_for_fitting
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.regression.double_selection import Controls, DoubleSelection
 from fsvar_stats.numerics.regression.least_squares import orthonormalise
@@ -15,9 +14,14 @@ from fsvar_stats.numerics.regression.near_twins import near_twins
 from fsvar_stats.numerics.regression.overlap import score_inflation
 
 
-def stack_lags(x: Floats, rows: range, lags: int) -> Floats:
+def take_rows(x: Floats, rows: range | Ints, shift: int = 0) -> Floats:
+    """x_t+shift for t in ``rows``."""
+    return x[rows.start + shift : rows.stop + shift] if isinstance(rows, range) else x[rows + shift]
+
+
+def stack_lags(x: Floats, rows: range | Ints, lags: int) -> Floats:
     """The rows (x_t, x_t-1, ..., x_t-lags) for t in ``rows``."""
-    return np.concatenate([x[rows.start - j : rows.stop - j] for j in range(lags + 1)], axis=1)
+    return np.concatenate([take_rows(x, rows, -j) for j in range(lags + 1)], axis=1)
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Equation:
     ``exposed`` marks the terms other than the constant. ``barred`` are the candidates that are
     a term's own series. ``twins`` maps each term that is a series of the panel to the candidates
     that it stands for; it is None if series are controlled for their near twins.
+    ``kept`` lists the origins if some are left out. If a formula names the factors, its terms take
+    their place, and ``factors`` is r.
     """
 
     horizon: int
@@ -39,22 +45,28 @@ class Equation:
     exposed: Bools
     barred: Ints
     twins: dict[int, Ints] | None = None
+    kept: Ints | None = None
+    factors: int | None = None
 
     @property
-    def rows(self) -> range:
+    def rows(self) -> range | Ints:
         """The origins in the estimation sample."""
-        return range(self.first, self.stop)
+        return range(self.first, self.stop) if self.kept is None else self.kept
+
+    @property
+    def places(self) -> Ints | None:
+        """Their distances from the first one, if some rows between them are left out."""
+        return None if self.kept is None else self.kept - self.kept[0]
 
     def response(self, target: Floats) -> Floats:
         """y_t+h for those origins."""
-        return target[self.first + self.horizon : self.stop + self.horizon]
+        return take_rows(target, self.rows, self.horizon)
 
     def regressors(
-        self, terms: Floats, z: Floats, components: Components, rows: range
+        self, terms: Floats, factors: Floats, xi: Floats, rows: range | Ints
     ) -> tuple[Floats, Floats]:
-        """The fixed regressors (terms, then factors lag by lag) and the candidates."""
-        factors, xi = idiosyncratic_for_fitting(z, components)
-        fixed = [terms[rows.start : rows.stop], stack_lags(factors, rows, self.factor_lags)]
+        """The fixed regressors (terms, then ``factors`` lag by lag) and the candidates."""
+        fixed = [take_rows(terms, rows), stack_lags(factors, rows, self.factor_lags)]
         return np.concatenate(fixed, axis=1), stack_lags(xi, rows, self.panel_lags)
 
     def selection(self, y: Floats, fixed: Floats, candidates: Floats) -> DoubleSelection:
@@ -62,14 +74,23 @@ class Equation:
         exposed = np.zeros(fixed.shape[1], dtype=bool)
         exposed[: len(self.exposed)] = self.exposed
         # The idiosyncratic parts have rank N - r, so enough of them span any other exactly.
-        factors = (fixed.shape[1] - len(self.exposed)) // (self.factor_lags + 1)
+        factors = self.factors or (fixed.shape[1] - len(self.exposed)) // (self.factor_lags + 1)
         rank = candidates.shape[1] - factors * (self.panel_lags + 1)
         most = min(math.ceil(rank / 2), (len(y) - fixed.shape[1]) // 2)
         overlap = max(self.horizon - 1, 0)
         twins = self.twins or {}
         barred = np.concatenate([self.barred, *twins.values()])
         return DoubleSelection(
-            y, fixed, exposed, candidates, self.penalty, most, barred, overlap, list(twins)
+            y,
+            fixed,
+            exposed,
+            candidates,
+            self.penalty,
+            most,
+            barred,
+            overlap,
+            list(twins),
+            self.places,
         )
 
     def with_twins(self, terms: Ints, fixed: Floats, candidates: Floats) -> Self:
@@ -107,6 +128,7 @@ def largest_score_test(
     """
     sums = np.add.reduceat(errors[:, None] * candidates, range(0, len(errors), block))
     sums /= np.linalg.norm(sums, axis=0)
+    sums = sums[sums.any(axis=1)]  # a block may lie wholly in a gap
     draws = [
         np.abs(random.choice([-1.0, 1.0], (min(256, reps - done), len(sums))) @ sums).max(axis=1)
         for done in range(0, reps, 256)

@@ -13,6 +13,7 @@ from fsvar_stats.numerics.lasso import Gram, Penalty, solve_lasso
 from fsvar_stats.numerics.regression import near_twins
 from fsvar_stats.numerics.regression.least_squares import newey_west_lags, orthonormalise
 from fsvar_stats.numerics.regression.overlap import autocorrelations, score_inflation
+from fsvar_stats.numerics.regression.robust import spaced
 
 # The share of a term's own variation that the controls must leave it. A term that is a series of
 # the panel keeps more: the others span it by construction, whether they confound it or not.
@@ -33,7 +34,7 @@ class DoubleSelection:
     ``exposed`` marks the fixed terms that candidates may confound; the rest (a constant, the
     factors) are uncorrelated with them. No lasso keeps more than ``most`` candidates, or any of
     ``barred``. Errors ``overlap`` rows apart may be correlated. The controls leave each of the
-    ``sparing`` terms at least half its variation.
+    ``sparing`` terms at least half its variation. The rows have ``places`` if they have gaps.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class DoubleSelection:
         barred: Ints,
         overlap: int,
         sparing: Sequence[int] = (),
+        places: Ints | None = None,
     ) -> None:
         self._y, self._fixed, self._exposed, self._candidates = y, fixed, exposed, candidates
         self._penalty, self._most = penalty, most
@@ -64,7 +66,7 @@ class DoubleSelection:
         self._raw = Gram.from_moments(candidates.T @ candidates / nobs, nobs)
         self._gram = self._raw.partialled(self._directions)
         self._gram.rms[barred] = 0
-        self._overlap = overlap
+        self._overlap, self._places = overlap, places
 
     @property
     def identified(self) -> Bools:
@@ -92,7 +94,11 @@ class DoubleSelection:
         """Overlapping errors make chance correlations larger, so each coefficient costs more."""
         if self._overlap == 0 or not self.identified.any():
             return self._penalty
-        inflation = score_inflation(self.residualise(self._y), self._candidates, self._overlap)
+        inflation = score_inflation(
+            spaced(self.residualise(self._y), self._places),
+            spaced(self._candidates, self._places),
+            self._overlap,
+        )
         return replace(self._penalty, strictness=float(inflation[self.identified].mean()))
 
     def controls(self) -> Controls:
@@ -129,7 +135,9 @@ class DoubleSelection:
             row[member] = row[group] = np.inf
         # Persistent series correlate by chance, and needless controls cost power.
         lags = newey_west_lags(self._nobs)
-        typical = autocorrelations(self._candidates, lags)[:, self.identified].mean(axis=1)
+        typical = autocorrelations(spaced(self._candidates, self._places), lags)[
+            :, self.identified
+        ].mean(axis=1)
         strictness = 1 + 2 * float(typical @ typical)
         penalty = replace(self._penalty, adaptive=False, weights=weights, strictness=strictness)
         coefs = self._lasso(self._gram, self.residualise(self._candidates[:, members]), penalty)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from fsvar_stats.numerics.arrays import Bools, Floats, kernel
-from fsvar_stats.numerics.regression.robust import WorkingModel, bartlett_covariance
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints, kernel
+from fsvar_stats.numerics.regression.robust import WorkingModel, bartlett_covariance, spaced
 
 
 def orthonormalise(design: Floats) -> tuple[Floats, Floats]:
@@ -64,7 +64,12 @@ class LeastSquares:
         return np.einsum("ij,ij->i", self.basis, self.basis)
 
     def covariance(
-        self, count: int, lags: int, events: Bools | None = None, span: int = 1
+        self,
+        count: int,
+        lags: int,
+        events: Bools | None = None,
+        span: int = 1,
+        places: Ints | None = None,
     ) -> Floats:
         """Of the first ``count`` parameters: HC3, with ``lags`` of Bartlett's HAC on top.
 
@@ -73,10 +78,10 @@ class LeastSquares:
         errors = self.resid / np.maximum(1 - self.leverage, 1e-8)
         weights = self.basis @ self.inverse[:count].T
         if events is None or not events.any():
-            return bartlett_covariance(weights * errors[:, None], lags)
-        model = WorkingModel.of(self.basis, self.resid, span, events)
-        weights, triangle = orthonormalise(weights)
-        calm = bartlett_covariance(weights * (errors * model.calm)[:, None], lags)
+            return bartlett_covariance(spaced(weights * errors[:, None], places), lags)
+        model = WorkingModel.of(self.basis, self.resid, span, events, places)
+        weights, triangle = orthonormalise(spaced(weights, places))
+        calm = bartlett_covariance(weights * (spaced(errors, places) * model.calm)[:, None], lags)
         return triangle.T @ (calm + model.of_events(weights)) @ triangle
 
 

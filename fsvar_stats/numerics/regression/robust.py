@@ -13,9 +13,18 @@ from typing import Self
 import numpy as np
 from scipy import fft, ndimage
 
-from fsvar_stats.numerics.arrays import Bools, Floats
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 
 _FEW = 8  # dates, or spans of the overlap: from so few no variance of their own can be had
+
+
+def spaced(x: Floats, places: Ints | None) -> Floats:
+    """Rows at their true distances, given their ``places`` from 0 on, with zeros between them."""
+    if places is None:
+        return x
+    found = np.zeros((places[-1] + 1, *x.shape[1:]), x.dtype)
+    found[places] = x
+    return found
 
 
 def cosine_terms(nobs: int) -> int:
@@ -74,7 +83,8 @@ class WorkingModel:
     """Errors with these ``autocovariances``, in a design with the orthonormal ``basis``.
 
     ``calm`` marks the rows outside every event. ``turbulence`` is 1 there; in an event whose own
-    residuals are the larger, it is their size over the usual one.
+    residuals are the larger, it is their size over the usual one. Rows are ``spaced``, and so are
+    the weights that the methods take.
     """
 
     basis: Floats
@@ -83,25 +93,34 @@ class WorkingModel:
     turbulence: Floats
 
     @classmethod
-    def of(cls, basis: Floats, resid: Floats, span: int, events: Bools) -> Self:
+    def of(
+        cls, basis: Floats, resid: Floats, span: int, events: Bools, places: Ints | None = None
+    ) -> Self:
         """White noise plus a moving sum of ``span`` shocks, by unbiased moments of calm rows."""
-        (nobs, count), calm = basis.shape, events.sum(axis=1) == 0
+        nobs, count = basis.shape
+        basis, resid, events, present = (
+            spaced(x, places) for x in (basis, resid, events, np.ones(nobs))
+        )
+        calm = present > events.sum(axis=1)
         span, own = min(span, nobs // 2), resid * calm
         shape = 1 - np.arange(span) / span
         smoothed = smooth(basis, shape)
         inner = basis.T @ smoothed
-        squares = 2 * (nobs - np.arange(span)) @ shape**2 - nobs
+        squares = present @ smooth(present, shape**2)
         cross = nobs - np.trace(inner)
         system = [
             [nobs - count, cross],
             [cross, squares - 2 * (smoothed**2).sum() + (inner**2).sum()],
         ]
-        room = 1 - np.einsum("ij,ij->i", basis, basis)
+        room = present - np.einsum("ij,ij->i", basis, basis)
         found = np.array([own @ own, own @ smooth(own, shape)]) * room.sum() / room[calm].sum()
         white, summed = np.linalg.lstsq(system, found, rcond=1e-10)[0]
         if white < 0 or summed < 0:  # one part alone then has the residuals' variance
             white, summed = (0, found[0] / cross) if white < 0 else (found[0] / room.sum(), 0)
-        autocovariances, turbulence = summed * shape + white * (np.arange(span) == 0), np.ones(nobs)
+        autocovariances, turbulence = (
+            summed * shape + white * (np.arange(span) == 0),
+            np.ones(len(calm)),
+        )
         for rows in events.T[events.any(axis=0)]:
             ratio = resid[rows] @ resid[rows] / max(room[rows].sum(), 1e-6) / autocovariances[0]
             turbulence[rows] = np.maximum(turbulence[rows], np.sqrt(ratio))

@@ -1,0 +1,109 @@
+"""Targets that are no column of the data: a regression's left side, or its sum over the horizon.
+
+Every other model is scored on the same target, by applying the left side to its forecast path.
+"""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data import checks
+from fsvar_stats.data.calendar import Calendar
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.regression.formula import Design, Formula
+from fsvar_stats.regression.inputs import cumulated
+from fsvar_stats.regression.results import FactorAugmentedRegressionResults
+from fsvar_stats.regression.system_results import FactorAugmentedSystemResults
+
+
+def regressions_in(results: Any) -> list[FactorAugmentedRegressionResults]:
+    """A system's equations, the one regression, or none."""
+    if isinstance(results, FactorAugmentedSystemResults):
+        return list(results.values())
+    return [results] if isinstance(results, FactorAugmentedRegressionResults) else []
+
+
+@dataclass(frozen=True)
+class Derived:
+    """``formula``'s left side or else the one column that it ``reads``, perhaps ``cumulative``."""
+
+    formula: Formula | None
+    reads: tuple[Any, ...]
+    cumulative: str | None
+
+    @cached_property
+    def _design(self) -> Design | None:
+        return None if self.formula is None else self.formula.design({})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_design"}
+
+    def values(self, data: pd.DataFrame, horizons: tuple[int, ...]) -> Floats:
+        """A row for each horizon, and a column for each of the data's dates."""
+        single = data[list(self.reads)] if self._design is None else self._design.target(data)
+        return np.array([cumulated(single, self.cumulative, h).iloc[:, 0] for h in horizons], float)
+
+    def from_path(
+        self, past: pd.DataFrame, path: pd.DataFrame, horizons: tuple[int, ...], calendar: Calendar
+    ) -> Floats:
+        """Its forecasts by a model whose next rows are ``path``; NaN if that lacks a series."""
+        if not all(name in path.columns for name in self.reads):
+            return np.full(len(horizons), np.nan)
+        ahead = path[list(self.reads)].set_axis(calendar.after(past.index, len(path)))
+        values = self.values(pd.concat([past[list(self.reads)], ahead]), horizons)
+        return values[range(len(horizons)), len(past) - 1 + np.array(horizons)]
+
+
+def _derived(results: FactorAugmentedRegressionResults, columns: pd.Index) -> Derived | None:
+    """None for a target that the data cannot give."""
+    given = results._record.inputs
+    if own := [name for name in columns if str(name) == given.name]:
+        return Derived(None, (own[0],), given.cumulative)
+    if given.formula is None:
+        return None
+    reads = tuple(given.formula.design({}).sources()[0])
+    known = reads and all(name in columns for name in reads)
+    return Derived(given.formula, reads, given.cumulative) if known else None
+
+
+def find_targets(
+    fits: Mapping[str, Callable[[pd.DataFrame], Any]],
+    train: pd.DataFrame,
+    horizons: tuple[int, ...],
+) -> tuple[dict[Any, Derived], tuple[str, ...]]:
+    """Fit the user's models once: the derived targets by label, and words on missing horizons."""
+    found: dict[Any, Derived] = {}
+    notes, kinds = [], dict[Any, set[str | None]]()
+    for model, fit in fits.items():
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", checks.EstimationWarning)
+                equations = regressions_in(fit(train.copy()))
+        except Exception:  # the windows report it
+            continue
+        for results in equations:
+            if (target := _derived(results, train.columns)) is not None:
+                label = target.reads[0] if target.formula is None else results._record.inputs.name
+                if results.horizon > 1:
+                    kinds.setdefault(label, set()).add(target.cumulative)
+                if target.formula or (target.cumulative and results.horizon > 1):
+                    found[label] = (
+                        target if label not in found or target.cumulative else found[label]
+                    )
+        fitted = {results.horizon for results in equations}
+        if fitted & set(horizons) and (absent := sorted(set(horizons) - fitted)):
+            notes.append(
+                f"{model} was not fitted for horizon {checks.listing(absent)}, and has no "
+                "forecasts there. A FactorAugmentedSystem takes several horizons."
+            )
+    if mixed := [label for label, kind in kinds.items() if len(kind) > 1]:
+        raise ValueError(
+            f"The regressions of {checks.listing(mixed)} differ in cumulative=, so they forecast "
+            "different things. Give them separate backtests."
+        )
+    return found, tuple(notes)

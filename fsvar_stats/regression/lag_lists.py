@@ -1,0 +1,39 @@
+"""Write ``L(x, [0, 1, 2])`` out as one term for each lag, so that each has a name of its own."""
+
+import ast
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import patsy
+
+
+def _spellings(code: str, evaluate: Callable[[ast.expr], Any]) -> list[str]:
+    """``code``, once for each choice from its lists of lags."""
+    text = code.strip().encode()  # ast counts bytes
+    for call in ast.walk(ast.parse(text, mode="eval")):
+        if not (isinstance(call, ast.Call) and getattr(call.func, "id", None) == "L"):
+            continue
+        for lags in [*call.args[1:], *(word.value for word in call.keywords if word.arg == "k")]:
+            if isinstance(found := evaluate(lags), list | tuple | range | np.ndarray):
+                if len(found) == 0:
+                    raise ValueError(f"{code} has an empty list of lags")
+                start, end = text[: lags.col_offset].decode(), text[lags.end_col_offset :].decode()
+                return [one for k in found for one in _spellings(f"{start}{k}{end}", evaluate)]
+    return [code]
+
+
+def written_out(terms: list[patsy.Term], evaluate: Callable[[ast.expr], Any]) -> list[patsy.Term]:
+    """``evaluate`` gives the value of a lag's expression."""
+    found = (
+        patsy.Term(
+            [
+                patsy.EvalFactor(code, factor.origin)
+                for code, factor in zip(codes, term.factors, strict=True)
+            ]
+        )
+        for term in terms
+        for codes in itertools.product(*(_spellings(f.code, evaluate) for f in term.factors))
+    )
+    return list(dict.fromkeys(found))

@@ -1,0 +1,109 @@
+"""Which rows a regression uses: those that are complete, and that read no excluded date."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data import align, checks
+from fsvar_stats.data.aliases import Dates
+from fsvar_stats.data.calendar import Calendar
+from fsvar_stats.data.checks import listing
+from fsvar_stats.numerics.arrays import Bools, Ints
+from fsvar_stats.regression.formula import Design
+from fsvar_stats.regression.inputs import Inputs
+
+
+def marked_dates(index: pd.Index, exclude: Dates, must_match: bool) -> Bools:
+    """The rows that ``exclude`` names, as ``loc`` would: "2020" is a whole year."""
+    rows, marked = pd.Series(range(len(index)), index), np.zeros(len(index), bool)
+    for item in (
+        exclude if isinstance(exclude, Iterable) and not isinstance(exclude, str) else [exclude]
+    ):
+        if isinstance(item, bool | np.bool_):
+            raise TypeError("exclude takes dates, not a mask. Pass data.index[mask].")
+        start, stop = (item.start, item.stop) if isinstance(item, slice) else (item, item)
+        if isinstance(index, pd.DatetimeIndex):
+            start = start.start_time if isinstance(start, pd.Period) else start
+            stop = stop.end_time.floor("s") if isinstance(stop, pd.Period) else stop
+        try:
+            found = rows.loc[start : stop : getattr(item, "step", None)].to_numpy()
+        except (TypeError, ValueError, KeyError):
+            found = np.zeros(0, int)
+        if must_match and found.size == 0:
+            raise ValueError(
+                f"exclude={item!r} matches no date in {Calendar.of(index, 'panel').span(index)}. "
+                'Give a date, a slice such as slice("2020-03", "2020-12"), or a list of these.'
+            )
+        marked[found] = True
+    return marked
+
+
+def estimation_rows(
+    inputs: Inputs, calendar: Calendar, lags: int, named: pd.DataFrame | None = None
+) -> tuple[range, Ints | None, tuple[str, ...]]:
+    """The origins from the first complete one to the last, those kept if not all are, and words
+    on any that are incomplete. ``named`` are the terms that name factors."""
+    length, h = len(inputs.terms), inputs.horizon
+    named = pd.DataFrame(index=range(length)) if named is None else named
+    unknown = np.isnan(np.column_stack([inputs.target[h:], inputs.terms, named]))
+    complete = np.flatnonzero(~unknown.any(axis=1) & (np.arange(length) >= lags))
+    names = [inputs.name, *inputs.term_names, *named]
+    if complete.size == 0:
+        empty = [name for name, column in zip(names, unknown.T, strict=True) if column.all()]
+        if any(re.search(r"\b(bs|cr|cc|te)\(.*\b[LD]\(", name) for name in empty):
+            raise ValueError(
+                f"{empty[0]} is empty: a spline cannot place its knots in a series that starts "
+                "with missing values. Lag the spline instead, as in L(bs(x, df=4), 1)."
+            )
+        raise ValueError(
+            f"No date has {listing(empty or names)} and the panel together at horizon {h}. "
+            "Check the dates, the lags and the horizon."
+        )
+    rows, wanted = range(complete[0], complete[-1] + 1), np.ones(length, bool)
+    if inputs.excluded is not None and inputs.reading is not None:
+        wanted = ~inputs.reading & (np.convolve(inputs.excluded, np.ones(lags + 1))[:length] == 0)
+    kept, words = complete[wanted[complete]], []
+    if len(kept) < min(len(complete), len(names) + 3):
+        raise ValueError(
+            f"exclude leaves {checks.plural(len(kept), 'row')}, too few. Exclude less."
+        )
+    row, column = np.nonzero((unknown & wanted[:, None])[rows.start : rows.stop])
+    if row.size:
+        # The earliest date that is missing is the cause; its lags only follow from it.
+        dates = rows.start + row + h * (column == 0)
+        words.append(
+            f"Left out {checks.plural(len(set(row)), 'row')} inside the sample for a missing "
+            f"target or term; the first is {names[column[dates.argmin()]]} at "
+            f"{calendar.label(inputs.dates[dates.min()])}. They are never filled."
+        )
+    return rows, None if len(kept) == len(rows) else kept, tuple(words)
+
+
+def excluding(
+    given: Inputs, exclude: Dates, own: pd.Index, design: Design | None, calendar: Calendar
+) -> Inputs:
+    """``own`` are the target's dates, which a formula's data share."""
+    length, h = len(given.terms), given.horizon
+    exclude = list(exclude) if isinstance(exclude, Iterator) else exclude
+    marked, rows = (
+        marked_dates(given.dates, exclude, True),
+        align.locate(given.dates, calendar, own, "endog"),
+    )
+    left = right = marked_dates(own, exclude, False)
+    left[rows[marked & (rows >= 0)]] = True
+    if design is not None:
+        left, right = design.reading(left)
+    if given.cumulative:
+        left = np.convolve(left, np.ones(h))[: len(left)] > 0
+    left, right = (marked | (side[rows] & (rows >= 0)) for side in (left, right))
+    note = f"Rows that read an excluded date are out: {checks.plural(int(marked.sum()), 'date')}, "
+    note += f"{calendar.span(given.dates[marked])}. The factors are still estimated from them."
+    return replace(
+        given,
+        excluded=marked[:length],
+        reading=left[h:] | right[:length],
+        notes=(*given.notes, note),
+    )

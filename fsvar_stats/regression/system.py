@@ -1,0 +1,123 @@
+"""Several targets and horizons on one set of factors."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data import checks
+from fsvar_stats.data.aliases import Cumulative, Data, Dates, Missing
+from fsvar_stats.regression.inputs import as_frames
+from fsvar_stats.regression.model import FactorAugmentedRegression
+from fsvar_stats.regression.system_results import FactorAugmentedSystemResults
+
+
+def _horizons(horizons: Any) -> list[int]:
+    found = [checks.count("Each of horizons", h) for h in np.ravel(horizons).tolist()]
+    if not found:
+        raise ValueError("horizons is empty. Give one, or a list such as [1, 6, 12].")
+    return found
+
+
+class FactorAugmentedSystem:
+    """One ``FactorAugmentedRegression`` for each target and horizon, on the same factors.
+
+    Parameters
+    ----------
+    endog : DataFrame or array
+        A column for each target.
+    exog : DataFrame or array, optional
+        Terms that every equation has.
+    horizons : int or list of int
+    panel, trend, standardize, missing, clip, cumulative, exclude
+        As for the single equation.
+
+    Examples
+    --------
+    >>> import fsvar_stats as fs
+    >>> panel = fs.datasets.simulate(rng=0).data
+    >>> formulas = ["y1 ~ y1", "y2 ~ y2"]
+    >>> many = fs.FactorAugmentedSystem.from_formulas(formulas, panel, horizons=[1, 3]).fit()
+    >>> list(many), many.params.shape
+    ([('y1', 1), ('y1', 3), ('y2', 1), ('y2', 3)], (5, 4))
+    """
+
+    def __init__(
+        self,
+        endog: Data,
+        exog: Data | None = None,
+        *,
+        panel: Data,
+        horizons: int | Sequence[int],
+        trend: Literal["c", "ct", "n"] = "c",
+        standardize: bool = True,
+        missing: Missing = "raise",
+        clip: float | None = None,
+        cumulative: Cumulative | None = None,
+        exclude: Dates | None = None,
+    ) -> None:
+        options: dict[str, Any] = {"standardize": standardize, "missing": missing, "clip": clip}
+        options |= {"trend": trend, "cumulative": cumulative, "exclude": exclude}
+        targets = as_frames({"endog": endog, "panel": panel})["endog"]
+        self._gather([
+            FactorAugmentedRegression(target, exog, panel=panel, horizon=h, **options)
+            for _, target in targets.items()
+            for h in _horizons(horizons)
+        ])  # fmt: skip
+
+    @classmethod
+    def from_formulas(
+        cls,
+        formulas: str | Sequence[str],
+        data: pd.DataFrame,
+        *,
+        horizons: int | Sequence[int],
+        panel: Data | None = None,
+        standardize: bool = True,
+        missing: Missing = "raise",
+        clip: float | None = None,
+        cumulative: Cumulative | None = None,
+        exclude: Dates | None = None,
+    ) -> Self:
+        """Each formula at each horizon; see ``FactorAugmentedRegression.from_formula``."""
+        options: dict[str, Any] = {"standardize": standardize, "missing": missing, "clip": clip}
+        options |= {"panel": panel, "cumulative": cumulative, "exclude": exclude}
+        system = cls.__new__(cls)
+        system._gather([
+            FactorAugmentedRegression.from_formula(formula, data, horizon=h, **options)
+            for formula in ([formulas] if isinstance(formulas, str) else formulas)
+            for h in _horizons(horizons)
+        ])  # fmt: skip
+        return system
+
+    def _gather(self, models: list[FactorAugmentedRegression]) -> None:
+        keys = [(model._inputs.name, model._inputs.horizon) for model in models]
+        if not keys:
+            raise ValueError("formulas is empty. Give at least one.")
+        if repeated := [key for i, key in enumerate(keys) if key in keys[:i]]:
+            raise ValueError(
+                f"Two equations have the label {repeated[0]}. Give each target and horizon once; "
+                'to fit one target twice, spell its left side differently, as in "I(y) ~ ...".'
+            )
+        if any(not model._panel.names.equals(models[0]._panel.names) for model in models):
+            raise ValueError(
+                "At horizon 0 a target is taken out of the panel, so the equations would not share "
+                "their factors. Pass a panel without the targets, or leave horizon 0 out."
+            )
+        self._models = models
+
+    def fit(
+        self, *, factors: int | str = "icp2", max_factors: int | None = None, **options: Any
+    ) -> FactorAugmentedSystemResults:
+        """Estimate the factors once, then each equation, with the single equation's arguments."""
+        models, shared = (
+            map(copy.copy, self._models),
+            self._models[0]._factors(factors, max_factors),
+        )
+        records = []
+        for model in models:
+            model._shared = shared
+            records.append(model.fit(factors=factors, **options)._record)
+        return FactorAugmentedSystemResults(tuple(records))

@@ -1,0 +1,157 @@
+"""The results of a system of regressions, and of its bootstrap."""
+
+from collections.abc import Iterator, Mapping
+from typing import Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.bootstrap.attenuation import standard_errors
+from fsvar_stats.bootstrap.results import RegressionBootstrap
+from fsvar_stats.bootstrap.results.records import RegressionBootstrapRecord
+from fsvar_stats.bootstrap.results.wald import wald_test
+from fsvar_stats.data import checks
+from fsvar_stats.data.aliases import BootstrapMethod, Restrictions, Seed
+from fsvar_stats.data.restrictions import read_restrictions
+from fsvar_stats.regression.comparison import table
+from fsvar_stats.regression.record import RegressionRecord
+from fsvar_stats.regression.resampling import bootstrap_regressions, checked_run
+from fsvar_stats.regression.results import FactorAugmentedRegressionResults
+from fsvar_stats.report.hypothesis import HypothesisTest
+from fsvar_stats.report.storage import Saveable
+from fsvar_stats.report.summary import Summary
+
+Key = tuple[str, int]
+_Result = TypeVar("_Result")
+
+
+class _Equations(Saveable, Mapping[Key, _Result], Generic[_Result]):
+    """A mapping from (target, horizon) to one equation's results."""
+
+    _equations: dict[Key, _Result]
+
+    def __getitem__(self, key: Key) -> _Result:
+        if key not in self._equations:
+            raise KeyError(f"{key!r} is no (target, horizon) of {checks.listing(self._equations)}.")
+        return self._equations[key]
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._equations)
+
+    def __len__(self) -> int:
+        return len(self._equations)
+
+    def _side_by_side(self, member: str) -> pd.DataFrame:
+        columns = {key: getattr(results, member) for key, results in self.items()}
+        return pd.concat(columns, axis=1, names=["target", "horizon"])
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """Terms by equations, with NaN where an equation lacks a term."""
+        return self._side_by_side("params")
+
+    @property
+    def bse(self) -> pd.DataFrame:
+        """The standard errors, shaped alike."""
+        return self._side_by_side("bse")
+
+    @property
+    def pvalues(self) -> pd.DataFrame:
+        """The p-values, shaped alike."""
+        return self._side_by_side("pvalues")
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {checks.plural(len(self), 'equation')}>"
+
+
+class FactorAugmentedSystemResults(
+    _Equations[FactorAugmentedRegressionResults], tag="regression system"
+):
+    """What ``FactorAugmentedSystem.fit`` returns: ordinary results by (target, horizon)."""
+
+    def __init__(self, record: tuple[RegressionRecord, ...]) -> None:
+        self._record = record
+        self._equations = {
+            (one.inputs.name, one.inputs.horizon): FactorAugmentedRegressionResults(one)
+            for one in record
+        }
+
+    def forecast(self) -> pd.DataFrame:
+        """Each equation's forecast from the last origin: dates predicted by targets."""
+        latest: dict[str, list[pd.Series]] = {}
+        for (target, _), results in self.items():
+            latest.setdefault(target, []).append(results.forecast().iloc[-1:])
+        return pd.DataFrame(
+            {target: pd.concat(parts) for target, parts in latest.items()}
+        ).sort_index()
+
+    def summary(self, *, digits: int | None = None) -> Summary:
+        """``fs.table`` of the equations, with the notes on their data."""
+        found = table(self, digits=3 if digits is None else digits)
+        notes = (
+            note
+            for one in self._record
+            for note in (*one.inputs.notes, *one.notes, *one.sample.notes)
+        )
+        found.add_extra_txt(
+            dict.fromkeys(note for note in notes if not note.startswith("Not controlled"))
+        )
+        return found
+
+    def bootstrap(
+        self,
+        reps: int = 999,
+        *,
+        method: BootstrapMethod = "sparse-var",
+        rng: Seed | None = None,
+        lags: int | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> "SystemBootstrap":
+        """As for one equation. A panel is drawn once for all, and the errors stay dependent."""
+        run = checked_run(self._record, reps, method, rng, checks.workers(n_jobs, progress))
+        return SystemBootstrap((tuple(self), tuple(bootstrap_regressions(self._record, run, lags))))
+
+
+class SystemBootstrap(_Equations[RegressionBootstrap], tag="regression system bootstrap"):
+    """Ordinary bootstraps by (target, horizon), whose draws belong together row by row."""
+
+    def __init__(
+        self, record: tuple[tuple[Key, ...], tuple[RegressionBootstrapRecord, ...]]
+    ) -> None:
+        self._record = record
+        self._equations = dict(zip(record[0], map(RegressionBootstrap, record[1]), strict=True))
+
+    @property
+    def corrected(self) -> pd.DataFrame:
+        """``params`` less their bias."""
+        return self._side_by_side("corrected")
+
+    @property
+    def names(self) -> list[str]:
+        """Every coefficient as ``wald_test`` names it, equation by equation: ``F1[INDPRO, 12]``."""
+        return [f"{term}[{y}, {h}]" for (y, h), boot in self.items() for term in boot.params.index]
+
+    def wald_test(self, constraints: Restrictions, *, alpha: float = 0.05) -> HypothesisTest:
+        """Test restrictions across equations, such as "F1[INDPRO, 12] = F1[PAYEMS, 12]".
+
+        A matrix has a column for each of ``names``.
+        """
+        matrix, values = read_restrictions(constraints, self.names)
+        parts = [record.corrected for record in self._record[1]]
+        errors = np.hstack([
+            part.noise * standard_errors(part.covariance) / standard_errors(part.covariances)
+            + part.shifts
+            for part in parts
+        ])  # fmt: skip
+        departure = matrix @ np.concatenate([part.estimate for part in parts]) - values.ravel()
+        h0 = constraints if isinstance(constraints, str) else "the restrictions hold"
+        return wald_test("Bootstrap Wald Test", h0, departure, errors @ matrix.T, alpha)
+
+    def summary(self, *, digits: int | None = None) -> Summary:
+        """``fs.table`` of the equations, with the bootstrap's notes."""
+        found = table(self, digits=3 if digits is None else digits)
+        found.add_extra_txt(
+            dict.fromkeys(note for boot in self.values() for note in boot._notes(None))
+        )
+        return found
