@@ -65,6 +65,7 @@ def test_naming_all_factors_changes_no_interval(panel):
     assert_allclose(*(far.selected for far in fits))
 
 
+@pytest.mark.filterwarnings("ignore:The bias correction is larger")
 def test_the_bootstrap_undoes_the_attenuation_of_a_cube():
     rng = np.random.default_rng(0)
     f = rng.normal(size=5000)
