@@ -179,7 +179,10 @@ def table(
     body = Table.of("", ["", *headings], rows)
     notes = [_BELOW[stats] + " * p < 0.1, ** p < 0.05, *** p < 0.01." * stars]
     if any(column.corrected for column in columns):
-        notes.append("Bootstrap estimates are corrected for the bias from estimating the factors.")
+        notes.append(
+            "Bootstrap estimates are corrected for the bias from estimating the factors. Their "
+            "p-values come from the draws, which can be skewed, and not from the t ratio."
+        )
     return Summary(
         "Regression Results",
         [Table(body.title, body.header, body.rows, rule=2 * len(terms))],
