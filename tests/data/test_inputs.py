@@ -94,8 +94,9 @@ def test_small_panels_fit_with_smaller_maxima(shape):
 
 def test_exact_identities_fit(panel):
     data = panel.assign(twice=2 * panel["y1"], spread=panel["y2"] - panel["y3"])
-    for options in ({}, {"lam": 0, "lags": 1}):
-        res = fs.FactorSparseVAR(data).fit(**options)
+    with pytest.warns(fs.EstimationWarning, match="not identified"):
+        unpenalised = fs.FactorSparseVAR(data).fit(lam=0, lags=1)
+    for res in (fs.FactorSparseVAR(data).fit(), unpenalised):
         assert_allclose(res.forecast(3)["twice"], 2 * res.forecast(3)["y1"])
         assert "26" in str(res.summary())
     with pytest.raises(ValueError, match="exact combinations.*at most 1"):

@@ -65,9 +65,8 @@ def test_naming_all_factors_changes_no_interval(panel):
     assert_allclose(*(far.selected for far in fits))
 
 
-@pytest.mark.filterwarnings("ignore:The bias correction is larger")
-def test_the_bootstrap_undoes_the_attenuation_of_a_cube():
-    rng = np.random.default_rng(0)
+def cube_estimates(seed):
+    rng = np.random.default_rng(seed)
     f = rng.normal(size=5000)
     data = pd.DataFrame(np.outer(f, np.full(20, 0.7)) + rng.normal(size=(5000, 20))).add_prefix("x")
     y = pd.Series(0.5 * f**3).shift() + rng.normal(size=5000)
@@ -75,9 +74,15 @@ def test_the_bootstrap_undoes_the_attenuation_of_a_cube():
         "y ~ F1 + I(F1**3)", data.assign(y=y), panel=data, horizon=1, standardize=False
     )
     far = model.fit(factors=1, sparse=False)
+    return far.params[1:], far.bootstrap(39, rng=0, lags=0).corrected[1:]
+
+
+@pytest.mark.filterwarnings("ignore:The bias correction is larger")
+def test_the_bootstrap_undoes_the_attenuation_of_a_cube():
+    plain, corrected = np.mean([cube_estimates(seed) for seed in range(8)], axis=0)
     true = [0, 0.5 * (9.8 / 10.8) ** -4.5]  # H is the signal's share to the power 1.5
-    assert abs(far.params.iloc[-1] - true[-1]) > 0.2
-    assert_allclose(far.bootstrap(39, rng=0, lags=0).corrected[1:], true, atol=0.09)
+    assert np.abs(plain - true).min() > 0.1
+    assert_allclose(corrected, true, atol=0.05)
 
 
 def test_a_column_or_variable_with_a_factors_name_wins(panel):

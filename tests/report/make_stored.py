@@ -1,7 +1,8 @@
 """Write a result of each class in the current format, with what each should show when opened.
 
 Run ``python -m tests.report.make_stored`` when a format or a class is added. It never replaces a
-file: those of earlier releases have to keep opening as they are.
+file: those of earlier releases have to keep opening as they are. Run it on the oldest dependencies
+and without pyarrow, since a pickle of pandas objects needs what wrote it.
 """
 
 import io
