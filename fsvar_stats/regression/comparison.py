@@ -40,7 +40,7 @@ class _Column:
     target: str
     values: pd.DataFrame
     facts: tuple[Any, ...]
-    corrected: bool = False
+    draws: int = 0
 
 
 def _column(results: Any, stats: str) -> _Column:
@@ -55,7 +55,7 @@ def _column(results: Any, stats: str) -> _Column:
         held = results._record
         counts = held.nobs, held.factors, len(held.selected_names)
         facts = held.horizon, *held.span.split(" to ", 1), *counts, held.rsquared, "bootstrap"
-        return _Column(held.target, values, facts, True)
+        return _Column(held.target, values, facts, results.reps)
     if isinstance(results, FactorAugmentedRegressionResults):
         record = results._record
         ends = map(record.sample.calendar.label, record.dates[[0, -1]])
@@ -178,11 +178,13 @@ def table(
             )
     body = Table.of("", ["", *headings], rows)
     notes = [_BELOW[stats] + " * p < 0.1, ** p < 0.05, *** p < 0.01." * stars]
-    if any(column.corrected for column in columns):
+    if draws := [column.draws for column in columns if column.draws]:
         notes.append(
             "Bootstrap estimates are corrected for the bias from estimating the factors. Their "
             "p-values come from the draws, which can be skewed, and not from the t ratio."
         )
+        if stars and (least := 2 / (min(draws) + 1)) >= 0.01:
+            notes.append(f"With {min(draws)} draws no p-value is below {least:.2g}. Take more.")
     return Summary(
         "Regression Results",
         [Table(body.title, body.header, body.rows, rule=2 * len(terms))],

@@ -118,6 +118,11 @@ def bootstrap_regressions(
         *(_labelled(*one, world, run) for one in zip(records, found, notes, strict=True)),
         strict=True,
     )
+    if len(records) > 1:
+        warnings = tuple(
+            [f"{one.inputs.name} at horizon {one.inputs.horizon}: {text}" for text in texts]
+            for one, texts in zip(records, warnings, strict=True)
+        )
     verdicts.warn(itertools.chain(*warnings), world.settled)
     return list(results)
 

@@ -35,7 +35,8 @@ def marked_dates(index: pd.Index, exclude: Dates, must_match: bool) -> Bools:
         if must_match and found.size == 0:
             raise ValueError(
                 f"exclude={item!r} matches no date in {Calendar.of(index, 'panel').span(index)}. "
-                'Give a date, a slice such as slice("2020-03", "2020-12"), or a list of these.'
+                'Give a date, a slice from early to late such as slice("2020-03", "2020-12"), or a '
+                "list of these. They are labels of the index, not positions."
             )
         marked[found] = True
     return marked
@@ -88,10 +89,14 @@ def excluding(
     """``own`` are the target's dates, which a formula's data share."""
     length, h = len(given.terms), given.horizon
     exclude = list(exclude) if isinstance(exclude, Iterator) else exclude
-    marked, rows = (
-        marked_dates(given.dates, exclude, True),
-        align.locate(given.dates, calendar, own, "endog"),
-    )
+    if isinstance(exclude, tuple) and sum(not isinstance(item, slice) for item in exclude) == 2:
+        checks.warn(f"exclude={exclude!r} names single dates. For those between, give a slice.")
+    rows = align.locate(given.dates, calendar, own, "endog")
+    seen = (np.arange(len(rows)) < length) | (rows >= 0)  # not the dates that are only forecast
+    marked = np.zeros_like(seen)
+    marked[seen] = marked_dates(given.dates[seen], exclude, True)
+    if not marked.any():
+        return given
     left = right = marked_dates(own, exclude, False)
     left[rows[marked & (rows >= 0)]] = True
     if design is not None:

@@ -180,6 +180,7 @@ def test_no_forecast_changes_when_later_rows_do(panel):
         ("y1 ~ F1.shift(-1)", {}, {}, "is a lead"),
         ("y1 ~ L(y1, [])", {}, {}, "empty list of lags"),
         ("y1 ~ 1", {"exclude": ["2005", "2020-03"]}, {}, "'2020-03' matches no date"),
+        ("y1 ~ 1", {"horizon": 24, "exclude": "2010-06"}, {}, "matches no date"),
         ("y1 ~ 1", {"exclude": slice("2000-03", None)}, {}, "exclude leaves 1 row"),
         ("y1 ~ bs(L(y2, 1), df=4)", {}, {}, "Lag the spline instead"),
     ],
@@ -187,3 +188,12 @@ def test_no_forecast_changes_when_later_rows_do(panel):
 def test_bad_input(panel, formula, options, fit, message):
     with pytest.raises(ValueError, match=message):
         FAR.from_formula(formula, panel, **{"horizon": 1} | options).fit(**fit)
+
+
+def test_an_empty_exclude_leaves_every_row_and_a_pair_is_no_range(panel):
+    def rows(exclude):
+        return FAR.from_formula("y1 ~ 1", panel, horizon=1, exclude=exclude).fit(factors=1).nobs
+
+    assert rows([]) == len(panel) - 1
+    with pytest.warns(fs.EstimationWarning, match="give a slice"):
+        assert rows(("2003-01", "2003-12")) == len(panel) - 5

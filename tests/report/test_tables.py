@@ -110,3 +110,11 @@ def test_what_the_factors_mean(panel, res):
     largest = {name for f in shares for name in res.loadings[f].abs().nlargest(3).index}
     panels = res.plot_loadings(top=3, groups=groups, fig=Figure()).axes
     assert {label.get_text() for label in panels[0].get_yticklabels()} == largest
+
+
+def test_a_table_says_when_few_draws_cap_its_stars(panel):
+    far = fs.FactorAugmentedRegression(panel["y1"] + 1000, panel=panel, horizon=1).fit(factors=1)
+    boot = far.bootstrap(39, rng=0, method="wild")
+    assert "no p-value is below 0.05" in str(fs.table(boot))
+    assert boot.pvalues.min() == pytest.approx(0.05)
+    assert "no p-value" not in str(fs.table(far))
