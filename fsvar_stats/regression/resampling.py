@@ -120,7 +120,7 @@ def bootstrap_regressions(
     )
     if len(records) > 1:
         warnings = tuple(
-            [f"{one.inputs.name} at horizon {one.inputs.horizon}: {text}" for text in texts]
+            [f"{text} ({one.inputs.name}, horizon {one.inputs.horizon})" for text in texts]
             for one, texts in zip(records, warnings, strict=True)
         )
     verdicts.warn(itertools.chain(*warnings), world.settled)
