@@ -7,11 +7,13 @@ other module is private.
 from fsvar_stats import datasets, moved
 from fsvar_stats.data.checks import EstimationWarning
 from fsvar_stats.evaluation.backtest import backtest
+from fsvar_stats.evaluation.rolling import rolling_connectedness
 from fsvar_stats.regression.comparison import table
 from fsvar_stats.regression.model import FactorAugmentedRegression
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
 from fsvar_stats.regression.system import FactorAugmentedSystem
 from fsvar_stats.report.storage import load
+from fsvar_stats.responses.projections import LocalProjections
 from fsvar_stats.var.factor_count import select_factors
 from fsvar_stats.var.model import FactorSparseVAR
 from fsvar_stats.var.results import FactorSparseVARResults
@@ -27,9 +29,11 @@ __all__ = [
     "FactorAugmentedSystem",
     "FactorSparseVAR",
     "FactorSparseVARResults",
+    "LocalProjections",
     "backtest",
     "datasets",
     "load",
+    "rolling_connectedness",
     "select_factors",
     "table",
 ]

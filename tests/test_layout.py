@@ -13,10 +13,10 @@ import fsvar_stats as fs
 LAYERS = [
     "evaluation",
     "var",
-    "regression",
-    "bootstrap",
     "networks",
     "responses",
+    "regression",
+    "bootstrap",
     "datasets",
     "report",
     "data",

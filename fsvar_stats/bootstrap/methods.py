@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fsvar_stats.bootstrap.loadings import standard_errors
 from fsvar_stats.bootstrap.noise import VarNoise, WildNoise
 from fsvar_stats.bootstrap.seeds import trial_generators
 from fsvar_stats.bootstrap.world import World
@@ -16,6 +15,7 @@ from fsvar_stats.data.factor_space import DEFAULT_FACTORS
 from fsvar_stats.data.panel import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.numerics.factors import pca, selectors
+from fsvar_stats.numerics.regression.least_squares import regression_errors
 from fsvar_stats.numerics.var import covariance, dynamics
 from fsvar_stats.numerics.var.idiosyncratic import LARGEST_ROOT, fit_law
 from fsvar_stats.numerics.var.likelihood import Likelihood, maximise
@@ -135,7 +135,7 @@ def _generating(
     turn = pca.nearest_rotation(components.loadings, loadings)
     factors, loadings = left @ right @ turn * math.sqrt(len(z)), loadings @ turn
     # The loadings' sampling errors add to their length, and each draw adds its own again.
-    errors = standard_errors(*components.split(z)).reshape(loadings.shape) ** 2
+    errors = regression_errors(*components.split(z)).reshape(loadings.shape) ** 2
     share = 1 - errors.sum(axis=0) / np.maximum((loadings**2).sum(axis=0), 1e-300)
     loadings *= np.sqrt(np.maximum(share, 0.5))
     if components.count > r:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fsvar_stats.data import checks
 
-_PURPOSES = ("draw", "trial", "bias")
+_PURPOSES = ("draw", "trial", "bias", "links")
 _TRIALS = 12
 
 
@@ -30,6 +30,6 @@ class Seeds:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
 
-def trial_generators() -> list[np.random.Generator]:
+def trial_generators(count: int = _TRIALS) -> list[np.random.Generator]:
     """For the few panels that check a world. They never change, so no seed decides the world."""
-    return [Seeds(0).generator("trial", i) for i in range(_TRIALS)]
+    return [Seeds(0).generator("trial", i) for i in range(count)]

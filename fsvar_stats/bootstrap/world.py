@@ -13,6 +13,15 @@ from fsvar_stats.numerics.factors import pca, scaling
 _LOST_FACTOR = 0.3  # H's singular values are near one for the factors that a draw recovers
 
 
+def floored(rotation: Floats) -> Floats:
+    """A draw can lose a weak factor. H is then nearly singular, and its plain inverse would swamp
+    the errors of the strong factors too."""
+    if rotation.size == 0:
+        return rotation
+    left, sizes, right = np.linalg.svd(rotation)
+    return left * np.maximum(sizes, _LOST_FACTOR) @ right
+
+
 @dataclass(frozen=True)
 class Estimate:
     """A drawn panel in its own model units, with its components.
@@ -36,10 +45,7 @@ class Estimate:
     @property
     def estimand(self) -> Floats:
         """The true loadings in the rotation of the draw's factors, lined up with the data's."""
-        # A draw can lose a weak factor. H is then nearly singular, and its plain inverse would
-        # swamp the errors of the strong factors too.
-        left, sizes, right = np.linalg.svd(self.wind)
-        return self.truth @ (left / np.maximum(sizes, _LOST_FACTOR)) @ right
+        return self.truth @ np.linalg.inv(floored(self.wind)).T
 
 
 @dataclass(frozen=True)
@@ -71,15 +77,19 @@ class World:
         x += self.common
         return self.estimate(x)
 
-    def estimate(self, x: Floats) -> Estimate:
-        """Do to a drawn panel all that was done to the data, at the same r."""
+    def treated(self, x: Floats) -> scaling.Scaled:
+        """A drawn panel with the data's gaps, clipped, filled and scaled as they were."""
         r, treatment = self.factors.shape[1], self.treatment
         if self.gaps is not None:
             x = np.where(self.gaps, np.nan, x)
         if treatment.clip is not None:
             x = np.clip(x, *scaling.clip_bounds(x, treatment.clip))
-        scaled = scaling.fill_and_rescale(x, r, treatment.standardize)
-        components = pca.principal_components(scaled.z, r, self.root)
+        return scaling.fill_and_rescale(x, r, treatment.standardize)
+
+    def estimate(self, x: Floats) -> Estimate:
+        """Do to a drawn panel all that was done to the data, at the same r."""
+        scaled = self.treated(x)
+        components = pca.principal_components(scaled.z, self.factors.shape[1], self.root)
         factors = scaled.z @ components.projection
         # The estimand is the loadings over the sample's standard deviations, here the draw's.
         truth = self.loadings / scaled.scale[:, None]

@@ -32,6 +32,8 @@ Source: TypeAlias = str | os.PathLike | IO[Any]
 Axes: TypeAlias = _Axes | Sequence[_Axes] | np.ndarray
 """One of matplotlib's axes, or one for each of a plot's panels."""
 
+Cumulate: TypeAlias = int | Mapping[Any, int] | pd.Series
+"""How often responses are summed: 0, 1 or 2, for all or by name."""
 Cumulative: TypeAlias = Literal["sum", "mean"]
 Missing: TypeAlias = Literal["raise", "drop-col", "fill-em"]
 PenaltyName: TypeAlias = Literal["adaptive", "lasso"]

@@ -4,7 +4,9 @@ import inspect
 import math
 import numbers
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -16,8 +18,25 @@ class EstimationWarning(UserWarning):
     """The result was computed, but probably not from the model or data that were meant."""
 
 
+_HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
+
+
+@contextmanager
+def holding_warnings() -> Iterator[list[str]]:
+    """Collect this thread's messages instead. Python's filters are shared among threads."""
+    held: list[str] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue an ``EstimationWarning`` that points at the caller's own line."""
+    if (held := _HELD.get()) is not None:
+        held.append(message)
+        return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith("fsvar_stats."):
         level, frame = level + 1, frame.f_back
@@ -81,6 +100,15 @@ def number(name: str, value: Any, *, positive: bool = False, most: float = math.
         upper = "finite" if most == math.inf else f"at most {most:g}"
         raise ValueError(f"{name} must be {lower} and {upper}; got {value!r}.")
     return real
+
+
+def nonzero(name: str, value: Any) -> float:
+    """A finite number of either sign."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number; got {value!r}.")
+    if not math.isfinite(value) or value == 0:
+        raise ValueError(f"{name} must be finite and not 0; got {value!r}.")
+    return float(value)
 
 
 def significance(alpha: Any) -> float:

@@ -48,6 +48,15 @@ def factor_space(panel: Panel, argument: str, most: Any) -> FactorSpace:
                 f"{argument}={r} is too many for {length} rows of {width} series. "
                 f"Use at most {carried}."
             )
+    if panel.observed is not None and (slow := panel.observed.slow) is not None and len(slow) < r:
+        few = f"slow names only {len(slow)} series"
+        if most is not None:
+            raise ValueError(
+                f"{few}, too few for {argument}={r}. Name at least as many as there are factors, "
+                "and better many more."
+            )
+        r = len(slow)
+        notes.append(f"As {few}, at most {checks.plural(r, 'factor')} were tried.")
     sample = panel.scaled(r)
     components = principal_components(sample.z, r)
     if components.usable < r and most is not None:

@@ -37,17 +37,18 @@ def order_grid(
     factor_lags: Any = None,
     max_lags: Any = None,
     max_factor_lags: Any = None,
+    observed: int = 0,
 ) -> tuple[OrderGrid, tuple[str, ...]]:
     """All candidates, and notes on maxima that had to shrink."""
-    length, width = shape
+    (length, width), most = shape, factors[-1] + observed
     p, p_notes = lags_to_try("lags", lags, max_lags, length)
-    q, q_notes = lags_to_try("factor_lags", factor_lags, max_factor_lags, length, factors[-1] or 1)
+    q, q_notes = lags_to_try("factor_lags", factor_lags, max_factor_lags, length, most or 1)
     limits.check_cells(
         f"The Gram matrix for {width:,} series and {p[-1]} lags",
         p[-1] * width**2,
         "Lower lags or max_lags, or use fewer series.",
     )
-    if factors[-1] == 0:
+    if most == 0:
         ignored = ("There are no factors, so factor_lags is 0.",) if factor_lags else ()
         q, q_notes = range(1), ignored
     return OrderGrid(factors, p, q), p_notes + q_notes

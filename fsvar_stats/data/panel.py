@@ -9,7 +9,9 @@ import pandas as pd
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.checks import listing, plural
-from fsvar_stats.numerics.arrays import Bools, Floats
+from fsvar_stats.data.companions import Observed
+from fsvar_stats.data.names import factor_names
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors import scaling
 from fsvar_stats.numerics.factors.pca import principal_components
 
@@ -58,6 +60,36 @@ class Sample:
     bounds: Floats
     basis: Floats
     notes: tuple[str, ...]
+    observed: Observed | None = None
+
+    @property
+    def wide(self) -> Floats:
+        """``z``, followed by any observed factors."""
+        return self.z if self.observed is None else np.hstack([self.z, self.observed.values])
+
+    @property
+    def slow(self) -> Ints | None:
+        """The series that do not answer the observed factors within the period."""
+        return None if self.observed is None else self.observed.slow
+
+    def factor_names(self, r: int) -> pd.Index:
+        """Of r estimated factors, and then the observed ones."""
+        names = factor_names(r)
+        return names if self.observed is None else names.append(self.observed.names)
+
+    def factor_units(self, r: int) -> tuple[Floats, Floats]:
+        """The location and scale that put those in their own units."""
+        if self.observed is None:
+            return np.zeros(r), np.ones(r)
+        return np.r_[np.zeros(r), self.observed.location], np.r_[np.ones(r), self.observed.scale]
+
+    def holding(self, wide: Floats, gaps: Bools) -> Self:
+        """With these values in place of its own."""
+        width, observed = len(self.names), self.observed
+        if observed is None:
+            return replace(self, z=wide, gaps=gaps)
+        observed = replace(observed, values=wide[:, width:])
+        return replace(self, z=wide[:, :width], gaps=gaps, observed=observed)
 
     def frame(self, values: Floats) -> pd.DataFrame:
         """Label a T x N array."""
@@ -70,11 +102,15 @@ class Sample:
         inside = (x > self.bounds[0] + margin) & (x < self.bounds[1] - margin)
         return np.where(inside & ~self.gaps, x, np.nan)
 
+    def _as_rows(self, data: Any) -> Any:
+        """One row, as ``data.loc[date]`` gives it, becomes a frame."""
+        is_row = isinstance(data, pd.Series) and self.names.isin(data.index).all()
+        return data.to_frame().T if is_row else data
+
     def match(self, data: Any, argument: str) -> pd.DataFrame:
         """The model's series from new data: by name, or by position in an array."""
-        if isinstance(data, pd.Series) and self.names.isin(data.index).all():
-            data = data.to_frame().T  # one row, as data.loc[date] gives it
-        elif not frames.is_labelled(data) and np.ndim(data) == 1 and len(self.names) > 1:
+        data = self._as_rows(data)
+        if not frames.is_labelled(data) and np.ndim(data) == 1 and len(self.names) > 1:
             data = np.atleast_2d(data)
         frame = frames.as_frame(data, argument)
         if not frames.is_labelled(data) and frame.shape[1] == len(self.names):
@@ -108,23 +144,32 @@ class Sample:
         )
         return z, gaps, notes
 
-    def appended(self, data: Any) -> Self:
+    def treated(self, frame: pd.DataFrame, data: Any, argument: str, observed: Any) -> Self:
+        """The rows ``frame``, which ``match`` took from ``data``, treated as this sample's were."""
+        if self.observed is not None:
+            observed = self.observed.at(observed, self._as_rows(data), frame.index, self.calendar)
+        elif observed is not None:
+            raise ValueError("observed was given, but the model has no observed factors.")
+        z, gaps, notes = self.convert(frame, argument)
+        return replace(
+            self, z=z, gaps=gaps, index=frame.index, notes=self.notes + notes, observed=observed
+        )
+
+    def appended(self, data: Any, observed: Any = None) -> Self:
         """This sample, followed by new rows."""
         frame = self.match(data, "new")
         if not frames.is_labelled(data):
             frame.index = self.calendar.after(self.index, len(frame))
         index = self.calendar.join(self.index, frame.index, "new")
-        z, gaps, notes = self.convert(frame, "new")
-        z, gaps = np.vstack([self.z, z]), np.vstack([self.gaps, gaps])
-        return replace(self, z=z, gaps=gaps, index=index, notes=self.notes + notes)
+        new = self.treated(frame, data, "new", observed)
+        wide, gaps = np.vstack([self.wide, new.wide]), np.vstack([self.gaps, new.gaps])
+        return replace(new, index=index).holding(wide, gaps)
 
-    def applied(self, data: Any) -> Self:
+    def applied(self, data: Any, observed: Any = None) -> Self:
         """Other rows, treated as this sample's were."""
         frame = self.match(data, "other")
         calendar = self.calendar.for_other(self.index, frame.index, "other")
-        other = replace(self, calendar=calendar, index=frame.index)
-        z, gaps, notes = other.convert(frame, "other")
-        return replace(other, z=z, gaps=gaps, notes=self.notes + notes)
+        return replace(self, calendar=calendar).treated(frame, data, "other", observed)
 
 
 @dataclass(frozen=True)
@@ -138,6 +183,7 @@ class Panel:
     treatment: Treatment
     bounds: Floats
     notes: tuple[str, ...]
+    observed: Observed | None = None
 
     @classmethod
     def checked(cls, data: Any, argument: str, treatment: Treatment) -> Self:
@@ -161,6 +207,19 @@ class Panel:
         notes += _trend_notes(values, names) + calendar.notes
         return cls(values, frame.index, names, calendar, treatment, bounds, notes)
 
+    def observing(self, observed: Any, slow: Any, offered: pd.Index) -> Self:
+        """With observed factors. ``offered`` are the series before any were dropped."""
+        if observed is None:
+            if slow is not None:
+                raise ValueError(
+                    "slow only serves to identify observed factors. Pass observed too."
+                )
+            return self
+        if slow is not None:
+            slow = np.flatnonzero(self.names.isin(offered[frames.positions(offered, slow, "slow")]))
+        frame = pd.DataFrame(self.values, self.index, self.names, copy=False)
+        return replace(self, observed=Observed.checked(observed, frame, self.calendar, slow))
+
     @property
     def has_gaps(self) -> bool:
         """Whether anything has to be filled."""
@@ -179,7 +238,7 @@ class Panel:
                 notes = (*notes, f"No series is observed at {dates}; those rows are all filled.")
         return Sample(
             scaled.z, gaps, self.index, self.names, self.calendar, self.treatment,
-            scaled.location, scaled.scale, self.bounds, basis.loadings, notes,
+            scaled.location, scaled.scale, self.bounds, basis.loadings, notes, self.observed,
         )  # fmt: skip
 
 

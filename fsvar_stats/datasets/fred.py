@@ -23,6 +23,7 @@ _TRANSFORMS: dict[int, Callable[[pd.DataFrame], pd.DataFrame]] = {
     6: lambda x: np.log(x).diff().diff(),
     7: lambda x: (x / x.shift() - 1).diff(),
 }
+_DIFFERENCES = {1: 0, 2: 1, 3: 2, 4: 0, 5: 1, 6: 2, 7: 2}
 _MONTHLY_GROUPS = (
     "Output and income",
     "Labor market",
@@ -53,6 +54,14 @@ class FredData:
     raw: pd.DataFrame
     tcodes: pd.Series
     groups: pd.Series | None
+
+    @property
+    def integration(self) -> pd.Series:
+        """How often each series' code differences it: 0, 1 or 2.
+
+        As ``cumulate``, it turns responses into those of the levels, or of their logs.
+        """
+        return self.tcodes.map(_DIFFERENCES).rename("integration")
 
     def transform(self, outliers: float | None = None) -> pd.DataFrame:
         """Apply the codes, keeping the rows of ``raw``; rows lost to differencing are NaN.

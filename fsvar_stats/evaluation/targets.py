@@ -3,7 +3,6 @@
 Every other model is scored on the same target, by applying the left side to its forecast path.
 """
 
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -81,8 +80,7 @@ def find_targets(
     notes, kinds = [], dict[Any, set[str | None]]()
     for model, fit in fits.items():
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", checks.EstimationWarning)
+            with checks.holding_warnings():
                 equations = regressions_in(fit(train.copy()))
         except Exception:  # the windows report it
             continue

@@ -1,7 +1,6 @@
 """Fit one model on one window, and forecast from each origin until the next refit."""
 
 import functools
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 from statsmodels.tsa.vector_ar.var_model import VARResultsWrapper
 
 from fsvar_stats.data.calendar import Calendar, is_dated
-from fsvar_stats.data.checks import EstimationWarning, listing
+from fsvar_stats.data.checks import holding_warnings, listing
 from fsvar_stats.evaluation.targets import Derived, regressions_in
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
@@ -40,8 +39,7 @@ class Window:
         ends = range(self.train, len(self.rows) + 1)
         found = np.full((len(ends), len(self.horizons), len(self.targets)), np.nan)
         failures: list[tuple[int, str]] = []
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", EstimationWarning)  # backtest has warned once
+        with holding_warnings():  # backtest has warned once
             try:
                 results, seen = self.fit(self.rows.iloc[: self.train].copy()), self.train
             except Exception as error:

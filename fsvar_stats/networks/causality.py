@@ -45,7 +45,7 @@ def causality_test(
     if shocks.is_plain_var:
         controls = np.flatnonzero(~np.isin(series, causing))
     else:
-        controls = _controls(y, past, tested, controls, (width - system.components.count) * p)
+        controls = _controls(y, past, tested, controls, (width - system.components.estimated) * p)
     first, count = len(controls), len(controls) + len(tested)
     triangle = _triangle(past[:, np.r_[controls, tested]], y)
     explained, left = triangle[first:count, count:], triangle[count:, count:]
@@ -64,7 +64,7 @@ def causality_test(
         f"F test on {plural(p, 'lag')}, {errors}, with "
         f"{plural(first, 'control')}{'' if shocks.is_plain_var else ' from double selection'}.",
     )
-    if system.components.count and not shocks.uses_likelihood:
+    if system.components.estimated and not shocks.uses_likelihood:
         notes += ("With so many series the test rejects too often within a small factor's group.",)
     return HypothesisTest(
         title="Granger Causality Test",

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Axes, Figure, Groups
 from fsvar_stats.data.names import groups_of
 from fsvar_stats.data.optional import require
+from fsvar_stats.networks.connectedness import directional
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.report import network_plots
 from fsvar_stats.report.codec import saved_as
@@ -30,6 +32,17 @@ def default_threshold(kind: str, weights: Floats) -> float:
     if kind == "granger" or pairs.sum() <= width:
         return KINDS[kind]
     return max(KINDS[kind], float(np.partition(weights[pairs], -width)[-width]))
+
+
+def percentages(title: str, table: pd.DataFrame, digits: int | None) -> Table:
+    """A connectedness table, with the largest net senders first."""
+    ordered = table.sort_values("net", ascending=False, kind="stable")
+    decimals = 1 if digits is None else checks.count("digits", digits, most=15)
+    rows = (
+        [str(name), *(fixed(100 * share, decimals) for share in row)]
+        for name, row in zip(ordered.index, ordered.to_numpy(), strict=True)
+    )
+    return Table.of(title, ["series", *table.columns], rows, screen_rows=15)
 
 
 @saved_as("network record")
@@ -83,6 +96,23 @@ class Network(Saveable, tag="network"):
         )
 
     @property
+    def table(self) -> pd.DataFrame:
+        """For connectedness, each series' shares: ``to``, ``from``, ``net`` and ``factors``.
+
+        ``from`` is the share of its variance that others' idiosyncratic shocks cause, and ``to``
+        the sum of the shares of theirs that it causes. The threshold plays no part.
+        """
+        record = self._record
+        if record.common is None:
+            raise AttributeError('Only a network of kind="connectedness" has a table and a total.')
+        return directional(record.weights, record.common, record.names)
+
+    @property
+    def total(self) -> float:
+        """The total connectedness: the mean of ``table["from"]``."""
+        return float(self.table["from"].mean())
+
+    @property
     def _linked(self) -> Bools:
         weights = self._record.weights
         return (weights >= self.threshold) & (weights > 0) & ~np.eye(len(weights), dtype=bool)
@@ -117,14 +147,19 @@ class Network(Saveable, tag="network"):
     def summary(self, groups: Groups | None = None, *, digits: int | None = None) -> Summary:
         """The strongest edges and, given each series' group, counts by group."""
         record, edges = self._record, self.edges
-        left = {"Kind": self.kind, "Sample": record.span, "Threshold": fixed(self.threshold)}
+        left: dict[str, Any] = {
+            "Kind": self.kind,
+            "Sample": record.span,
+            "Threshold": fixed(self.threshold),
+        }
         right: dict[str, Any] = {"No. Series": len(record.names), "Connected": len(self.active)}
         right["Edges"] = len(edges)
         if record.common is not None:
-            own = np.diag(record.weights).mean()
-            left["Share of the factors"] = fixed(record.common.mean())
-            right["Share of other series"] = fixed(1 - record.common.mean() - own)
+            left["Share of the factors, %"] = fixed(100 * record.common.mean(), 1)
+            right["Total connectedness, %"] = fixed(100 * self.total, 1)
         tables = [Table.facts(left, right)]
+        if record.common is not None:
+            tables.append(percentages("Connectedness in percent", self.table, digits))
         if groups is not None:
             tables.append(self._group_table(groups_of(self._record.names, groups)))
         rows = (

@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks, limits
-from fsvar_stats.networks import spectra
+from fsvar_stats.networks import connectedness, spectra
 from fsvar_stats.networks.causality import artefacts
+from fsvar_stats.networks.links import LinkTests
 from fsvar_stats.networks.precision import MOST_SERIES, Precision, estimate_precision
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.parallel import Workers
@@ -34,10 +36,10 @@ def checked_frequencies(freqs: Any, width: int) -> Floats:
     return values
 
 
-def frequencies_in(band: Any) -> Floats:
-    """A fixed grid on [0, pi], cut to the band and with its ends."""
+def checked_band(band: Any) -> tuple[float, float] | None:
+    """Its two ends, in radians."""
     if band is None:
-        return _GRID
+        return None
     ends = np.ravel(band)
     if (
         ends.shape != (2,)
@@ -48,6 +50,13 @@ def frequencies_in(band: Any) -> Floats:
             f"band must be (low, high) in radians, within [0, pi]; got {band!r}. For periods of 18 "
             "to 96 rows use (2 * pi / 96, 2 * pi / 18)."
         )
+    return float(ends[0]), min(float(ends[1]), math.pi)
+
+
+def frequencies_in(band: Any) -> Floats:
+    """A fixed grid on [0, pi], cut to the band and with its ends."""
+    if (ends := checked_band(band)) is None:
+        return _GRID
     return np.union1d(ends, _GRID[(ends[0] <= _GRID) & (ends[1] >= _GRID)])
 
 
@@ -58,6 +67,30 @@ class Measures:
     shocks: Shocks
     names: pd.Index
     _precisions: dict = field(default_factory=dict)
+
+    @cached_property
+    def tests(self) -> LinkTests:
+        """Of the sparse VAR's links."""
+        return LinkTests(self.shocks, self.names)
+
+    def connectedness(self, horizon: Any, band: Any) -> tuple[Floats, Floats, tuple[str, ...]]:
+        """The factors' shares, and the idiosyncratic ones."""
+        horizon, ends = checks.count("horizon", horizon, 1, limits.MAX_PERIODS), checked_band(band)
+        with np.errstate(over="ignore", invalid="ignore"):
+            common, weights = connectedness.shares(self.shocks, horizon, ends)
+        notes = [f"Weights are shares of the variance of {horizon}-step forecast errors."]
+        if ends is not None:
+            notes.append(
+                f"They count the frequencies from {ends[0]:.3g} to {ends[1]:.3g} radians only, and "
+                "add up over bands to the whole."
+            )
+            if any(0 < end < 2 * math.pi / horizon for end in ends):
+                notes.append(
+                    f"{horizon} steps cannot resolve cycles as long as the band's. Raise horizon."
+                )
+        if dynamics.spectral_radius(self.shocks.forecaster.system.coef) >= 1:
+            notes.append("The sparse VAR is not stable, so the shares do not settle.")
+        return common, weights, tuple(notes)
 
     def spectrum(
         self,
@@ -79,7 +112,7 @@ class Measures:
         if nu != math.inf and checks.number("nu", nu) < 1:
             raise ValueError(f"nu must be at least 1 (soft thresholding); got {nu}.")
         # The level refers to standardised series, so that it does not depend on their units.
-        spread, units = train.std(axis=0), system.coef.tocoo()
+        spread, units = train[:, : len(self.names)].std(axis=0), system.coef.tocoo()
         ratios = spread[units.col % len(spread)] / spread[units.row]
         coef = spectra.threshold_coefficients(system.coef, level / ratios, nu)
         radius, notes = dynamics.spectral_radius(coef), []
@@ -107,7 +140,7 @@ class Measures:
             forecaster = self.shocks.forecaster
             v, loadings = (
                 forecaster.system.innovations(forecaster.train)[1],
-                forecaster.system.components.loadings,
+                forecaster.system.components.lost,
             )
             self._precisions[method, level] = estimate_precision(
                 v, loadings, method, level, workers

@@ -1,5 +1,6 @@
 """statsmodels' covariance types and the cosine one, checked and in a form that can be saved."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +11,7 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.contrast import ContrastResults
 
 from fsvar_stats.data import checks
+from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.regression import overlap, robust
 from fsvar_stats.numerics.regression.augmented import Equation
@@ -254,7 +256,12 @@ def _labels(key: str, given: Any, dates: pd.Index, rows: Ints) -> Any:
 
 
 def allow_for_events(
-    covariance: Covariance, y: Floats, design: Floats, names: tuple[str, ...], labels: list[str]
+    covariance: Covariance,
+    y: Floats,
+    design: Floats,
+    names: Sequence[str],
+    dates: pd.Index,
+    calendar: Calendar,
 ) -> tuple[Covariance, tuple[str, ...]]:
     """A robust variance has nothing to go on where a term, among ``names``, marks a few dates."""
     events = robust.event_rows(design[:, : len(names)], covariance.span)
@@ -265,16 +272,16 @@ def allow_for_events(
     rare = checks.listing(name for name, rows in zip(names, events.T, strict=False) if rows.any())
     cause = f"Only a few dates decide the coefficient of {rare or 'a term'}"
     if covariance.default or covariance.kind == "EWC":
-        dates = checks.listing((labels[i] for i in np.flatnonzero(events.any(axis=1))), 4)
+        marked = checks.listing(map(calendar.label, dates[events.any(axis=1)]), 4)
         note = (
             f"{cause}, so the errors' variance at those dates is taken from the others. On the "
-            f"left side they are {dates}."
+            f"left side they are {marked}."
         )
         return replace(covariance, events=events), (note,)
     if covariance.kind in ("HC2", "HC3") and exact.any():
         raise ValueError(
-            f"{covariance.kind} is undefined, since a term fits {labels[exact.argmax()]} exactly. "
-            "Leave cov_type out."
+            f"{covariance.kind} is undefined, since a term fits "
+            f"{calendar.label(dates[exact.argmax()])} exactly. Leave cov_type out."
         )
     message = (
         f"{cause}, so its {covariance.kind} standard error is far too small and its p-value means "

@@ -13,7 +13,7 @@ from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.factor_space import factors_to_try
 from fsvar_stats.data.lag_grid import at_maximum, joint_orders
 from fsvar_stats.data.names import is_factor, lag_names
-from fsvar_stats.data.panel import Sample, Treatment
+from fsvar_stats.data.panel import Panel, Sample, Treatment
 from fsvar_stats.data.penalties import checked_penalty
 from fsvar_stats.numerics.arrays import Ints
 from fsvar_stats.numerics.factors.pca import Components, idiosyncratic_for_fitting
@@ -233,7 +233,9 @@ class FactorAugmentedRegression:
         checks.choice("near_twins", near_twins, ("omit", "control"))
         cells = (len(self._panel.names) * (panel_lags + 1)) ** 2 * sparse
         limits.check_cells("The candidates' Gram matrix", cells, "Lower panel_lags.")
-        sample, components, notes = self._factors(factors, max_factors)
+        sample, components, notes = self._shared or estimate_factors(
+            self._panel, factors, max_factors
+        )
         factor_lags, panel_lags = factor_lags * (components.count > 0), panel_lags * sparse
         paths, xi = idiosyncratic_for_fitting(sample.z, components)
         given, named = named_factors(given, sample, paths, factor_lags)
@@ -269,9 +271,11 @@ class FactorAugmentedRegression:
                 _panel_terms(sample, given) if sparse else equation.barred[:0], fixed, candidates
             )
         coef, controls = equation.select(y, fixed, candidates)
-        labels = [calendar.label(date) for date in equation.response(given.dates)]
+        dates = equation.response(given.dates)
         design = np.hstack([fixed, candidates[:, controls.kept]])
-        cov, cov_notes = covariance.allow_for_events(cov, y, design, given.term_names, labels)
+        cov, cov_notes = covariance.allow_for_events(
+            cov, y, design, given.term_names, dates, calendar
+        )
         cov_notes += covariance.check_persistence(cov, y, design, fixed.shape[1])
         if controls.skipped.size:
             names = lag_names(sample.names, range(panel_lags + 1))
@@ -292,20 +296,22 @@ class FactorAugmentedRegression:
         )
         return FactorAugmentedRegressionResults(record)
 
-    def _factors(self, factors: Any, most: Any) -> tuple[Sample, Components, tuple[str, ...]]:
-        if self._shared is not None:
-            return self._shared
-        if factors is None:
-            raise TypeError('factors must be a number or a name such as "icp2"; got None.')
-        space = factors_to_try(self._panel, factors, most, (*SELECTORS, "joint"))
-        r, notes = space.components.count, space.notes
-        if factors == "joint":
-            r, _, _ = joint_orders(space.sample.z, space.components, range(r + 1), Penalty())
-        elif isinstance(factors, str):
-            r = space.select(factors)
-        if isinstance(factors, str):
-            notes += at_maximum("factors", r, space.components.count)
-        return *space.narrowed(self._panel, r), notes
+
+def estimate_factors(
+    panel: Panel, factors: Any, most: Any
+) -> tuple[Sample, Components, tuple[str, ...]]:
+    """For ``fit``'s arguments ``factors`` and ``max_factors``, with notes on the choice."""
+    if factors is None:
+        raise TypeError('factors must be a number or a name such as "icp2"; got None.')
+    space = factors_to_try(panel, factors, most, (*SELECTORS, "joint"))
+    r, notes = space.components.count, space.notes
+    if factors == "joint":
+        r, _, _ = joint_orders(space.sample.z, space.components, range(r + 1), Penalty())
+    elif isinstance(factors, str):
+        r = space.select(factors)
+    if isinstance(factors, str):
+        notes += at_maximum("factors", r, space.components.count)
+    return *space.narrowed(panel, r), notes
 
 
 def _barred(sample: Sample, given: inputs.Inputs, lags: int) -> Ints:

@@ -109,12 +109,9 @@ class FactorAugmentedRegressionResults(Saveable, OLSHabits, tag="regression"):
         cov = covariance.checked_covariance(
             cov_type, cov_kwds, use_t, record.sample.index, record.equation
         )
-        labels, design = (
-            [*map(record.sample.calendar.label, record.dates)],
-            record.design(record.controls),
-        )
+        design, calendar = record.design(record.controls), record.sample.calendar
         cov, notes = covariance.allow_for_events(
-            cov, record.y, design, record.inputs.term_names, labels
+            cov, record.y, design, record.inputs.term_names, record.dates, calendar
         )
         kept = tuple(note for note in record.notes if not note.startswith(covariance.OWN_NOTES))
         return type(self)(replace(record, covariance=cov, notes=kept + notes))

@@ -10,7 +10,7 @@ import pandas as pd
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Cumulative, Data, Dates, Missing
 from fsvar_stats.regression.inputs import as_frames
-from fsvar_stats.regression.model import FactorAugmentedRegression
+from fsvar_stats.regression.model import FactorAugmentedRegression, estimate_factors
 from fsvar_stats.regression.system_results import FactorAugmentedSystemResults
 
 
@@ -114,7 +114,7 @@ class FactorAugmentedSystem:
         """Estimate the factors once, then each equation, with the single equation's arguments."""
         models, shared = (
             map(copy.copy, self._models),
-            self._models[0]._factors(factors, max_factors),
+            estimate_factors(self._models[0]._panel, factors, max_factors),
         )
         records = []
         for model in models:

@@ -96,3 +96,14 @@ def group_legend(fig: Any, panel: Any, colours: dict[str, Any], whole: bool) -> 
         fig.legend(marks, labels, loc="outside lower center", ncols=3, **style)
     else:
         panel.legend(marks, labels, **style)
+
+
+def legend_below(fig: Any, panel: Any, whole: bool) -> None:
+    """A panel's legend in one row: below the ``whole`` figure if that is ours, or else inside."""
+    marks, labels = panel.get_legend_handles_labels()
+    if whole:
+        fig.legend(
+            marks, labels, loc="outside lower center", ncols=len(marks), frameon=False, fontsize=9
+        )
+    else:
+        panel.legend(marks, labels, fontsize=8)

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from fsvar_stats.data.calendar import Calendar
+from fsvar_stats.data.companions import Observed
 from fsvar_stats.data.panel import Sample, Treatment
 from fsvar_stats.numerics import lasso
 from fsvar_stats.numerics.arrays import Floats
@@ -25,6 +26,7 @@ _RECORDS: dict[str, type] = {
     "calendar": Calendar,
     "treatment": Treatment,
     "sample": Sample,
+    "observed": Observed,
     "components": pca.Components,
     "penalty": lasso.Penalty,
     "order scores": orders.OrderScores,

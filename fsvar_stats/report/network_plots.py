@@ -1,7 +1,6 @@
-"""Plots of networks, impulse responses and variance shares."""
+"""Plots of networks and connectedness."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,16 +8,14 @@ import pandas as pd
 
 from fsvar_stats.data.aliases import Axes, Figure
 from fsvar_stats.data.optional import require
-from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.report.canvas import (
     BLUE,
-    GREY,
     MOST_LABELS,
     ORANGE,
     group_colours,
     panels,
     plain,
-    whole_ticks,
+    time_axis,
 )
 
 _MOST_EDGES = 1_000
@@ -77,42 +74,26 @@ def chords(
     return fig
 
 
-def impulse_responses(
-    values: Floats,
-    responses: Sequence[Any],
-    impulses: Sequence[Any],
+def rolling(
+    total: pd.Series,
+    common: pd.Series,
+    net: pd.DataFrame,
+    title: str,
     ax: Axes | None,
     fig: Figure | None,
 ) -> Figure:
-    """``values`` is periods x responses x impulses."""
-    rows, columns = len(responses), len(impulses)
-    size = 1.5 + 2.4 * columns, 1 + 1.8 * rows
-    fig, axes = panels(ax, fig, rows * columns, columns, size, sharex=True)
-    for panel, (i, j) in zip(axes, np.ndindex(rows, columns), strict=True):
-        panel.axhline(0, color=GREY, linewidth=0.7)
-        panel.plot(values[:, i, j], color=BLUE)
-        panel.set_title(
-            f"{plain(impulses[j], 16)} \N{RIGHTWARDS ARROW} {plain(responses[i], 16)}", fontsize=9
-        )
-        panel.tick_params(labelsize=8)
-        whole_ticks(panel.xaxis)
-    return fig
-
-
-def variance_shares(
-    parts: Floats, names: Sequence[Any], ax: Axes | None, fig: Figure | None
-) -> Figure:
-    """``parts`` is series x steps x (factors, own, others)."""
-    fig, axes = panels(ax, fig, len(names), 2, (9, 0.8 + 2.2 * math.ceil(len(names) / 2)))
-    steps = np.arange(1, parts.shape[1] + 1)
-    for panel, name, shares in zip(axes, names, parts, strict=True):
-        for k, (label, colour) in enumerate(
-            {"factors": BLUE, "own": GREY, "others": ORANGE}.items()
-        ):
-            panel.bar(
-                steps, shares[:, k], bottom=shares[:, :k].sum(axis=1), color=colour, label=label
-            )
-        panel.set(title=plain(name), xlabel="steps ahead", ylim=(0, 1))
-        whole_ticks(panel.xaxis)
-    axes[0].legend(fontsize=8, ncols=3, loc="lower left")
+    """Shares over time in percent, and below them a panel for each column of ``net``."""
+    count, time = 1 + net.shape[1], time_axis(total.index)
+    fig, axes = panels(ax, fig, count, 1, (9, 2 + 1.8 * count), sharex=True)
+    axes[0].plot(time, 100 * total.to_numpy(), color=BLUE, label="total: from other series")
+    if common.any():
+        axes[0].plot(time, 100 * common.to_numpy(), color=ORANGE, label="from the factors")
+        axes[0].legend(frameon=False, fontsize=9)
+    axes[0].set(title=title, ylabel="% of the variance")
+    for panel, (name, path) in zip(axes[1:], net.items(), strict=True):
+        panel.fill_between(time, 100 * path.to_numpy(), color=BLUE, alpha=0.6, linewidth=0)
+        panel.axhline(0, color="black", linewidth=0.6)
+        panel.set_title(f"{plain(name)}, net", fontsize=9)
+        panel.set_ylabel("%")
+    axes[-1].set_xlabel("end of the window")
     return fig

@@ -1,84 +1,79 @@
 """Impulse responses and variance decompositions, shaped as those of statsmodels' VAR."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data import checks, frames, limits
-from fsvar_stats.data.aliases import Axes, Figure, Names
-from fsvar_stats.data.names import factor_names
+from fsvar_stats.bootstrap.runs import Run
+from fsvar_stats.data import checks, frames
+from fsvar_stats.data.aliases import Axes, Figure, Names, Seed
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.report import network_plots
+from fsvar_stats.report import response_plots
+from fsvar_stats.report.storage import Saveable
 from fsvar_stats.report.summary import Summary
-from fsvar_stats.report.table import Table, fixed
-from fsvar_stats.responses.shocks import Shocks
+from fsvar_stats.report.table import Table, bound_labels, fixed
+from fsvar_stats.responses.impulse_record import ImpulseRecord, finite
+from fsvar_stats.responses.results import checked_levels
 
-_SHOWN = 4  # series and shocks in a plot that names none
-
-
-class _ByShock:
-    """Some series' reactions to the r + N shocks."""
-
-    def __init__(self, shocks: Shocks, names: pd.Index, periods: int, response: Names) -> None:
-        self._shocks, self._rows = shocks, frames.positions(names, response, "response")
-        self._factors = shocks.forecaster.system.components.count
-        factors = [f"{f} (factor)" if f in names else f for f in factor_names(self._factors)]
-        self.periods = periods
-        self.names = names[self._rows].tolist()
-        self.shock_names = [*factors, *names.tolist()]
-        cells = (periods + 1) * len(self._rows) * len(self.shock_names)
-        limits.check_cells("The responses", cells, "Name a few series with response=.")
-
-    def _check_width(self) -> None:
-        width = len(self.shock_names) - self._factors
-        limits.check_width("Orthogonalising", width, limits.MAX_DENSE_SERIES, "Use irfs.")
-
-    @staticmethod
-    def _pick(names: list[Any], wanted: Any, argument: str, default: int = _SHOWN) -> list[int]:
-        found = frames.positions(pd.Index(names, tupleize_cols=False), wanted, argument).tolist()
-        if wanted is not None and len(found) > 12:
-            raise ValueError(f"A plot shows at most 12 of {argument}; got {len(found)}.")
-        return found[:default] if wanted is None else found
+_SHOWN, _MOST_SHOWN = 4, 12  # series in a plot that names none; series or shocks in any
 
 
-def _finite(values: Floats) -> Floats:
-    if not np.isfinite(values).all():
-        raise ValueError("The responses overflow, as the VAR is explosive. Use fewer periods.")
-    return values
+def _pick(names: list[Any], wanted: Any, argument: str) -> list[int]:
+    found = frames.positions(pd.Index(names, tupleize_cols=False), wanted, argument).tolist()
+    if wanted is not None and len(found) > _MOST_SHOWN:
+        raise ValueError(f"A plot shows at most {_MOST_SHOWN} of {argument}; got {len(found)}.")
+    return found[:_SHOWN] if wanted is None else found
 
 
-class ImpulseResponses(_ByShock):
-    """What ``irf`` returns. Arrays are indexed [period, response, shock], in the data's units.
+class _ByShock(Saveable):
+    """Some series' reactions to the factors' shocks and the N idiosyncratic ones."""
 
-    Attributes
-    ----------
-    names, shock_names : list
-        The responding series; the factors' shocks, then each series' idiosyncratic one.
-    periods : int
-        The last period; the first is 0.
-    """
+    _record: ImpulseRecord
 
-    def __init__(
-        self, shocks: Shocks, names: pd.Index, scale: Floats, periods: int, response: Names
-    ) -> None:
-        super().__init__(shocks, names, periods, response)
-        self._scale = scale
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Release 0.1.0 pickled attributes."""
+        shocks, rows = state["_shocks"], state["_rows"]
+        width = shocks.forecaster.train.shape[1]
+        names, scale = state["shock_names"][-width:], state.get("_scale", np.ones(width))
+        self._record = ImpulseRecord(
+            shocks, pd.Index(names, tupleize_cols=False), scale, rows, state["periods"]
+        )
+
+    @property
+    def periods(self) -> int:
+        """The last period."""
+        return self._record.periods
+
+    @property
+    def names(self) -> list[Any]:
+        """The responding series."""
+        return self._record.series[self._record.rows].tolist()
+
+    @property
+    def shock_names(self) -> list[Any]:
+        """The factors' shocks, then each series' idiosyncratic one."""
+        return [*self._record.factor_names, *self._record.series]
+
+    def _cut(self, shown: int) -> str:
+        return f"{shown} of {len(self.names):,} responses" * (shown < len(self.names))
+
+
+class ImpulseResponses(_ByShock, tag="impulse responses"):
+    """What ``irf`` returns. Arrays are indexed [period, response, shock], in the data's units."""
 
     @cached_property
     def irfs(self) -> Floats:
         """Responses to a factor shock of 1, or an idiosyncratic shock of 1 in the series' units."""
-        blocks = self._shocks.responses(self._rows, self.periods + 1)
-        values = np.array([np.hstack([f, xi / self._scale]) for f, xi in blocks])
-        return _finite(values * self._scale[self._rows, None])
+        return self._record.values(orth=False)
 
     @cached_property
     def orth_irfs(self) -> Floats:
         """Responses to orthogonalised shocks. Within each block they depend on the order."""
-        self._check_width()
-        values = np.array(list(self._shocks.orthogonal(self._rows, self.periods + 1)))
-        return _finite(values * self._scale[self._rows, None])
+        return self._record.values(orth=True)
 
     @property
     def cum_effects(self) -> Floats:
@@ -90,6 +85,91 @@ class ImpulseResponses(_ByShock):
         """``orth_irfs``, cumulated."""
         return self.orth_irfs.cumsum(axis=0)
 
+    def bootstrap(
+        self,
+        reps: int = 999,
+        *,
+        rng: Seed | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> Self:
+        """The same responses with bands, for ``conf_int``, ``summary`` and ``plot``.
+
+        The time grows with the number of responses, so name the ones that you need in ``irf``.
+
+        Examples
+        --------
+        >>> import fsvar_stats as fs
+        >>> res = fs.FactorSparseVAR(fs.datasets.simulate(200, 20, rng=0).data).fit(factors=1)
+        >>> lower, upper = res.irf(6, response="y1").bootstrap(99, rng=0).conf_int(orth=True)
+        >>> lower.shape
+        (7, 1, 21)
+        """
+        record, workers = self._record, checks.workers(n_jobs, progress)
+        shape = len(record.shocks.forecaster.train), len(record.series)
+        run = Run.checked(reps, "sparse-var", rng, workers, shape, record.kept_by_draw)
+        return type(self)(replace(record, bands=record.draw_bands(run)))
+
+    def conf_int(
+        self, alpha: float = 0.05, *, orth: bool = False, cumulative: bool = False
+    ) -> tuple[Floats, Floats]:
+        """The lower and the upper bounds, each shaped like ``irfs``, for one period at a time.
+
+        They correct the estimates' bias, and have width where the lasso dropped a link.
+        """
+        if self._record.bands is None:
+            raise ValueError("These responses have no bands yet. Call bootstrap() on them first.")
+        flags = checks.flag("orth", orth), checks.flag("cumulative", cumulative)
+        lower, upper = self._record.bounds(checks.significance(alpha), *flags)
+        return lower, upper
+
+    def _values(self, orth: bool, cumulative: bool) -> Floats:
+        values = self.orth_irfs if checks.flag("orth", orth) else self.irfs
+        return values.cumsum(axis=0) if checks.flag("cumulative", cumulative) else values
+
+    def _choose(self, impulse: Names | None, response: Names | None) -> tuple[list[int], list[int]]:
+        rows, count = _pick(self.names, response, "response"), len(self._record.factor_names)
+        if impulse is not None:
+            return rows, _pick(self.shock_names, impulse, "impulse")
+        own = (count + self._record.rows[rows]).tolist()
+        return rows, [*range(min(count, _MOST_SHOWN - len(own))), *own]
+
+    def _shock_label(self, j: int) -> str:
+        own = j >= len(self._record.factor_names) and self._record.factor_names
+        return f"idiosyncratic {self.shock_names[j]}" if own else str(self.shock_names[j])
+
+    def _title(self, orth: bool, cumulative: bool, rows: list[int], columns: list[int]) -> str:
+        kind = "orthogonalised shocks of 1 s.d." if orth else "shocks of 1"
+        shocks = f"{len(columns)} of {len(self.shock_names):,} shocks"
+        cuts = [self._cut(len(rows)), shocks * (len(columns) < len(self.shock_names))]
+        shown = f"\nshowing {' and '.join(filter(None, cuts))}" * any(cuts)
+        return f"{'Cumulated responses' if cumulative else 'Responses'} to {kind}{shown}"
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        orth: bool = False,
+        cumulative: bool = False,
+        impulse: Names | None = None,
+        response: Names | None = None,
+        digits: int | None = None,
+    ) -> Summary:
+        """The responses that ``plot`` shows, with any bands."""
+        (rows, columns), bands = self._choose(impulse, response), self._record.bands
+        parts = [self._values(orth, cumulative)]
+        parts += self.conf_int(alpha, orth=orth, cumulative=cumulative) if bands else ()
+        body = (
+            [self._shock_label(j), str(self.names[i]), h, *(part[h, i, j] for part in parts)]
+            for j in columns
+            for i in rows
+            for h in range(self.periods + 1)
+        )
+        header = ["shock", "series", "period", "response", *bound_labels(alpha)][: 3 + len(parts)]
+        title = self._title(orth, cumulative, rows, columns).replace("\n", ", ")
+        notes = bands.notes if bands else ("Call bootstrap() for bands.",)
+        return Summary("Impulse Responses", [Table.of(title, header, body, 30)], notes, digits)
+
     def plot(
         self,
         orth: bool = False,
@@ -97,39 +177,50 @@ class ImpulseResponses(_ByShock):
         impulse: Names | None = None,
         response: Names | None = None,
         cumulative: bool = False,
+        alpha: float | Sequence[float] | None = (0.32, 0.05),
         ax: Axes | None = None,
         fig: Figure | None = None,
     ) -> Figure:
-        """A row for each ``response`` and a column for each ``impulse``: by default the first 4."""
-        rows = self._pick(self.names, response, "response")
-        columns = self._pick(self.shock_names, impulse, "impulse")
-        values = (self.orth_irfs if checks.flag("orth", orth) else self.irfs)[:, rows][..., columns]
-        values = values.cumsum(axis=0) if checks.flag("cumulative", cumulative) else values
-        labels = [self.names[i] for i in rows], [self.shock_names[j] for j in columns]
-        return network_plots.impulse_responses(values, *labels, ax, fig)
+        """A row for each ``response`` and a column for each ``impulse``, with any bands.
+
+        By default these are the first 4 series, the factors' shocks and those series' own. The
+        title says what is left out.
+        """
+        rows, columns = self._choose(impulse, response)
+
+        def shown(values: Floats) -> Floats:
+            return values[..., rows, :][..., columns].reshape(*values.shape[:-2], -1)
+
+        values, levels = shown(self._values(orth, cumulative)), checked_levels(alpha)
+        bands = {
+            level: shown(self._record.bounds(level, orth, cumulative))
+            for level in (levels if self._record.bands else [])
+        }
+        labels = [
+            f"{self._shock_label(j)}\n\N{RIGHTWARDS ARROW} {self.names[i]}"
+            for i in rows
+            for j in columns
+        ]
+        title = self._title(orth, cumulative, rows, columns)
+        return response_plots.grid(values, bands, labels, title, len(columns), ax, fig)
 
 
-class VarianceDecomposition(_ByShock):
-    """What ``fevd`` returns.
+class VarianceDecomposition(_ByShock, tag="variance decomposition"):
+    """What ``fevd`` returns."""
 
-    Attributes
-    ----------
-    decomp : array
-        Indexed [series, step, shock]: each orthogonalised shock's share of the forecast error's
-        variance, from one step ahead to ``periods``.
-    names, shock_names : list
-    """
-
-    def __init__(self, shocks: Shocks, names: pd.Index, periods: int, response: Names) -> None:
-        super().__init__(shocks, names, periods, response)
-        self._check_width()
-        squares = np.cumsum([block**2 for block in shocks.orthogonal(self._rows, periods)], axis=0)
-        self.decomp = (_finite(squares) / squares.sum(axis=2, keepdims=True)).transpose(1, 0, 2)
+    @cached_property
+    def decomp(self) -> Floats:
+        """Indexed [series, step, shock]: each orthogonalised shock's share of the forecast error's
+        variance, from one step ahead to ``periods``."""
+        with np.errstate(over="ignore"):
+            squares = finite((self._record.values(orth=True)[:-1] ** 2).cumsum(axis=0))
+        return (squares / squares.sum(axis=2, keepdims=True)).transpose(1, 0, 2)
 
     def _parts(self) -> Floats:
         """Series x steps x (factors, own, other series)."""
-        common = self.decomp[:, :, : self._factors].sum(axis=2)
-        own = self.decomp[np.arange(len(self._rows)), :, self._factors + self._rows]
+        rows, count = self._record.rows, len(self._record.factor_names)
+        common = self.decomp[:, :, :count].sum(axis=2)
+        own = self.decomp[np.arange(len(rows)), :, count + rows]
         return np.stack([common, own, np.maximum(1 - common - own, 0)], axis=2)
 
     def summary(self, *, digits: int | None = None) -> Summary:
@@ -148,7 +239,9 @@ class VarianceDecomposition(_ByShock):
         self, response: Names | None = None, *, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
         """Those three shares by step, for the series named or the first 4."""
-        rows = self._pick(self.names, response, "response")
-        return network_plots.variance_shares(
-            self._parts()[rows], [self.names[i] for i in rows], ax, fig
+        rows = _pick(self.names, response, "response")
+        title = ", ".join(
+            filter(None, ["Shares of the forecast errors' variance", self._cut(len(rows))])
         )
+        names = [self.names[i] for i in rows]
+        return response_plots.variance_shares(self._parts()[rows], names, title, ax, fig)

@@ -6,43 +6,63 @@ from functools import cached_property
 from itertools import islice
 
 import numpy as np
+from scipy import sparse
 
-from fsvar_stats.numerics.arrays import Bools, Floats, Ints
+from fsvar_stats.data.panel import Sample
+from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.factors.pca import idiosyncratic_for_fitting
 from fsvar_stats.numerics.forecast.forecasters import SystemForecaster
 from fsvar_stats.numerics.parallel import one_blas_thread
 from fsvar_stats.numerics.var import covariance, dynamics
+from fsvar_stats.numerics.var.debiased import Debiasing
 from fsvar_stats.numerics.var.likelihood import Expected, maximise
 from fsvar_stats.numerics.var.system import residual_covariance
+from fsvar_stats.report.codec import saved_as
 
 MOST_FOR_LIKELIHOOD = 2_000  # series
 
 
+@saved_as("shocks")
 @dataclass(frozen=True)
 class Shocks:
     """In model units. The two blocks of shocks are taken to be uncorrelated."""
 
     forecaster: SystemForecaster
-    gaps: Bools | None = None
+    sample: Sample | None = None  # the estimation sample; a pickle of 0.1.0 lacks it
 
     @cached_property
+    def _fit(self) -> tuple[Expected, sparse.csr_array]:
+        """``parts``, and the links that were selected on them. There is always one lag."""
+        system = self.forecaster.system
+        z, components = system.components.latent(self.forecaster.train)
+        coef = system.coef if system.lags else sparse.csr_array((z.shape[1], z.shape[1]))
+        if not self.uses_likelihood:
+            xi = idiosyncratic_for_fitting(self.forecaster.train, system.components)[1]
+            return Expected.known(xi, dynamics.lag_order(coef)), coef
+        gaps = np.zeros(z.shape, bool) if self.sample is None else self.sample.gaps
+        with one_blas_thread():
+            fit = maximise(z, gaps, components, coef)
+            return fit.expected(), fit.values.coef
+
+    @property
     def parts(self) -> Expected:
         """The idiosyncratic parts and their lags, for tests of their links.
 
         The two-step parts mix the series that share a factor, so these are the likelihood's
-        unless there are no factors, or too many series for it.
+        unless no factors are estimated, or there are too many series for it.
         """
-        z, system = self.forecaster.train, self.forecaster.system
-        if not self.uses_likelihood:
-            return Expected.known(idiosyncratic_for_fitting(z, system.components)[1], system.lags)
-        gaps = np.zeros(z.shape, bool) if self.gaps is None else self.gaps
+        return self._fit[0]
+
+    @cached_property
+    def debiasing(self) -> Debiasing:
+        """What frees the links of the lasso's shrinkage and selection."""
         with one_blas_thread():
-            return maximise(z, gaps, system.components, system.coef).expected()
+            return Debiasing.of(*self._fit, robust=not self.is_plain_var)
 
     @property
     def uses_likelihood(self) -> bool:
         """Whether ``parts`` are the likelihood's."""
-        width, r = self.forecaster.system.components.loadings.shape
+        width, r = self.forecaster.system.components.lost.shape
         return r > 0 and width <= MOST_FOR_LIKELIHOOD
 
     @property
@@ -61,8 +81,8 @@ class Shocks:
         u, v = system.innovations(self.forecaster.train)
         sigma = residual_covariance(v, system.link_counts)
         if not (self.is_plain_var and covariance.is_positive_definite(sigma, 1e-12)):
-            sigma = covariance.regularise(v, system.components.loadings).sigma
-        return residual_covariance(u, system.factor_coef.shape[1]), sigma
+            sigma = covariance.regularise(v, system.components.lost).sigma
+        return residual_covariance(u, system.factor_regressors), sigma
 
     def responses(self, rows: Ints, count: int) -> Iterator[tuple[Floats, Floats]]:
         """For h = 0, ..., count - 1: how the series ``rows`` answer a unit u, and a unit v."""
@@ -79,28 +99,3 @@ class Shocks:
         """The same for shocks of one standard deviation, by each block's Cholesky factor."""
         roots = [np.linalg.cholesky(sigma) if sigma.size else sigma for sigma in self.covariances]
         return (np.hstack([f @ roots[0], xi @ roots[1]]) for f, xi in self.responses(rows, count))
-
-    def connectedness(self, horizon: int) -> tuple[Floats, Floats]:
-        """Diebold and Yilmaz's generalised shares: N x r and N x N, whose rows add up to one.
-
-        The two blocks of shocks are orthogonal, so each has an exact share of the variance.
-        Generalised shares overlap, and are scaled to that within each block.
-        """
-        sigmas, rows = self.covariances, np.arange(len(self.covariances[1]))
-        shares = [np.zeros((len(rows), len(sigma))) for sigma in sigmas]
-        variances = np.zeros((2, len(rows), 1))
-        for blocks in self.responses(rows, horizon):
-            for share, variance, block, sigma in zip(
-                shares, variances, blocks, sigmas, strict=True
-            ):
-                moved = block @ sigma
-                share += moved**2 / np.diag(sigma)
-                variance += (moved * block).sum(axis=1, keepdims=True)
-        common, own = (
-            share
-            * variance
-            / variances.sum(axis=0)
-            / np.maximum(share.sum(1, keepdims=True), 1e-300)
-            for share, variance in zip(shares, variances, strict=True)
-        )
-        return common, own

@@ -34,14 +34,14 @@ class PanelResults(Saveable):
     def fittedvalues(self) -> pd.DataFrame:
         """One-step predictions in the data's units, dated by the period predicted."""
         sample, forecaster = self._record.sample, self._record.forecaster
-        values = forecaster.fitted(sample.z) * self._scale + self._location
+        values = forecaster.fitted(sample.wide) * self._scale + self._location
         return pd.DataFrame(values, sample.index[forecaster.start :], self._names)
 
     @property
     def resid(self) -> pd.DataFrame:
         """One-step errors in the data's units, against the data as filled and clipped."""
         sample, forecaster = self._record.sample, self._record.forecaster
-        errors = sample.z[forecaster.start :, forecaster.targets] - forecaster.fitted(sample.z)
+        errors = sample.z[forecaster.start :, forecaster.targets] - forecaster.fitted(sample.wide)
         return pd.DataFrame(errors * self._scale, sample.index[forecaster.start :], self._names)
 
     def forecast(
@@ -69,13 +69,17 @@ class PanelResults(Saveable):
         parts = self._ahead(common), self._ahead(own), self._ahead(se)
         return Forecast(*parts, history, sample.calendar, method)
 
-    def append(self, new: Data) -> Self:
-        """The same parameters on this sample followed by ``new``, whose columns match by name."""
-        return type(self)(replace(self._record, sample=self._record.sample.appended(new)))
+    def append(self, new: Data, *, observed: Data | None = None) -> Self:
+        """The same parameters on this sample followed by ``new``, whose columns match by name.
 
-    def apply(self, other: Data) -> Self:
-        """The same parameters, location and scale on another sample."""
-        sample, needed = self._record.sample.applied(other), self._record.forecaster.start
+        Observed factors come in ``observed``, or as further columns of ``new``.
+        """
+        sample = self._record.sample.appended(new, observed)
+        return type(self)(replace(self._record, sample=sample))
+
+    def apply(self, other: Data, *, observed: Data | None = None) -> Self:
+        """The same parameters, location and scale on another sample; see ``append``."""
+        sample, needed = self._record.sample.applied(other, observed), self._record.forecaster.start
         if len(sample.z) < needed:
             raise ValueError(
                 f"other has {checks.plural(len(sample.z), 'row')}, but the model's lags need at "
@@ -111,7 +115,7 @@ class PanelResults(Saveable):
 
     def _parts(self, steps: int, direct: bool) -> tuple[Floats, Floats]:
         with np.errstate(over="ignore", invalid="ignore"):
-            common, own = self._record.forecaster.forecast(self._record.sample.z, steps, direct)
+            common, own = self._record.forecaster.forecast(self._record.sample.wide, steps, direct)
             return common * self._scale + self._location, own * self._scale
 
     def _ahead(self, values: Floats) -> pd.DataFrame:

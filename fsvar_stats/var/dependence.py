@@ -5,19 +5,22 @@ from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from fsvar_stats.data import checks, frames, limits
-from fsvar_stats.data.aliases import Names
+from fsvar_stats.data.aliases import Cumulate, Name, Names
 from fsvar_stats.networks.causality import causality_test
 from fsvar_stats.networks.graph import KINDS, Network, NetworkRecord, default_threshold
 from fsvar_stats.networks.measures import Measures, checked_frequencies
 from fsvar_stats.networks.spectra import Spectrum
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.system import residual_covariance
 from fsvar_stats.report.hypothesis import HypothesisTest
+from fsvar_stats.responses import recursive
 from fsvar_stats.responses.impulse import ImpulseResponses, VarianceDecomposition
+from fsvar_stats.responses.impulse_record import ImpulseRecord
+from fsvar_stats.responses.results import Responses
 from fsvar_stats.responses.shocks import Shocks
 from fsvar_stats.var.base import PanelResults
 from fsvar_stats.var.records import SystemRecord
@@ -39,9 +42,8 @@ class DependenceTools(PanelResults):
 
     @cached_property
     def _measures(self) -> Measures:
-        return Measures(
-            Shocks(self._record.forecaster, self._record.train_gaps), self._record.sample.names
-        )
+        shocks = Shocks(self._record.forecaster, self._record.training_sample())
+        return Measures(shocks, self._record.sample.names)
 
     def spectral_density(self, freqs: ArrayLike, **tuning: Any) -> Floats:
         """The model's spectral density, a complex (len(freqs), N, N) array in model units.
@@ -142,6 +144,7 @@ class DependenceTools(PanelResults):
         *,
         threshold: float | None = None,
         band: tuple[float, float] | None = None,
+        alpha: float | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
         **tuning: Any,
@@ -157,7 +160,11 @@ class DependenceTools(PanelResults):
             The weight that an edge must reach. By default the N strongest edges stay, but none
             below 0.1 (coherence) or 0.01 (connectedness); all Granger links stay.
         band : (low, high), optional
-            For partial coherence, the radians over which its supremum is taken.
+            In radians. Partial coherence takes its supremum over them, and connectedness counts
+            only them, as in Barunik and Krehlik.
+        alpha : float, optional
+            For Granger links, a false discovery rate: the edges are the ``debiased`` links that
+            pass, whether or not the lasso kept them.
         **tuning
             For partial coherence, the keywords of ``inverse_spectral_density``. For
             connectedness, the forecast ``horizon``, by default 10. For Granger links, ``screen``:
@@ -174,23 +181,22 @@ class DependenceTools(PanelResults):
         known = {"partial-coherence": _SPECTRUM + _PRECISION, "connectedness": ("horizon",)}
         known["granger"] = ("screen",)
         _check_keywords(tuning, known.get(kind, ()), f"A {kind} network")
-        if band is not None and kind != "partial-coherence":
-            raise ValueError('band applies to kind="partial-coherence" only. Leave it out.')
+        if band is not None and kind == "granger":
+            raise ValueError("band applies to partial-coherence and connectedness. Leave it out.")
+        if alpha is not None and (kind != "granger" or tuning):
+            raise ValueError('alpha applies to kind="granger" only, and replaces screen.')
         if threshold is not None:
             checks.number("threshold", threshold, most=np.inf if kind == "granger" else 1)
         workers, measures, common = checks.workers(n_jobs, progress), self._measures, None
         limits.check_width("A network", len(self._names), limits.MAX_DENSE_SERIES, "Use nonzero.")
         if kind == "partial-coherence":
             weights, notes = measures.largest_coherence(band, workers, **tuning)
+        elif alpha is not None:
+            weights, notes = measures.tests.passing(checks.significance(alpha))
         elif kind == "granger":
             weights, notes = measures.granger(checks.flag("screen", tuning.get("screen", True)))
         else:
-            horizon = checks.count("horizon", tuning.get("horizon", 10), 1, limits.MAX_PERIODS)
-            common, weights = measures.shocks.connectedness(horizon)
-            common = common.sum(axis=1)
-            notes = (f"Weights are shares of the variance of {horizon}-step forecast errors.",)
-            if dynamics.spectral_radius(self._record.forecaster.system.coef) >= 1:
-                notes += ("The sparse VAR is not stable, so the shares do not settle.",)
+            common, weights, notes = measures.connectedness(tuning.get("horizon", 10), band)
         if threshold is None:
             threshold = default_threshold(kind, weights)
         record = NetworkRecord(
@@ -199,17 +205,87 @@ class DependenceTools(PanelResults):
         return Network(record)
 
     def irf(self, periods: int = 10, *, response: Names | None = None) -> ImpulseResponses:
-        """Responses to the r factor shocks and the N idiosyncratic ones, up to ``periods``.
+        """Responses to the factors' shocks and the N idiosyncratic ones, up to ``periods``.
 
         ``response`` names the series that answer; by default all.
         """
         periods = checks.count("periods", periods, 0, limits.MAX_PERIODS)
-        return ImpulseResponses(self._measures.shocks, self._names, self._scale, periods, response)
+        return ImpulseResponses(self._impulses(periods, response))
 
     def fevd(self, periods: int = 10, *, response: Names | None = None) -> VarianceDecomposition:
         """Each orthogonalised shock's share of the forecast errors' variance."""
         periods = checks.count("periods", periods, 1, limits.MAX_PERIODS)
-        return VarianceDecomposition(self._measures.shocks, self._names, periods, response)
+        found = VarianceDecomposition(self._impulses(periods, response))
+        found.decomp  # noqa: B018  (whatever is wrong is raised here)
+        return found
+
+    def _impulses(self, periods: int, response: Names | None) -> ImpulseRecord:
+        return ImpulseRecord.checked(self._measures.shocks, self._record.root, periods, response)
+
+    def shock_response(
+        self,
+        shock: Name,
+        periods: int = 24,
+        *,
+        size: float | None = None,
+        order: Literal["last", "first"] = "last",
+        cumulate: Cumulate = 0,
+        response: Names | None = None,
+    ) -> Responses:
+        """Responses of the series and the observed factors to a recursive shock to one factor.
+
+        Parameters
+        ----------
+        shock : name
+            An observed factor, or an estimated one such as "F1".
+        periods : int
+            The last period. The shock strikes in period 0.
+        size : float, optional
+            The factor's own move on impact, in its units. By default one standard deviation.
+        order : {"last", "first"}
+            "last": no other factor answers it within the period, as for a policy rate. An observed
+            factor then needs ``slow``. "first": it answers no other, as for an external shock.
+        cumulate : {0, 1, 2} or mapping by series
+            How often to sum the responses, so that those of differences become those of levels.
+            ``read_fred(...).integration`` is such a mapping. Observed factors are never summed.
+        response : name or list of names, optional
+            By default all.
+
+        Examples
+        --------
+        >>> import fsvar_stats as fs
+        >>> data = fs.datasets.simulate(200, 30, rng=0).data
+        >>> rate = data.pop("y30")
+        >>> model = fs.FactorSparseVAR(data, observed=rate, slow=data.columns[:15])
+        >>> policy = model.fit(factors=2).shock_response("y30", 12, size=0.25)
+        >>> policy.bootstrap(99, rng=0).conf_int().shape
+        (13, 60)
+        """
+        record = self._record
+        return recursive.shock_response(
+            record.training_sample(), record.forecaster.system, record.root, record.span,
+            shock=shock, periods=periods, size=size, order=order, cumulate=cumulate,
+            response=response,
+        )  # fmt: skip
+
+    def debiased(
+        self, equation: Names | None = None, regressor: Names | None = None, *, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Links of the sparse VAR without the lasso's shrinkage, in model units.
+
+        By default the rows are those of ``nonzero``. Given ``equation``, ``regressor`` or both,
+        they are every lag of those, kept or not. Beside the lasso's ``coef`` stand ``estimate``,
+        ``se``, ``lower``, ``upper``, ``pvalue`` and ``pvalue_adj``. The last is Benjamini and
+        Hochberg's over all pN^2 links: go by it for any link that you did not name beforehand.
+
+        Examples
+        --------
+        >>> import fsvar_stats as fs
+        >>> res = fs.FactorSparseVAR(fs.datasets.simulate(200, 20, rng=0).data).fit(lags=2)
+        >>> res.debiased("y1", "y2")["lag"].tolist()
+        [1, 2]
+        """
+        return self._measures.tests.table(equation, regressor, checks.significance(alpha))
 
     def test_causality(
         self, caused: Names, causing: Names, *, alpha: float = 0.05

@@ -8,6 +8,9 @@ import pandas as pd
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Criterion, Data, Missing, Names, PenaltyName
 from fsvar_stats.data.panel import Panel, Treatment
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.factors.observed import missed_share, with_observed
+from fsvar_stats.numerics.factors.pca import Components
 from fsvar_stats.numerics.factors.weighted import weighted_components
 from fsvar_stats.numerics.forecast import average
 from fsvar_stats.numerics.forecast.forecasters import SystemForecaster, fit_local
@@ -39,6 +42,11 @@ class FactorSparseVAR:
         Refuse gaps, drop the series that have them, or fill them from the factors.
     clip : float, optional
         Winsorise each series at its median plus or minus this many interquartile ranges.
+    observed : Series or DataFrame, optional
+        Observed factors, such as a policy rate, in their own units and not in the panel. They
+        follow the estimated ones in the factor VAR, which makes the model a FAVAR.
+    slow : list of names, optional
+        The series that do not answer the observed factors within the period.
 
     Examples
     --------
@@ -57,8 +65,15 @@ class FactorSparseVAR:
         standardize: bool = True,
         missing: Missing = "raise",
         clip: float | None = None,
+        observed: Data | None = None,
+        slow: Names | None = None,
     ) -> None:
-        self._panel = Panel.checked(endog, "endog", Treatment.checked(standardize, missing, clip))
+        panel = Panel.checked(endog, "endog", Treatment.checked(standardize, missing, clip))
+        self._panel = panel.observing(observed, slow, frames.as_frame(endog, "endog").columns)
+
+    def _refuse_observed(self, what: str, remedy: str) -> None:
+        if self._panel.observed is not None:
+            raise ValueError(f"{what} does not take observed factors. {remedy}.")
 
     @property
     def endog(self) -> pd.DataFrame:
@@ -115,6 +130,7 @@ class FactorSparseVAR:
         if checks.choice("factor_method", factor_method, ("pca", "gls")) == "gls":
             width, most = len(self._panel.names), limits.MAX_DENSE_SERIES
             limits.check_width('factor_method="gls"', width, most, 'Use "pca".')
+            self._refuse_observed('factor_method="gls"', 'Use "pca"')
         workers = checks.workers(n_jobs, progress)
         search = plan_search(self._panel, Request.among(locals()))
         selection = None if all(search.sources) else search.run(criterion, workers)._record
@@ -126,14 +142,16 @@ class FactorSparseVAR:
         root, tuning = None, search.penalty
         if factor_method == "gls" and r > 0:
             components, root = weighted_components(sample.z, components, p, tuning, workers)
-        system = estimate_system(sample.z, components, p, q, tuning, workers=workers)
-        forecaster = SystemForecaster(sample.z, system, tuning, np.arange(len(sample.names)))
+        wide = sample.wide
+        joined = with_observed(components, wide, sample.slow)
+        system = estimate_system(wide, joined, p, q, tuning, workers=workers)
+        forecaster = SystemForecaster(wide, system, tuning, np.arange(len(sample.names)))
         span = sample.calendar.span(sample.index)
         record = SystemRecord(
             sample,
             forecaster,
             span,
-            search.notes + _unidentified(tuning, r, p, sample.names),
+            search.notes + _unidentified(tuning, r, p, sample.names) + _crowded_out(wide, joined),
             selection,
             search.sources,
             root,
@@ -215,6 +233,7 @@ class FactorSparseVAR:
         >>> local.selected_orders.shape, local.forecast(4).shape
         ((2, 3), (4, 2))
         """
+        self._refuse_observed("fit_local", "Use fit, or make them series of the panel")
         rows = frames.positions(self._panel.names, targets, "targets")
         c, workers = checks.number("c", c), checks.workers(n_jobs, progress)
         search = plan_search(self._panel, Request.among(locals()))
@@ -246,6 +265,7 @@ class FactorSparseVAR:
         >>> average.get_forecast(4).summary_frame("y1").shape
         (4, 4)
         """
+        self._refuse_observed("fit_average", "Use fit, or make them series of the panel")
         rows = frames.positions(self._panel.names, targets, "targets")
         workers = checks.workers(n_jobs, progress)
         search = plan_search(self._panel, Request.among(locals()))
@@ -276,3 +296,14 @@ def _unidentified(penalty: Penalty, r: int, p: int, names: pd.Index) -> tuple[st
     )
     checks.warn(message)
     return (message,)
+
+
+def _crowded_out(wide: Floats, components: Components) -> tuple[str, ...]:
+    """Say so if the observed factors take the place of one of the components."""
+    r = components.estimated
+    if not (components.observed and r) or missed_share(wide, components) < 0.3:
+        return ()
+    return (
+        "The panel's components partly repeat the observed factors, so they miss much of another "
+        f"factor. Check that factors={r + 1} gives the same responses.",
+    )

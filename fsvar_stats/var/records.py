@@ -1,6 +1,6 @@
 """What the panel model's results hold. These fields are the saved format."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from fsvar_stats.data.panel import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats
@@ -42,7 +42,7 @@ class SystemRecord(PanelRecord):
 
     def training_sample(self) -> Sample:
         """The values that the parameters came from, whatever ``append`` or ``apply`` did since."""
-        return replace(self.sample, z=self.forecaster.train, gaps=self.train_gaps)
+        return self.sample.holding(self.forecaster.train, self.train_gaps)
 
 
 @saved_as("local record")

@@ -6,7 +6,8 @@ from fsvar_stats.bootstrap.results import LoadingsBootstrap
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, BootstrapMethod, Data, Figure, Groups, Name, Names, Seed
-from fsvar_stats.data.names import factor_names, lag_names
+from fsvar_stats.data.names import lag_names
+from fsvar_stats.data.panel import Sample
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.system import System, residual_covariance
@@ -17,6 +18,7 @@ from fsvar_stats.var.dependence import DependenceTools
 from fsvar_stats.var.records import SystemRecord
 from fsvar_stats.var.resampling import bootstrap_loadings
 from fsvar_stats.var.selection import OrderSelection
+from fsvar_stats.var.whiteness import WhitenessTest, whiteness_test
 
 
 class FactorSparseVARResults(DependenceTools, tag="system"):
@@ -34,8 +36,21 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
 
     @property
     def k_factors(self) -> int:
-        """r, the number of factors."""
-        return self._system.components.count
+        """r, the number of estimated factors."""
+        return self._system.components.estimated
+
+    @property
+    def _factor_names(self) -> pd.Index:
+        return self._record.sample.factor_names(self.k_factors)
+
+    @property
+    def _factor_scale(self) -> Floats:
+        return self._record.sample.factor_units(self.k_factors)[1]
+
+    def _factors_of(self, sample: Sample) -> pd.DataFrame:
+        location, scale = sample.factor_units(self.k_factors)
+        values = sample.wide @ self._system.components.projection * scale + location
+        return pd.DataFrame(values, sample.index, self._factor_names)
 
     @property
     def k_ar(self) -> int:
@@ -64,28 +79,30 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
 
     @property
     def factors(self) -> pd.DataFrame:
-        """T x r, with F'F/T = I in the estimation sample."""
-        sample = self._record.sample
-        values = sample.z @ self._system.components.projection
-        return pd.DataFrame(values, sample.index, factor_names(self.k_factors))
+        """T x r, with F'F/T = I in the estimation sample.
+
+        Observed factors follow, in their own units. The others are then principal components less
+        the observed factors' part, and are no longer orthonormal.
+        """
+        return self._factors_of(self._record.sample)
 
     @property
     def loadings(self) -> pd.DataFrame:
-        """N x r. Each factor's largest loading is positive."""
-        values = self._system.components.loadings
-        return pd.DataFrame(values, self._names, factor_names(self.k_factors), copy=True)
+        """N x r. Each factor's largest loading is positive. Observed factors follow."""
+        values = self._system.components.loadings / self._factor_scale
+        return pd.DataFrame(values, self._names, self._factor_names)
 
     @property
     def common(self) -> pd.DataFrame:
-        """T x N: factors times loadings."""
+        """T x N: factors, less their means, times loadings."""
         sample, components = self._record.sample, self._system.components
-        return sample.frame(sample.z @ components.projection @ components.loadings.T)
+        return sample.frame(sample.wide @ components.projection @ components.loadings.T)
 
     @property
     def idiosyncratic(self) -> pd.DataFrame:
         """T x N: what the common part leaves."""
         sample = self._record.sample
-        return sample.frame(self._system.components.split(sample.z)[1])
+        return sample.frame(self._system.components.split(sample.wide)[1])
 
     @property
     def coefs(self) -> Floats:
@@ -95,7 +112,8 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
     @property
     def factor_coefs(self) -> Floats:
         """Pi_1, ..., Pi_q as a (q, r, r) array, indexed [lag, equation, regressor]."""
-        return dynamics.to_lag_matrices(self._system.factor_coef)
+        scale = self._factor_scale
+        return dynamics.to_lag_matrices(self._system.factor_coef) * (scale[:, None] / scale)
 
     @property
     def params(self) -> pd.DataFrame:
@@ -122,10 +140,13 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
 
     @property
     def sigma_factor(self) -> pd.DataFrame:
-        """The r x r covariance of the factor innovations u, with divisor n - rq."""
-        names = factor_names(self.k_factors)
+        """The r x r covariance of the factor innovations u, with divisor n - rq.
+
+        Observed factors count in r, and their VAR's constant is charged too.
+        """
+        names, used = self._factor_names, self._system.factor_regressors
         u, _ = self._system.innovations(self._record.forecaster.train)
-        return pd.DataFrame(residual_covariance(u, u.shape[1] * self.k_factor_ar), names, names)
+        return pd.DataFrame(residual_covariance(u * self._factor_scale, used), names, names)
 
     @property
     def sigma_idiosyncratic(self) -> pd.DataFrame:
@@ -137,7 +158,9 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
     def sigma_u(self) -> pd.DataFrame:
         """The N x N covariance of ``resid`` in the estimation sample, with the same divisors."""
         forecaster = self._record.forecaster
-        errors = forecaster.train[forecaster.start :] - forecaster.fitted(forecaster.train)
+        errors = forecaster.train[forecaster.start :, : self.neqs] - forecaster.fitted(
+            forecaster.train
+        )
         return self._square(residual_covariance(errors * self._scale, self._system.link_counts))
 
     @property
@@ -153,21 +176,26 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
 
     @property
     def rsquared_by_factor(self) -> pd.DataFrame:
-        """N x r: each factor's share of each series' variance. A row adds up to ``rsquared``."""
+        """N x r: each factor's share of each series' variance. A row adds up to ``rsquared``.
+
+        With observed factors it is what each adds to those before it.
+        """
         shares = summaries.variance_shares(self._record)
-        return pd.DataFrame(shares, self._names, factor_names(self.k_factors))
+        return pd.DataFrame(shares, self._names, self._factor_names)
 
     def is_stable(self) -> bool:
         """Whether all roots of both VARs' companion matrices lie inside the unit circle."""
         coefs = self._system.coef, self._system.factor_coef
         return max(map(dynamics.spectral_radius, coefs)) < 1
 
-    def transform(self, data: Data) -> pd.DataFrame:
+    def test_whiteness(self, nlags: int = 10, *, alpha: float = 0.05) -> WhitenessTest:
+        """Test each series' ``resid`` for autocorrelation, adjusting for the number of series."""
+        return whiteness_test(self._record, nlags, checks.significance(alpha))
+
+    def transform(self, data: Data, *, observed: Data | None = None) -> pd.DataFrame:
         """The factors of any rows, which need not be consecutive. Columns match by name."""
         sample = self._record.sample
-        frame = sample.match(data, "data")
-        values = sample.convert(frame, "data")[0] @ self._system.components.projection
-        return pd.DataFrame(values, frame.index, factor_names(self.k_factors))
+        return self._factors_of(sample.treated(sample.match(data, "data"), data, "data", observed))
 
     def bootstrap(
         self,
@@ -199,7 +227,9 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
         (40, 2)
         """
         shape, workers = self._record.forecaster.train.shape, checks.workers(n_jobs, progress)
-        run = Run.checked(reps, method, rng, workers, shape, 2 * self.neqs * self.k_factors)
+        run = Run.checked(
+            reps, method, rng, workers, shape, 2 * self._system.components.loadings.size
+        )
         return bootstrap_loadings(self._record, run)
 
     def summary(self, equation: Name | None = None, *, digits: int | None = None) -> Summary:
@@ -226,7 +256,7 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
         fig: Figure | None = None,
     ) -> Figure:
         """Each factor's ``top`` largest loadings, or up to 150 series; coloured by ``groups``."""
-        values = self.loadings[plots.chosen_factors(factor_names(self.k_factors), factors)]
+        values = self.loadings[plots.chosen_factors(self._factor_names, factors)]
         return plots.loadings(values, None, top, "Loadings", ax, fig, groups)
 
     def plot_rsquared(

@@ -39,7 +39,13 @@ class Search:
         """Score every candidate."""
         sample, components = self.space.sample, self.space.components
         scores = score_orders(
-            sample.z, components, self.grid, self.penalty, c=c, equations=targets, workers=workers
+            sample.wide,
+            components,
+            self.grid,
+            self.penalty,
+            c=c,
+            equations=targets,
+            workers=workers,
         )
         record = SelectionRecord(
             criterion=criterion,
@@ -92,6 +98,7 @@ def plan_search(panel: Panel, request: Request) -> Search:
         factor_lags=request.factor_lags,
         max_lags=request.max_lags,
         max_factor_lags=request.max_factor_lags,
+        observed=0 if panel.observed is None else len(panel.observed.names),
     )
     r_source, p_source, q_source = (
         order if isinstance(order, str) else "" if order is None else "fixed"

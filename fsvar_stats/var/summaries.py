@@ -1,7 +1,9 @@
 """The summaries of a fitted system."""
 
 import numpy as np
+import pandas as pd
 
+from fsvar_stats.data.checks import listing
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.var import dynamics
@@ -13,8 +15,23 @@ from fsvar_stats.var.selection import rivals_table, selection_notes
 
 def variance_shares(record: SystemRecord) -> Floats:
     """N x r: each factor's share of each series' variance."""
-    train = record.forecaster.train
-    return record.forecaster.system.components.loadings**2 / (train**2).mean(axis=0)[:, None]
+    train, components = record.forecaster.train, record.forecaster.system.components
+    loadings = components.loadings
+    if components.observed:
+        factors = train @ components.projection
+        loadings = loadings @ np.linalg.cholesky(factors.T @ factors / len(train))
+    return loadings**2 / _variances(record)[:, None]
+
+
+def _variances(record: SystemRecord) -> Floats:
+    return (record.forecaster.train[:, : len(record.sample.names)] ** 2).mean(axis=0)
+
+
+def _loadings(record: SystemRecord) -> tuple[pd.Index, Floats]:
+    """The factors' names, and the loadings per unit of each."""
+    sample, components = record.sample, record.forecaster.system.components
+    r = components.estimated
+    return sample.factor_names(r), components.loadings / sample.factor_units(r)[1]
 
 
 def describe_penalty(penalty: Penalty) -> str:
@@ -33,12 +50,16 @@ def system_summary(record: SystemRecord, digits: int | None) -> Summary:
     sample, system, selection = record.sample, record.forecaster.system, record.selection
     criterion = selection.criterion if selection else ""
     deciders = criterion, criterion, "BIC" if criterion == "innovation" else criterion
-    orders = system.components.count, system.lags, system.factor_lags
+    orders = system.components.estimated, system.lags, system.factor_lags
     r, p, q = (
         f"{order} ({source or decider})"
         for order, source, decider in zip(orders, record.sources, deciders, strict=True)
     )
     radius = dynamics.spectral_radius(system.coef)
+    observed, slow = {}, {}
+    if sample.observed is not None:
+        observed = {"Observed factors": listing(sample.observed.names, 3)}
+        slow = {"Slow series": "not given" if sample.slow is None else len(sample.slow)}
     facts = Table.facts(
         {
             "Sample": sample.calendar.span(sample.index),
@@ -46,9 +67,11 @@ def system_summary(record: SystemRecord, digits: int | None) -> Summary:
             "No. Series": len(sample.names),
             "Factor method": "PCA" if record.root is None else "GLS",
             "Penalty": describe_penalty(record.forecaster.penalty),
+            **slow,
         },
         {
             "Factors (r)": r,
+            **observed,
             "Idiosyncratic lags (p)": p,
             "Factor lags (q)": q,
             "Largest root, sparse VAR": fixed(radius),
@@ -63,6 +86,13 @@ def system_summary(record: SystemRecord, digits: int | None) -> Summary:
         tables.append(_factor_table(record))
     if system.lags:
         tables.append(_link_table(record))
+    if observed:
+        notes.append(
+            "An observed factor's loadings are per unit of it, and its share is what it adds to "
+            "the factors before it. The factor VAR is fitted by least squares, with a constant."
+        )
+    if dynamics.spectral_radius(system.factor_coef) >= 1:
+        notes.append("The factor VAR is not stable. Difference a trending observed factor.")
     if radius >= 1:
         notes.append("The sparse VAR is not stable, so long forecasts diverge.")
     return Summary(
@@ -71,13 +101,13 @@ def system_summary(record: SystemRecord, digits: int | None) -> Summary:
 
 
 def _factor_table(record: SystemRecord) -> Table:
-    loadings, names = record.forecaster.system.components.loadings, record.sample.names
-    shares = (loadings**2).sum(axis=0) / (record.forecaster.train**2).mean(axis=0).sum()
+    (factors, loadings), names = _loadings(record), record.sample.names
+    shares = np.average(variance_shares(record), axis=0, weights=_variances(record))
     rows = []
     for k, column in enumerate(loadings.T):
         top = np.argsort(-np.abs(column), kind="stable")[:3]
         largest = ", ".join(f"{names[i]} {column[i]:.2f}" for i in top)
-        rows.append([f"F{k + 1}", fixed(shares[k]), fixed(shares[: k + 1].sum()), largest])
+        rows.append([str(factors[k]), fixed(shares[k]), fixed(shares[: k + 1].sum()), largest])
     header = ["", "share", "cumulative", "largest loadings"]
     return Table.of("Factors and their shares of the variance", header, rows, screen_rows=10)
 
@@ -115,8 +145,8 @@ def equation_summary(record: SystemRecord, row: int, digits: int | None) -> Summ
     )
     tables, notes = [facts], [_units_note(record)]
     if shares.size:
-        loadings = system.components.loadings[row]
-        rows = ([f"F{k + 1}", loadings[k], fixed(share)] for k, share in enumerate(shares))
+        factors, loadings = _loadings(record)
+        rows = zip(map(str, factors), loadings[row], map(fixed, shares), strict=True)
         tables.append(Table.of("Loadings", ["", "loading", "share of variance"], rows))
     kept = system.coef[[row]]
     if kept.nnz:

@@ -36,7 +36,20 @@ def results():
     many = fs.FactorAugmentedSystem.from_formulas(formulas, data, **timing, **options).fit(
         factors=1
     )
+    rest, rate = data.iloc[:, 1:], data["y1"]
+    favar = fs.FactorSparseVAR(rest, observed=rate, slow=["y2", "y3", "y4"], **options)
+    favar, orders = favar.fit(factors=1, lags=1, factor_lags=1), {"factors": 1, "lags": 1}
     return {
+        "observed-system": favar,
+        "observed-bootstrap": favar.bootstrap(39, method="wild", rng=0),
+        "shock-responses": favar.shock_response("y1", 3, cumulate=1).bootstrap(39, rng=0),
+        "projections": fs.LocalProjections(
+            rest["y2"], rate, panel=rest, horizons=2, lags=1, **options
+        ).fit(),
+        "impulse-responses": favar.irf(2, response="y2").bootstrap(39, rng=0),
+        "variance-decomposition": favar.fevd(2),
+        "whiteness": res.test_whiteness(2),
+        "rolling": fs.rolling_connectedness(data, 40, step=4, **orders, **options),
         "regression-system": many,
         "regression-system-bootstrap": many.bootstrap(39, method="wild", rng=0),
         "system": res,
@@ -97,7 +110,20 @@ def use(found):
 def numbers(result):
     """Whichever of these the result has."""
     found = {}
-    for name in ("params", "bse", "ics", "resid", "conf_int", "forecast", "msfe", "adjacency"):
+    for name in (
+        "params",
+        "bse",
+        "ics",
+        "resid",
+        "conf_int",
+        "forecast",
+        "msfe",
+        "adjacency",
+        "irfs",
+        "decomp",
+        "net",
+        "test_statistic",
+    ):
         if hasattr(result, name):
             value = getattr(result, name)
             value = np.ravel(value() if callable(value) else value)

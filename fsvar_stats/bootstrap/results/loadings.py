@@ -18,12 +18,16 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
     _default_kind = "symmetric"
 
     @property
+    def _factors(self) -> pd.Index:
+        names, observed = factor_names(self._record.factors), self._record.observed
+        return names if observed is None else names.append(observed)
+
+    @property
     def _index(self) -> pd.Index:
-        record = self._record
-        return frames.product_index(series=record.names, factor=factor_names(record.factors))
+        return frames.product_index(series=self._record.names, factor=self._factors)
 
     def _by_factor(self, column: pd.Series) -> pd.DataFrame:
-        names = factor_names(self._record.factors)
+        names = self._factors
         return pd.DataFrame(column.to_numpy().reshape(-1, len(names)), self._record.names, names)
 
     def summary(
@@ -51,7 +55,7 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
         digits : int, optional
             Decimals, as in every summary.
         """
-        record, frame, r = self._record, self._columns(alpha, kind), self._record.factors
+        record, frame, r = self._record, self._columns(alpha, kind), len(self._factors)
         rows = frames.positions(record.names, series, "series")
         cells = rows[:, None] * r + np.arange(r)
         if top is not None:
@@ -67,7 +71,7 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
             values = [*map(marked, map(cell, frame["estimate"]), np.where(starred, "*", ""))]
             shown = dict.fromkeys((cells.ravel() // r).tolist())
             body = ([str(record.names[i]), *values[i * r : (i + 1) * r]] for i in shown)
-            table = Table.of("", ["series", *factor_names(r)], body, screen_rows=30)
+            table = Table.of("", ["series", *self._factors], body, screen_rows=30)
             notes.insert(0, f"* The {100 - 100 * alpha:g}% interval leaves out zero.")
         else:
             part = frame.iloc[cells.ravel()]
@@ -85,7 +89,7 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
         fig: Figure | None = None,
     ) -> Figure:
         """As ``plot_loadings``, with intervals; those that hold zero are grey."""
-        names, bounds = factor_names(self._record.factors), self.conf_int(alpha)
+        names, bounds = self._factors, self.conf_int(alpha)
         values, lower, upper = map(self._by_factor, (self.params, bounds["lower"], bounds["upper"]))
         title = f"Loadings with {100 - 100 * alpha:g}% bootstrap intervals"
         shown = values[plots.chosen_factors(names, factors)]

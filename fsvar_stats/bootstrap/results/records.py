@@ -31,6 +31,7 @@ class BootstrapRecord:
     factors: int
     notes: tuple[str, ...]
     reliability: Floats | None = None
+    observed: pd.Index | None = None  # the observed factors, whose loadings follow the others'
 
 
 @saved_as("regression bootstrap record")

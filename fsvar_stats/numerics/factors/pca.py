@@ -16,7 +16,8 @@ class Components:
     """Loadings, and the N x r ``projection`` that gives the factors of any row.
 
     ``eigenvalues`` are the largest r of X'X/T (of X'X/T times the weights, if there are any), and
-    ``total`` is the sum of all of them.
+    ``total`` is the sum of all of them. Observed factors come last. Their values then follow the
+    panel's N columns in every z, and the projection has a row for each.
     """
 
     loadings: Floats
@@ -26,8 +27,33 @@ class Components:
 
     @property
     def count(self) -> int:
-        """r."""
+        """The number of factors, observed ones included."""
         return self.loadings.shape[1]
+
+    @property
+    def observed(self) -> int:
+        """How many of them are observed."""
+        return len(self.projection) - len(self.loadings)
+
+    @property
+    def estimated(self) -> int:
+        """r."""
+        return self.count - self.observed
+
+    @property
+    def lost(self) -> Floats:
+        """N x r: the directions in which the estimated idiosyncratic parts have no variance."""
+        if not self.observed:
+            return self.loadings
+        return self.projection[: len(self.loadings), : self.estimated]
+
+    def latent(self, z: Floats) -> tuple[Floats, Self]:
+        """The panel less the observed factors' part, and the components that split it alike."""
+        if not self.observed:
+            return z, self
+        width, r = len(self.loadings), self.estimated
+        rest = z[:, :width] - z[:, width:] @ self.loadings[:, r:].T
+        return rest, replace(self, loadings=self.loadings[:, :r].copy(), projection=self.lost)
 
     @property
     def usable(self) -> int:
@@ -47,7 +73,7 @@ class Components:
         """The factors and the idiosyncratic parts of the rows of z."""
         factors = z @ self.projection
         common = factors @ self.loadings.T
-        return factors, np.subtract(z, common, out=common)
+        return factors, np.subtract(z[:, : len(self.loadings)], common, out=common)
 
 
 def smaller_moments(z: Floats) -> Floats:

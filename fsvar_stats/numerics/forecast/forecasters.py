@@ -74,7 +74,7 @@ class SystemForecaster:
 
     def _reaching(self, steps: int) -> System:
         """The system with each equation that the targets depend on within so many steps."""
-        width = self.train.shape[1]
+        width = self.system.coef.shape[0]
         stages: list[tuple[System, Bools]] = self._iterated
         if not stages:
             stages.append((self.system, np.isin(np.arange(width), self.targets)))
@@ -120,7 +120,7 @@ class SystemForecaster:
         system = self._reaching(steps)
         u, v = system.innovations(self.train)
         nobs, loadings = len(v), system.components.loadings[self.targets]
-        u = u * np.sqrt(optimism(nobs, system.factor_coef.shape[1]))
+        u = u * np.sqrt(optimism(nobs, system.factor_regressors))
         v = v * np.sqrt(optimism(nobs, self.used(system)))
         # Passing the innovations themselves through the moving-average form keeps their joint
         # covariance, and never forms an N x N matrix.
@@ -137,8 +137,8 @@ class SystemForecaster:
     def _direct_variance(self, horizon: int) -> Floats:
         system = self._ahead(horizon)
         predicted = np.add(*system.predict(self.train))[:-horizon]
-        errors = self.train[-len(predicted) :] - predicted
-        used = self.used(system) + system.factor_coef.shape[1]
+        errors = self.train[-len(predicted) :, : predicted.shape[1]] - predicted
+        used = self.used(system) + system.factor_regressors
         return (mean_squares(errors) * optimism(len(errors), used))[self.targets]
 
 

@@ -44,6 +44,12 @@ def bartlett_variances(weights: Floats, errors: Floats, lags: int) -> Floats:
     return out
 
 
+def regression_errors(design: Floats, errors: Floats) -> Floats:
+    """HAC standard errors of many responses' coefficients on one design, response by response."""
+    weights = design @ np.linalg.inv(design.T @ design)
+    return np.sqrt(bartlett_variances(weights, errors, newey_west_lags(len(errors)))).T.ravel()
+
+
 @dataclass(frozen=True)
 class LeastSquares:
     """A fit with ``params = influence' y``, on a design with the orthonormal ``basis``."""

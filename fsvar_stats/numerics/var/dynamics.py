@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.sparse import csgraph
 from scipy.sparse import linalg as sparse_linalg
 
@@ -193,3 +194,23 @@ def yule_walker(x: Floats, lags: int, horizon: int = 1) -> sparse.csr_array:
     )
     ahead = np.hstack([autocovariance(x, horizon + lag) for lag in range(lags)])
     return sparse.csr_array(np.linalg.solve(toeplitz, ahead.T).T)
+
+
+def least_squares(x: Floats, lags: int, horizon: int = 1) -> tuple[Floats, Floats, Floats]:
+    """Of x_t+horizon on a constant and x_t, ..., x_t-lags+1: dense coefficients, the constant
+    and the residuals."""
+    y = x[lags - 1 + horizon :] if lags else x
+    past = np.hstack([y[:, :0], *(x[lags - 1 - j :][: len(y)] for j in range(lags))])
+    means = y.mean(axis=0), past.mean(axis=0)
+    y, past = y - means[0], past - means[1]
+    coef = np.zeros((x.shape[1], past.shape[1]))
+    if coef.size:
+        moments = past.T @ past
+        root, failed = lapack.dpotrf(moments)
+        if failed or (np.diag(root) ** 2 <= 1e-11 * np.diag(moments)).any():
+            raise np.linalg.LinAlgError(
+                "The factors' lags are collinear, as when an observed factor is a trend, a "
+                "seasonal pattern or a lag of another. Leave it out, or lower factor_lags."
+            )
+        coef = lapack.dpotrs(root, past.T @ y)[0].T
+    return coef, means[0] - coef @ means[1], y - past @ coef.T

@@ -62,6 +62,11 @@ class Expected:
     now: Floats
     past: Floats
 
+    @property
+    def nobs(self) -> int:
+        """How many of the columns are dates."""
+        return len(self.mean) - len(self.past) // len(self.now)
+
     @classmethod
     def known(cls, xi: Floats, lags: int) -> "Expected":
         """Parts that are taken as observed."""

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.factors.observed import with_observed
 from fsvar_stats.numerics.factors.pca import Components, idiosyncratic_for_fitting
 from fsvar_stats.numerics.factors.selectors import factor_charge
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.parallel import SERIAL, Workers
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.sparse_var import fit_sparse_vars
+from fsvar_stats.numerics.var.system import factor_var
 
 _TINY = np.finfo(float).tiny
 
@@ -74,21 +76,25 @@ def score_orders(
     equations: Ints | None = None,
     workers: Workers = SERIAL,
 ) -> OrderScores:
-    """Evaluate the innovation, global and local criteria (see docs/mathematics.md)."""
-    length, width = z.shape
-    start = max(*grid.lags, *(grid.factor_lags if max(grid.factors) else [0]))
+    """Evaluate the innovation, global and local criteria (see docs/mathematics.md).
+
+    Observed factors follow the panel's columns in z, and are in every candidate.
+    """
+    length, width = len(z), len(components.loadings)
+    observed = z.shape[1] - width
+    start = max(*grid.lags, *(grid.factor_lags if max(grid.factors) + observed else [0]))
     nobs = length - start
     rows = np.arange(width) if equations is None else equations
     k = c * math.log(width * length / (width + length))
 
     def score(r: int) -> list[tuple]:
-        leading = components.first(r)
+        leading = with_observed(components.first(r), z)
         factors, xi = idiosyncratic_for_fitting(z, leading)
         loadings = leading.loadings[rows]
-        shocks = {
-            q: dynamics.residuals(dynamics.yule_walker(factors, q), factors, start)
-            for q in (grid.factor_lags if r else [0])
-        }
+        count, shocks = leading.count, {}
+        for q in grid.factor_lags if count else [0]:
+            coef, constant = factor_var(factors, q, observed)
+            shocks[q] = dynamics.residuals(coef, factors, start) - constant
         bics = {q: factor_var_bic(u, q) for q, u in shocks.items()}
         common = {q: ((loadings @ (u.T @ u)) * loadings).sum(axis=1) for q, u in shocks.items()}
         fits = fit_sparse_vars(xi, grid.lags, penalty, equations=rows, start=start)
@@ -105,12 +111,12 @@ def score_orders(
             for q, u in shocks.items():
                 sse = squares + 2 * ((v @ u) * loadings).sum(axis=1) + common[q]
                 mse = np.maximum(sse / nobs, _TINY)
-                size = r * (q + width) + counts.sum()
+                size = count * (q + width) + counts.sum()
                 overall = math.log(mse.mean()) + size * k / (width * nobs)
                 # Without factor lags or links every r predicts zero: rounding must not pick one.
-                if r * q == 0:
+                if count * q == 0:
                     mse = np.where(counts == 0, unexplained, mse)
-                local = np.log(mse) + (r * q + counts) * k / nobs
+                local = np.log(mse) + (count * q + counts) * k / nobs
                 found.append(((r, p, q), innovation, bics[q], overall, local, links))
         return found
 

@@ -15,12 +15,16 @@ from fsvar_stats.numerics.var.sparse_var import fit_sparse_vars
 
 @dataclass(frozen=True)
 class System:
-    """``factor_coef`` is r x rq and ``coef`` N x Np. An equation that was not fitted is zero."""
+    """``factor_coef`` is r x rq and ``coef`` N x Np. An equation that was not fitted is zero.
+
+    Only a VAR with observed factors has a ``constant``.
+    """
 
     components: Components
     factor_coef: sparse.csr_array
     coef: sparse.csr_array
     lam: Floats
+    constant: Floats | float = 0.0
 
     @property
     def lags(self) -> int:
@@ -38,6 +42,11 @@ class System:
         return max(self.lags, self.factor_lags)
 
     @property
+    def factor_regressors(self) -> int:
+        """How many coefficients each of the factors' equations has."""
+        return self.factor_coef.shape[1] + (self.components.observed > 0)
+
+    @property
     def link_counts(self) -> Ints:
         """The number of nonzero coefficients in each idiosyncratic equation."""
         return np.diff(self.coef.indptr)
@@ -45,20 +54,25 @@ class System:
     def predict(self, z: Floats) -> tuple[Floats, Floats]:
         """The predicted common and idiosyncratic parts, from every origin with enough lags."""
         factors, xi = self.components.split(z)
-        expected = dynamics.predict(self.factor_coef, factors, self.start)
+        expected = dynamics.predict(self.factor_coef, factors, self.start) + self.constant
         return expected @ self.components.loadings.T, dynamics.predict(self.coef, xi, self.start)
 
-    def iterate(self, z: Floats, steps: int) -> tuple[Floats, Floats]:
-        """The common and idiosyncratic parts of the next ``steps`` rows."""
+    def paths(self, z: Floats, steps: int) -> tuple[Floats, Floats]:
+        """The factors and the idiosyncratic parts of the next ``steps`` rows."""
         factors, xi = self.components.split(z[len(z) - self.start :])
-        expected = dynamics.run(self.factor_coef, np.zeros((steps, factors.shape[1])), factors)
+        drift = np.zeros((steps, factors.shape[1])) + self.constant
         own = dynamics.run(self.coef, np.zeros((steps, xi.shape[1])), xi)
-        return expected @ self.components.loadings.T, own
+        return dynamics.run(self.factor_coef, drift, factors), own
+
+    def iterate(self, z: Floats, steps: int) -> tuple[Floats, Floats]:
+        """Their common and idiosyncratic parts."""
+        factors, own = self.paths(z, steps)
+        return factors @ self.components.loadings.T, own
 
     def innovations(self, z: Floats) -> tuple[Floats, Floats]:
         """u_t and v_t, from row ``start`` on."""
         factors, xi = self.components.split(z)
-        u = dynamics.residuals(self.factor_coef, factors, self.start)
+        u = dynamics.residuals(self.factor_coef, factors, self.start) - self.constant
         return u, dynamics.residuals(self.coef, xi, self.start)
 
 
@@ -66,6 +80,17 @@ def residual_covariance(errors: Floats, used: Ints | int) -> Floats:
     """E'E with entry (i, j) divided by sqrt((n - used_i)(n - used_j)), as OLS would."""
     scaled = errors / np.sqrt(np.maximum(len(errors) - used, 1))
     return scaled.T @ scaled
+
+
+def factor_var(
+    factors: Floats, lags: int, observed: int, horizon: int = 1
+) -> tuple[sparse.csr_array, Floats | float]:
+    """The coefficients and the constant. With ``observed`` factors they come by least squares,
+    since Yule-Walker shrinks a root near one, such as an interest rate's, too much."""
+    if not observed:
+        return dynamics.yule_walker(factors, lags, horizon), 0.0
+    coef, constant, _ = dynamics.least_squares(factors, lags, horizon)
+    return sparse.csr_array(coef), constant
 
 
 def estimate_system(
@@ -86,8 +111,9 @@ def estimate_system(
     )
     coef, lam = fit.coef, fit.lam
     if equations is not None:
-        width = z.shape[1]
+        width = xi.shape[1]
         counts, lam = np.zeros(width + 1, dtype=int), np.zeros(width)
         counts[equations + 1], lam[equations] = np.diff(coef.indptr), fit.lam
         coef = sparse.csr_array((coef.data, coef.indices, counts.cumsum()), (width, width * lags))
-    return System(components, dynamics.yule_walker(factors, factor_lags, horizon), coef, lam)
+    factor_coef, constant = factor_var(factors, factor_lags, components.observed, horizon)
+    return System(components, factor_coef, coef, lam, constant)

@@ -1,0 +1,57 @@
+"""Diebold and Yilmaz's (2012) shares of forecast error variance, whole or in a band."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.responses.shocks import Shocks
+
+_CELLS = 2_000_000  # of the responses that are held at a time
+
+
+def _band_weights(band: tuple[float, float], horizon: int) -> Floats:
+    """C, such that m'Cm is the part of m'm that m's frequency response has in the band."""
+    (low, high), lags = band, np.arange(horizon)
+    return linalg.toeplitz(
+        (high * np.sinc(lags * high / math.pi) - low * np.sinc(lags * low / math.pi)) / math.pi
+    )
+
+
+def shares(
+    shocks: Shocks, horizon: int, band: tuple[float, float] | None = None
+) -> tuple[Floats, Floats]:
+    """The factors' share of each series' variance, and N x N generalised idiosyncratic shares.
+
+    The two blocks of shocks are orthogonal, so each has an exact share. Generalised shares
+    overlap, and are scaled to their block's. A band (Barunik and Krehlik, 2018) is integrated
+    exactly and scaled as the whole is, so bands add up to it.
+    """
+    sigma_u, sigma_v = shocks.covariances
+    width, weights = len(sigma_v), None if band is None else _band_weights(band, horizon)
+    common, own = np.empty(width), np.empty((width, width))
+
+    def products(left: Floats, right: Floats, weights: Floats | None) -> Floats:
+        right = right if weights is None else np.tensordot(weights, right, 1)
+        return np.einsum("hij,hij->ij", left, right)
+
+    for rows in np.array_split(np.arange(width), min(-(-horizon * width**2 // _CELLS), width)):
+        f, xi = map(np.array, zip(*shocks.responses(rows, horizon), strict=True))
+        moved = xi @ sigma_v
+        idiosyncratic = products(moved, xi, None).sum(axis=1)
+        variance = np.maximum(products(f @ sigma_u, f, None).sum(axis=1) + idiosyncratic, 1e-300)
+        moved /= np.sqrt(np.diag(sigma_v))
+        whole = np.maximum(products(moved, moved, None).sum(axis=1), 1e-300)
+        common[rows] = products(f @ sigma_u, f, weights).sum(axis=1) / variance
+        own[rows] = products(moved, moved, weights) * (idiosyncratic / variance / whole)[:, None]
+    if not np.isfinite(own).all() or not np.isfinite(common).all():
+        raise ValueError("The shares overflow, as the VAR is explosive. Use a shorter horizon.")
+    return np.maximum(common, 0), np.maximum(own, 0)
+
+
+def directional(weights: Floats, common: Floats, names: pd.Index) -> pd.DataFrame:
+    """What each series sends ``to`` and takes ``from`` the others, and takes from the factors."""
+    sent, taken = (weights.sum(axis=axis) - np.diag(weights) for axis in (0, 1))
+    return pd.DataFrame({"to": sent, "from": taken, "net": sent - taken, "factors": common}, names)

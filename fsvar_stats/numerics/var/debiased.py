@@ -1,0 +1,157 @@
+"""De-biased estimates of every link of a sparse VAR, with standard errors.
+
+Each regressor gets an instrument: what the others that predict it leave of it (Zhang and Zhang,
+2014). A link is estimated with that instrument, beside the links selected in its equation. An
+error then needs a miss in both selections, so a link that the lasso dropped is estimated as well
+as one that it kept.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import linalg, sparse
+
+from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.lasso import Gram, Penalty, solve_lasso
+from fsvar_stats.numerics.var.likelihood import Expected
+from fsvar_stats.numerics.var.sparse_var import compress
+
+_CHUNK = 256
+_LEAST_SEEN = 0.1
+
+
+class Links(NamedTuple):
+    """N x Np. The ratio of the first two is about t with ``df``. NaN marks a link whose regressor
+    is an exact combination of others."""
+
+    estimate: Floats
+    se: Floats
+    df: Floats
+
+
+def _independent(past: Floats, columns: Ints) -> tuple[Ints, Floats, Floats]:
+    """Those of some regressors that are no combination of the others, and their QR factors."""
+    sizes = np.maximum(np.linalg.norm(past[columns], axis=1), 1e-300)
+    basis, triangle, order = linalg.qr(past[columns].T / sizes, mode="economic", pivoting=True)
+    rank = int((np.abs(np.diag(triangle)) > 1e-7).sum())
+    order = order[:rank]
+    return columns[order], basis[:, :rank], triangle[:rank, :rank] * sizes[order]
+
+
+def _refit(responses: Floats, past: Floats, supports: list[Ints]) -> sparse.csr_array:
+    """Least squares of each response on its support."""
+    coef = np.zeros((len(responses), len(past)))
+    for row, y, support in zip(coef, responses, supports, strict=True):
+        if support.size:
+            columns, basis, triangle = _independent(past, support)
+            row[columns] = linalg.solve_triangular(triangle, y @ basis) if columns.size else 0
+    return compress(coef)
+
+
+def _nodewise(past: Floats, nobs: int) -> sparse.csr_array:
+    """Each regressor on the others that the lasso selects for it."""
+    moments, parts = past @ past.T / nobs, []
+    gram = Gram.from_moments(moments, nobs)
+    for first in range(0, len(past), _CHUNK):
+        rows = slice(first, first + _CHUNK)
+        weights = np.where(np.eye(len(past[rows]), len(past), first) == 1, np.inf, 1.0)
+        total = np.diag(moments)[rows]
+        kept = solve_lasso(gram, moments[rows], total, Penalty(weights=weights)).coef
+        parts.append(_refit(past[rows], past, [*map(np.flatnonzero, kept)]))
+    return sparse.csr_array(sparse.vstack(parts, format="csr"))
+
+
+@dataclass(frozen=True)
+class Debiasing:
+    """``coef`` is least squares on the selected links and each series' own first lag.
+
+    ``predictors`` give each regressor from the others. With ``robust`` the errors allow for
+    changing variances and for the selection; without, they are those of least squares.
+    """
+
+    parts: Expected
+    coef: sparse.csr_array
+    predictors: sparse.csr_array
+    robust: bool
+
+    @classmethod
+    def of(cls, parts: Expected, selected: sparse.csr_array, robust: bool) -> Self:
+        """From the parts' moments, and the links that were selected on them."""
+        supports = np.split(selected.indices, selected.indptr[1:-1])
+        supports = [np.union1d(support, [i]) for i, support in enumerate(supports)]
+        coef = _refit(parts.now, parts.past, supports)
+        return cls(parts, coef, _nodewise(parts.past, parts.nobs), robust)
+
+    @cached_property
+    def instruments(self) -> Floats:
+        """A row for each regressor."""
+        return self.parts.past - self.predictors @ self.parts.past
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """Each column's share in each series' squared innovations."""
+        squares = (self.parts.now - self.coef @ self.parts.past) ** 2
+        return squares / np.maximum(squares.sum(axis=1, keepdims=True), 1e-300)
+
+    @cached_property
+    def _turbulence(self) -> Floats:
+        by_date = self._shares[:, : self.parts.nobs].sum(axis=0)
+        return by_date / by_date.mean()
+
+    @cached_property
+    def seen(self) -> Floats:
+        """The share of each series' innovations that is known, although the factors are not."""
+        return np.maximum(self._shares[:, : self.parts.nobs].sum(axis=1), _LEAST_SEEN)
+
+    @cached_property
+    def links(self) -> Links:
+        """All of them."""
+        found = Links(*np.empty((3, *self.coef.shape)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            for i in range(self.coef.shape[0]):
+                found.estimate[i], found.se[i], found.df[i] = self._equation(i)
+        return found
+
+    def _equation(self, i: int) -> tuple[Floats, Floats, Floats]:
+        past, y, nobs = self.parts.past, self.parts.now[i], self.parts.nobs
+        support = self.coef.indices[self.coef.indptr[i] : self.coef.indptr[i + 1]]
+        if support.size == 0:  # the factors explain the series wholly
+            return (np.full(len(past), np.nan),) * 3
+        columns, basis, triangle = _independent(past, support)
+        errors, along = y - basis @ (y @ basis), self.instruments @ basis
+        # Each instrument, less what the equation's other links explain of it.
+        own = linalg.solve_triangular(triangle, np.eye(len(columns)))
+        own /= np.linalg.norm(own, axis=1, keepdims=True)
+        if self.robust:
+            along[columns] -= own * (along[columns] * own).sum(axis=1, keepdims=True)
+            weights = self.instruments - along @ basis.T
+        else:
+            weights = np.zeros_like(past)
+            weights[columns] = own @ basis.T
+        slopes, sizes = np.einsum("jt,jt->j", weights, past), np.einsum("jt,jt->j", past, past)
+        estimate, squares = weights @ y / slopes, np.square(weights, out=weights)
+        lengths = squares.sum(axis=1)
+        # A link that won a search among so many fits more noise than one that was given.
+        used = len(columns) + (len(columns) - 1) * self.robust * math.log(len(past))
+        df = np.full(len(past), max(nobs - used, nobs / 4 if self.robust else 1))
+        variance = errors @ errors / df * lengths / slopes**2
+        if self.robust:
+            leverage = np.einsum("tk,tk->t", basis[:nobs], basis[:nobs])
+            squares, noise = squares[:, :nobs], (errors[:nobs] / (1 - leverage)) ** 2
+            totals = squares.sum(axis=1)
+            # A series' own errors measure a volatility that all share only roughly.
+            both = squares @ np.column_stack([noise / noise.mean(), self._turbulence])
+            variance *= np.maximum(both.max(axis=1) / totals, 1)
+            df = np.minimum(df, totals**2 / np.einsum("jt,jt->j", squares, squares))
+            # The moments pull each link towards the fitted one, by the share that is not seen.
+            seen, fitted = np.maximum(self.seen[i] * totals / lengths, _LEAST_SEEN), 0 * estimate
+            fitted[support] = self.coef.data[self.coef.indptr[i] : self.coef.indptr[i + 1]]
+            estimate, variance = fitted + (estimate - fitted) / seen, variance / seen
+            own_lags = slice(i, None, len(self.parts.now))
+            estimate[own_lags] += (1 + 2 * estimate[own_lags]) / nobs  # their small-sample bias
+        lost = ~(np.abs(slopes) > 1e-9 * sizes) if self.robust else lengths == 0
+        estimate[lost] = variance[lost] = np.nan
+        return estimate, np.sqrt(variance), df

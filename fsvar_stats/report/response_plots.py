@@ -1,0 +1,72 @@
+"""Plots of responses to shocks, and of variance shares."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fsvar_stats.data.aliases import Axes, Figure
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.report.canvas import BLUE, GREY, ORANGE, legend_below, panels, plain, whole_ticks
+
+_MOST_PANELS = 144
+
+
+def grid(
+    values: Floats,
+    bands: dict[float, Floats],
+    labels: Sequence[str],
+    title: str,
+    columns: int,
+    ax: Axes | None,
+    fig: Figure | None,
+) -> Figure:
+    """``values`` is periods x panels. ``bands`` has each alpha's two bounds, the widest first."""
+    count, ours = len(labels), ax is None and fig is None
+    if count > _MOST_PANELS:
+        raise ValueError(f"A plot shows at most {_MOST_PANELS} responses; got {count}. Name fewer.")
+    size = max(0.8 + 2.9 * columns, 5.5), max(1.3 + 2 * math.ceil(count / columns), 3.8)
+    fig, axes = panels(ax, fig, count, columns, size)
+    periods = np.arange(len(values))
+    for i, (panel, label) in enumerate(zip(axes, labels, strict=True)):
+        for k, (alpha, (lower, upper)) in enumerate(bands.items()):
+            style = {"color": BLUE, "alpha": 0.15 + 0.1 * min(k, 2), "linewidth": 0}
+            name = f"{100 - 100 * alpha:g}% band"
+            panel.fill_between(periods, lower[:, i], upper[:, i], label=name, **style)
+        panel.axhline(0, color="black", linewidth=0.6)
+        panel.plot(
+            periods, values[:, i], "-" if len(periods) > 1 else "o", color=BLUE, label="estimate"
+        )
+        panel.set_title("\n".join(plain(line, 36) for line in label.splitlines()), fontsize=9)
+        panel.tick_params(labelsize=8)
+        panel.ticklabel_format(axis="y", scilimits=(-4, 5), useOffset=False)
+        panel.margins(x=0)
+        whole_ticks(panel.xaxis)
+        if i >= count - columns:
+            panel.set_xlabel("periods after the shock", fontsize=8)
+    if bands:
+        legend_below(fig, axes[0], ours)
+    if ax is None:
+        fig.suptitle("\n".join(plain(line, 90) for line in title.splitlines()), fontsize=11)
+    return fig
+
+
+def variance_shares(
+    parts: Floats, names: Sequence[Any], title: str, ax: Axes | None, fig: Figure | None
+) -> Figure:
+    """``parts`` is series x steps x (factors, own, others)."""
+    ours = ax is None and fig is None
+    fig, axes = panels(ax, fig, len(names), 2, (9, 1.2 + 2.2 * math.ceil(len(names) / 2)))
+    steps = np.arange(1, parts.shape[1] + 1)
+    colours = {"the factors": BLUE, "its own shock": GREY, "other series' shocks": ORANGE}
+    for panel, name, shares in zip(axes, names, parts, strict=True):
+        for k, (label, colour) in enumerate(colours.items()):
+            below = shares[:, :k].sum(axis=1)
+            panel.bar(steps, shares[:, k], bottom=below, color=colour, label=label)
+        panel.set(title=plain(name), xlabel="steps ahead", ylim=(0, 1))
+        whole_ticks(panel.xaxis)
+    legend_below(fig, axes[0], ours)
+    if ax is None:
+        fig.suptitle(title, fontsize=11)
+    return fig

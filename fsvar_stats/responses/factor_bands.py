@@ -1,0 +1,37 @@
+"""Hand a fitted system to the bootstrap of its factors' dynamics."""
+
+import numpy as np
+
+from fsvar_stats.bootstrap import verdicts
+from fsvar_stats.bootstrap.dynamics import DynamicsDraws
+from fsvar_stats.bootstrap.joint import JointWorld
+from fsvar_stats.bootstrap.runs import Run
+from fsvar_stats.data.panel import Sample
+from fsvar_stats.numerics.arrays import Ints
+from fsvar_stats.numerics.parallel import one_blas_thread
+from fsvar_stats.numerics.var.system import System
+
+
+def describe_run(run: Run, reps: int) -> str:
+    """How to repeat it."""
+    failed = f" ({run.reps - reps} more failed)" * (reps < run.reps)
+    return f"Bands for one period at a time, from {reps} draws{failed} with seed {run.seeds.seed}."
+
+
+def draw_factor_dynamics(
+    sample: Sample, system: System, root: np.ndarray | None, rows: Ints, run: Run
+) -> tuple[DynamicsDraws, tuple[str, ...]]:
+    """For the series ``rows``, with notes on the world behind the draws."""
+    components = system.components
+    with one_blas_thread():
+        world = JointWorld.of(sample, system, run.method, root)
+        factors = sample.wide @ components.projection
+        draws = DynamicsDraws.of(factors, components.loadings, system.factor_lags, rows, world, run)
+    verdicts.warn((), world.plain.settled)
+    notes = (
+        describe_run(run, len(draws.coef)),
+        "They allow for estimating the factors and correct the bias, so they need not be centred "
+        "on the estimates.",
+        *[verdicts.UNSETTLED] * (not world.plain.settled),
+    )
+    return draws, notes + world.plain.notes

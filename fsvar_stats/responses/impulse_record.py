@@ -1,0 +1,147 @@
+"""What impulse responses hold, and how their values and bands follow from it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.bootstrap.dynamics import DynamicsDraws, factor_paths, percentiles
+from fsvar_stats.bootstrap.propagation import PropagationBands, draw_propagation
+from fsvar_stats.bootstrap.runs import Run
+from fsvar_stats.data import checks, frames, limits
+from fsvar_stats.data.aliases import Names
+from fsvar_stats.data.names import factor_names
+from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.parallel import one_blas_thread
+from fsvar_stats.report.codec import saved_as
+from fsvar_stats.responses.factor_bands import describe_run, draw_factor_dynamics
+from fsvar_stats.responses.shocks import MOST_FOR_LIKELIHOOD, Shocks
+
+
+def finite(values: Floats) -> Floats:
+    """The values, unless they overflowed."""
+    if not np.isfinite(values).all():
+        raise ValueError("The responses overflow, as the VAR is explosive. Use fewer periods.")
+    return values
+
+
+@saved_as("impulse bands")
+@dataclass(frozen=True)
+class ImpulseBands:
+    """Draws for the factors' shocks, if any, and bands for the others.
+
+    A VAR without factors or a penalty needs no de-biasing, and has only ``draws``, of itself.
+    """
+
+    draws: DynamicsDraws | None
+    own: PropagationBands | None
+    notes: tuple[str, ...]
+
+
+@saved_as("impulse record")
+@dataclass(frozen=True)
+class ImpulseRecord:
+    """The responses of ``series[rows]`` from period 0 to ``periods``. ``root`` weights factors."""
+
+    shocks: Shocks
+    series: pd.Index
+    scale: Floats
+    rows: Ints
+    periods: int
+    root: Floats | None = None
+    bands: ImpulseBands | None = None
+
+    @classmethod
+    def checked(
+        cls, shocks: Shocks, root: Floats | None, periods: int, response: Names | None
+    ) -> Self:
+        """For a fit's shocks."""
+        assert shocks.sample is not None
+        names, count = shocks.sample.names, shocks.forecaster.system.components.count
+        rows = frames.positions(names, response, "response")
+        cells = (periods + 1) * len(rows) * (count + len(names))
+        limits.check_cells("The responses", cells, "Name a few series with response=.")
+        return cls(shocks, names, shocks.sample.scale, rows, periods, root)
+
+    @property
+    def factor_names(self) -> list[Any]:
+        """Of the factors' shocks."""
+        sample, r = self.shocks.sample, self.shocks.forecaster.system.components.estimated
+        names = factor_names(r) if sample is None else sample.factor_names(r)
+        return [f"{name} (factor)" if name in self.series else name for name in names]
+
+    def _in_units(self, values: Floats, orth: bool) -> Floats:
+        sample, r = self.shocks.sample, self.shocks.forecaster.system.components.estimated
+        units = np.r_[np.ones(r) if sample is None else sample.factor_units(r)[1], self.scale]
+        return finite(values * (self.scale[self.rows, None] / (1 if orth else units)))
+
+    def values(self, orth: bool) -> Floats:
+        """Periods x responses x shocks."""
+        count = self.periods + 1
+        if orth:
+            most = limits.MAX_DENSE_SERIES
+            limits.check_width("Orthogonalising", len(self.series), most, "Use irfs.")
+        with np.errstate(over="ignore", invalid="ignore"):
+            plain = map(np.hstack, self.shocks.responses(self.rows, count))
+            blocks = self.shocks.orthogonal(self.rows, count) if orth else plain
+            return self._in_units(np.array(list(blocks)), orth)
+
+    @property
+    def kept_by_draw(self) -> int:
+        """How many numbers each draw leaves."""
+        system = self.shocks.forecaster.system
+        coef = system.coef if self.shocks.is_plain_var else system.factor_coef
+        return coef.shape[0] * (len(self.rows) + sum(coef.shape))
+
+    def draw_bands(self, run: Run) -> ImpulseBands:
+        """For all kinds of response at once."""
+        shocks, sample, system = self.shocks, self.shocks.sample, self.shocks.forecaster.system
+        if sample is None:
+            raise ValueError("These responses were pickled by 0.1.0. Call irf() on the fit again.")
+        width, notes = len(self.series), (describe_run(run, run.reps),)
+        if shocks.is_plain_var:
+            with one_blas_thread():
+                var = DynamicsDraws.of(sample.z, np.eye(width), system.lags, self.rows, None, run)
+            return ImpulseBands(var, None, (describe_run(run, len(var.coef)),))
+        limits.check_width("irf's bands", width, MOST_FOR_LIKELIHOOD, "Use shock_response.")
+        cells = 60 * (self.periods + 1) * len(self.rows) * width
+        limits.check_cells("The bands", cells, "Name a few series with response=.")
+        if self.periods > (most := (len(sample.z) - system.lags) // 2):
+            raise ValueError(
+                f"periods={self.periods} is too many for bands from "
+                f"{checks.plural(len(sample.z), 'row')}. Use at most {most}."
+            )
+        draws, found = None, tuple(notes)
+        if system.components.count:
+            draws, found = draw_factor_dynamics(sample, system, self.root, self.rows, run)
+        with one_blas_thread():
+            own = draw_propagation(
+                shocks.debiasing, shocks.covariances[1], sample.gaps, self.rows, self.periods, run
+            )
+        note = (
+            "Bands for idiosyncratic shocks are de-biased. They do not take a dropped link for a "
+            "known zero, so they stay wide where the estimate has died out."
+        )
+        return ImpulseBands(draws, own, (*found, note))
+
+    def bounds(self, alpha: float, orth: bool, cumulative: bool) -> Floats:
+        """Lower and upper, each shaped like ``values``."""
+        assert self.bands is not None
+        draws, own, blocks = self.bands.draws, self.bands.own, []
+        if draws is not None:
+            by_period = self._drawn(draws, orth, cumulative)
+            blocks.append(np.stack([percentiles(drawn, alpha) for drawn in by_period], axis=1))
+        if own is not None:
+            blocks.append(own.bounds(alpha, orth, cumulative))
+        return self._in_units(np.concatenate(blocks, axis=-1), orth)
+
+    def _drawn(self, draws: DynamicsDraws, orth: bool, cumulative: bool) -> Iterator[Floats]:
+        # Both roots are triangular, but a drawn one may have a column of the wrong sign.
+        signs = np.sign(np.einsum("kii->ki", draws.root))[:, None]
+        impact = draws.root * signs if orth else np.eye(signs.shape[2]) + 0 * draws.root
+        total = 0 * impact
+        for moved in factor_paths(draws.coef, impact, self.periods):
+            total = total * cumulative + moved
+            yield draws.loadings @ total

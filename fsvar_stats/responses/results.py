@@ -1,0 +1,187 @@
+"""The responses of some series to one shock, from a VAR or from local projections."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, Self
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data import checks, frames
+from fsvar_stats.data.aliases import Axes, BootstrapMethod, Cumulate, Figure, Names, Seed
+from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.parallel import Workers
+from fsvar_stats.report import response_plots
+from fsvar_stats.report.storage import Saveable
+from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.table import Table, bound_labels
+
+_SHOWN = 12  # responses in a plot that names none
+_PERIODS = (0, 1, 2, 3, 4, 6, 12, 24, 36, 48)  # in a summary of many responses
+
+
+def checked_cumulate(cumulate: Cumulate, names: pd.Index) -> Ints:
+    """How often each response is summed. A mapping may lack names, and have others."""
+    if not isinstance(cumulate, Mapping | pd.Series):
+        cumulate = dict.fromkeys(names, int(cumulate) if isinstance(cumulate, bool) else cumulate)
+    times = [cumulate.get(name, 0) for name in names]
+    for name, count in zip(names, times, strict=True):
+        if np.ndim(count) or count not in (0, 1, 2):
+            raise ValueError(
+                f"cumulate must be 0, 1 or 2, or map names to those; got {count!r} for {name}. For "
+                "a FRED file pass its integration, not its tcodes."
+            )
+    return np.array(times, int)
+
+
+def cumulated(values: Floats, times: Ints) -> Floats:
+    """Sum over the periods, which are the first axis, so many times for each of the last."""
+    for done in range(times.max(initial=0)):
+        values = np.where(times > done, values.cumsum(axis=0), values)
+    return values
+
+
+def checked_levels(alpha: float | Sequence[float] | None) -> list[float]:
+    """A plot's significance levels, the widest band first."""
+    return sorted(map(checks.significance, [] if alpha is None else np.ravel(alpha).tolist()))
+
+
+class ResponseRecord(Protocol):
+    """What ``Responses`` needs of the method behind it."""
+
+    @property
+    def names(self) -> pd.Index:
+        """The responding series."""
+
+    @property
+    def cumulate(self) -> Ints:
+        """How often each was summed."""
+
+    @property
+    def values(self) -> Floats:
+        """Periods x responses."""
+
+    def bounds(self, alpha: float) -> Floats | None:
+        """The lower and the upper ones, if there are bands."""
+
+    def describe(self) -> tuple[str, Table, tuple[str, ...]]:
+        """A title, the facts and the notes."""
+
+    def bootstrapped(self, reps: Any, method: Any, rng: Any, workers: Workers) -> Self:
+        """With bands."""
+
+
+class Responses(Saveable, tag="responses"):
+    """What ``shock_response`` and ``LocalProjections.fit`` return, in the data's units."""
+
+    _record: ResponseRecord
+
+    @property
+    def names(self) -> list[Any]:
+        """The responding series."""
+        return self._record.names.tolist()
+
+    @property
+    def periods(self) -> int:
+        """The last period; the shock strikes in period 0."""
+        return len(self._record.values) - 1
+
+    def _frame(self, values: Floats) -> pd.DataFrame:
+        periods = pd.RangeIndex(len(values), name="period")
+        return pd.DataFrame(values, periods, self._record.names, copy=True)
+
+    @property
+    def irfs(self) -> pd.DataFrame:
+        """A row per period and a column per response: the plain estimates."""
+        return self._frame(self._record.values)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Bands for one period at a time, in columns ``lower x`` and ``upper x``.
+
+        They correct the estimates' bias, so they need not be centred on ``irfs``.
+        """
+        if (bounds := self._record.bounds(checks.significance(alpha))) is None:
+            raise ValueError("These responses have no bands yet. Call bootstrap() on them first.")
+        lower, upper = map(self._frame, bounds)
+        return pd.concat([lower.add_prefix("lower "), upper.add_prefix("upper ")], axis=1)
+
+    def bootstrap(
+        self,
+        reps: int = 999,
+        *,
+        method: BootstrapMethod = "sparse-var",
+        rng: Seed | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> Self:
+        """A VAR's responses with bands. Each draw makes new factors and a new panel, and estimates
+        both again. The arguments are those of ``FactorSparseVARResults.bootstrap``."""
+        workers = checks.workers(n_jobs, progress)
+        return type(self)(self._record.bootstrapped(reps, method, rng, workers))
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        response: Names | None = None,
+        periods: int | Sequence[int] | None = None,
+        digits: int | None = None,
+    ) -> Summary:
+        """A table for each response, with any bands. Of more than four responses it shows a few
+        ``periods``, in one table."""
+        record = self._record
+        columns = frames.positions(record.names, response, "response")
+        rows = list(range(self.periods + 1))
+        if periods is not None:
+            rows = [
+                checks.count("periods", h, most=self.periods) for h in np.ravel(periods).tolist()
+            ]
+        elif len(columns) > 4:
+            rows = [h for h in rows if h in _PERIODS or h == self.periods]
+        bounds = record.bounds(checks.significance(alpha))
+        parts = np.array([record.values, *([] if bounds is None else bounds)])
+        header = ["period", "response", *bound_labels(alpha)][: len(parts) + 1]
+        labels = self._labels()
+        if len(columns) > 4:
+            body = ([labels[i], h, *parts[:, h, i]] for i in columns for h in rows)
+            tables = [Table.of("", ["series", *header], body, screen_rows=30)]
+        else:
+            tables = [
+                Table.of(labels[i], header, ([h, *parts[:, h, i]] for h in rows), screen_rows=25)
+                for i in columns
+            ]
+        title, facts, notes = record.describe()
+        return Summary(title, [facts, *tables], notes, digits)
+
+    def _labels(self) -> list[str]:
+        endings = "", ", cumulated", ", cumulated twice"
+        pairs = zip(self._record.names, self._record.cumulate, strict=True)
+        return [f"{name}{endings[times]}" for name, times in pairs]
+
+    def plot(
+        self,
+        response: Names | None = None,
+        alpha: float | Sequence[float] | None = (0.32, 0.05),
+        *,
+        ax: Axes | None = None,
+        fig: Figure | None = None,
+    ) -> Figure:
+        """A grid of the responses named, or of the first 12, with a shaded band for each alpha."""
+        record, title = self._record, self._record.describe()[0]
+        columns = frames.positions(record.names, response, "response")
+        if response is None and len(columns) > _SHOWN:
+            title += f"\nthe first {_SHOWN} of {len(columns):,}; name others with response="
+            columns = columns[:_SHOWN]
+        found = {level: record.bounds(level) for level in checked_levels(alpha)}
+        bands = {level: b[:, :, columns] for level, b in found.items() if b is not None}
+        labels = np.array(self._labels())[columns].tolist()
+        across = (
+            len(columns)
+            if len(columns) <= 3
+            else 2
+            if len(columns) == 4
+            else 3 + (len(columns) > 9)
+        )
+        return response_plots.grid(record.values[:, columns], bands, labels, title, across, ax, fig)
+
+    def __repr__(self) -> str:
+        return f"<Responses: {len(self.names)} series, periods 0 to {self.periods}>"

@@ -1,0 +1,137 @@
+"""Which series have autocorrelated residuals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, stats
+
+from fsvar_stats.data import checks
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.regression.augmented import stack_lags
+from fsvar_stats.report.codec import saved_as
+from fsvar_stats.report.storage import Saveable
+from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.table import Table, fixed
+from fsvar_stats.var.records import SystemRecord
+
+
+@saved_as("whiteness record")
+@dataclass(frozen=True)
+class WhitenessRecord:
+    """Each series' chi-squared statistic on ``nlags`` degrees of freedom."""
+
+    statistics: Floats
+    names: pd.Index
+    nlags: int
+    alpha: float
+
+
+class WhitenessTest(Saveable, tag="whiteness test"):
+    """What ``test_whiteness`` returns. The null is that no series' residuals are autocorrelated."""
+
+    _record: WhitenessRecord
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each series' ``statistic``, ``pvalue`` and ``pvalue_adj``, which is Holm's."""
+        record = self._record
+        plain = stats.chi2.sf(record.statistics, record.nlags)
+        order, adjusted = np.argsort(plain, kind="stable"), np.empty(len(plain))
+        adjusted[order] = np.maximum.accumulate(plain[order] * np.arange(len(plain), 0, -1))
+        columns = {"statistic": record.statistics, "pvalue": plain}
+        return pd.DataFrame(columns | {"pvalue_adj": np.minimum(adjusted, 1)}, record.names)
+
+    @property
+    def rejected(self) -> pd.Index:
+        """The series whose adjusted p-value is at most ``alpha``."""
+        return self._record.names[self.table["pvalue_adj"].to_numpy() <= self.alpha]
+
+    @property
+    def test_statistic(self) -> float:
+        """The largest of the series' statistics."""
+        return float(self._record.statistics.max())
+
+    statistic = test_statistic
+
+    @property
+    def crit_value(self) -> float:
+        """What it must exceed."""
+        return float(stats.chi2.isf(self.alpha / len(self._record.names), self.df))
+
+    @property
+    def pvalue(self) -> float:
+        """For the whole panel: the smallest adjusted one."""
+        return float(self.table["pvalue_adj"].min())
+
+    @property
+    def alpha(self) -> float:
+        """The level."""
+        return self._record.alpha
+
+    @property
+    def df(self) -> int:
+        """Of each series' statistic: ``nlags``."""
+        return self._record.nlags
+
+    @property
+    def conclusion(self) -> str:
+        """Either "reject" or "fail to reject"."""
+        return "reject" if self.pvalue <= self.alpha else "fail to reject"
+
+    def summary(self, *, digits: int | None = None) -> Summary:
+        """The verdict, and the series from the most autocorrelated down."""
+        table = self.table.sort_values("statistic", ascending=False, kind="stable")
+        facts = Table.facts(
+            {"Lags": self.df, "No. Series": len(table), "Autocorrelated": len(self.rejected)},
+            {"p-value": fixed(self.pvalue), f"At {100 * self.alpha:g}%": self.conclusion},
+        )
+        each = Table.from_frame("", table, ["series"], ["pvalue", "pvalue_adj"], screen_rows=10)
+        notes = [
+            f"H0: no series' residuals are autocorrelated up to lag {self.df}.",
+            "Breusch-Godfrey tests that allow for changing variances, adjusted by Holm's method.",
+            *["More lags or factor_lags may help."] * (self.conclusion == "reject"),
+        ]
+        return Summary("Whiteness Test", [facts, each], notes, digits)
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.rejected)} of {len(self._record.names)} series"
+        return f"<WhitenessTest: {counts} rejected, pvalue={self.pvalue:.3f}>"
+
+
+def _statistic(errors: Floats, regressors: Floats, nlags: int) -> float:
+    """Wooldridge's (1991) robust score test. Errors before the sample count as zero."""
+    design = np.column_stack([np.ones(len(errors)), regressors])
+    basis = linalg.orth(design / np.maximum(np.linalg.norm(design, axis=0), 1e-300))
+    past = stack_lags(
+        np.r_[np.zeros(nlags), errors][:, None],
+        range(nlags - 1, nlags - 1 + len(errors)),
+        nlags - 1,
+    )
+    errors, past = (x - basis @ (basis.T @ x) for x in (errors, past))
+    return float((linalg.orth(past * errors[:, None]).sum(axis=0) ** 2).sum())
+
+
+def whiteness_test(record: SystemRecord, nlags: int, alpha: float) -> WhitenessTest:
+    """Each series' one-step errors on their own lags, beside the regressors that predicted it.
+
+    Those include its own p lags, unless the user set the penalty. Else every own lag that the
+    lasso found too weak would count as a fault of the orders.
+    """
+    train, system = record.forecaster.train, record.forecaster.system
+    start, width = system.start, len(record.sample.names)
+    errors = train[start:, :width] - record.forecaster.fitted(train)
+    if checks.count("nlags", nlags, 1) > (most := len(errors) // 4):
+        raise ValueError(f"nlags={nlags} is too many for {len(errors)} rows. Use at most {most}.")
+    factors, xi = system.components.split(train)
+    dates = np.arange(start, len(train))[:, None]
+    common = factors[dates - 1 - np.arange(system.factor_lags)].reshape(len(errors), -1)
+    statistics, penalty = [], record.forecaster.penalty
+    for i, links in enumerate(np.split(system.coef.indices, system.coef.indptr[1:-1])):
+        if penalty.lam is None and penalty.weights is None:
+            links = np.union1d(links, np.arange(i, system.coef.shape[1], width))
+        own = xi[dates - 1 - links // width, links % width]
+        statistics.append(_statistic(errors[:, i], np.hstack([common, own]), nlags))
+    return WhitenessTest(
+        WhitenessRecord(np.array(statistics), record.sample.names, int(nlags), alpha)
+    )
