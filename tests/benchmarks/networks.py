@@ -1,14 +1,12 @@
 """Recovery of links, the size of test_causality, the cost of a network, and the paper's example.
 
-python -m tests.benchmarks.networks [recovery] [size] [cost] [example [FOLDER FOR FIGURES]]
+python -m tests.benchmarks.networks [recovery] [size] [cost] [example]
 """
 
 import sys
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 from sklearn.metrics import roc_auc_score
 from statsmodels.tsa.vector_ar.var_model import VARProcess
 from threadpoolctl import threadpool_limits
@@ -89,8 +87,7 @@ def cost():
 
 
 def example():
-    files = [common.data_file(f"fred/md-{name}.csv") for name in ("2021-05", "appendix")]
-    groups, fits = fs.datasets.read_fred(files[0], appendix=files[1]).groups, {}
+    fits = {}
     for first, last in (("1960", "1989"), ("1990", "2019")):
         model = fs.FactorSparseVAR(common.paper_panel().loc[first:last])
         parts = model.fit(factors="icp1", lags=0).idiosyncratic
@@ -99,9 +96,6 @@ def example():
         )
         fits[first] = res = model.fit(factors="icp1", lags=own.selected_orders["lags"])
         print(first, res, res.network().summary().extra_txt, res.network().threshold)
-        if Path(sys.argv[-1]).is_dir():
-            figure = res.network().plot(groups, fig=Figure((11, 11.6), layout="constrained"))
-            figure.savefig(Path(sys.argv[-1]) / f"network-{first}.png", dpi=72)
     levels = [0.05, 0.1, 0.3, 0.5]
     header("tuning", *(f"at {level}" for level in levels))
     tunings = [{}, {"precision_lam": 0.5}, {"precision_lam": 0.7, "coef_threshold": 0.3}]
