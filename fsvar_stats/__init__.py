@@ -8,6 +8,7 @@ from fsvar_stats import datasets, moved
 from fsvar_stats.data.checks import EstimationWarning
 from fsvar_stats.evaluation.backtest import backtest
 from fsvar_stats.evaluation.rolling import rolling_connectedness
+from fsvar_stats.nowcast.model import Nowcast
 from fsvar_stats.regression.comparison import table
 from fsvar_stats.regression.model import FactorAugmentedRegression
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
@@ -30,6 +31,7 @@ __all__ = [
     "FactorSparseVAR",
     "FactorSparseVARResults",
     "LocalProjections",
+    "Nowcast",
     "backtest",
     "datasets",
     "load",

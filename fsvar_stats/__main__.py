@@ -14,7 +14,7 @@ import pandas as pd
 from fsvar_stats import FactorAugmentedSystem, FactorSparseVAR, __version__, datasets
 from fsvar_stats.data import checks, limits
 from fsvar_stats.data.dates import parse_dates
-from fsvar_stats.data.panel import MISSING
+from fsvar_stats.data.gaps import MISSING
 from fsvar_stats.datasets.fred import code_row, fred_from_grid
 from fsvar_stats.datasets.source import read_grid
 from fsvar_stats.datasets.tables import panel_from_grid

@@ -12,6 +12,7 @@ import fsvar_stats as fs
 
 LAYERS = [
     "evaluation",
+    "nowcast",
     "var",
     "networks",
     "responses",

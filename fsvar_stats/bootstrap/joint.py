@@ -11,9 +11,9 @@ import numpy as np
 
 from fsvar_stats.bootstrap.methods import build_world
 from fsvar_stats.bootstrap.world import World, floored
-from fsvar_stats.data.panel import Sample
+from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats, Ints
-from fsvar_stats.numerics.factors import pca
+from fsvar_stats.numerics.factors import adjustment, pca
 from fsvar_stats.numerics.factors.observed import observed_part, with_observed
 from fsvar_stats.numerics.var.system import System
 
@@ -68,7 +68,7 @@ class JointWorld:
         """A panel with these centred factors, estimated as the data were."""
         x, r = self.plain.noise.draw(random), self.plain.factors.shape[1]
         x += factors @ self.loadings.T
-        scaled = self.plain.treated(x)
+        scaled, factors = self.plain.treated(x), adjustment.adjusted(factors, self.plain.design)
         wide = scaled.z if r == factors.shape[1] else np.hstack([scaled.z, factors[:, r:]])
         components = pca.principal_components(scaled.z, r, self.plain.root)
         components = with_observed(components, wide, self.slow)

@@ -12,7 +12,7 @@ from fsvar_stats.bootstrap.noise import VarNoise, WildNoise
 from fsvar_stats.bootstrap.seeds import trial_generators
 from fsvar_stats.bootstrap.world import World
 from fsvar_stats.data.factor_space import DEFAULT_FACTORS
-from fsvar_stats.data.panel import Sample
+from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.numerics.factors import pca, selectors
 from fsvar_stats.numerics.regression.least_squares import regression_errors
@@ -43,8 +43,9 @@ def build_world(
     """``sparse_var`` gives the lasso's VAR for the idiosyncratic parts, if the method needs it."""
     factors, xi = pca.idiosyncratic_for_fitting(sample.z, components)
     gaps = sample.gaps if sample.gaps.any() else None
+    treated = sample.treatment, gaps, root
     plain = World(
-        factors, components.loadings, WildNoise(xi), components, sample.treatment, gaps, root
+        factors, components.loadings, WildNoise(xi), components, *treated, design=sample.design
     )
     if method == "wild":
         return plain

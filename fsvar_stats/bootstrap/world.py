@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from fsvar_stats.bootstrap.noise import VarNoise, WildNoise
-from fsvar_stats.data.panel import Treatment
+from fsvar_stats.data.sample import Treatment
 from fsvar_stats.numerics.arrays import Bools, Floats
-from fsvar_stats.numerics.factors import pca, scaling
+from fsvar_stats.numerics.factors import adjustment, pca, scaling
 
 _LOST_FACTOR = 0.3  # H's singular values are near one for the factors that a draw recovers
 
@@ -53,7 +53,8 @@ class World:
     """X* = factors @ loadings' + noise.
 
     ``components`` are the data's, and ``root`` weights them if they were weighted. ``settled``
-    is False if the likelihood behind the world was still rising.
+    is False if the likelihood behind the world was still rising. ``design`` holds any exogenous
+    terms; the draws leave out their effects, which least squares would take out exactly.
     """
 
     factors: Floats
@@ -65,6 +66,7 @@ class World:
     root: Floats | None
     notes: tuple[str, ...] = ()
     settled: bool = True
+    design: Floats | None = None
 
     @cached_property
     def common(self) -> Floats:
@@ -78,10 +80,11 @@ class World:
         return self.estimate(x)
 
     def treated(self, x: Floats) -> scaling.Scaled:
-        """A drawn panel with the data's gaps, clipped, filled and scaled as they were."""
+        """A drawn panel with the data's gaps, adjusted, clipped, filled and scaled as they were."""
         r, treatment = self.factors.shape[1], self.treatment
         if self.gaps is not None:
             x = np.where(self.gaps, np.nan, x)
+        x = adjustment.adjusted(x, self.design)
         if treatment.clip is not None:
             x = np.clip(x, *scaling.clip_bounds(x, treatment.clip))
         return scaling.fill_and_rescale(x, r, treatment.standardize)

@@ -34,8 +34,9 @@ Axes: TypeAlias = _Axes | Sequence[_Axes] | np.ndarray
 
 Cumulate: TypeAlias = int | Mapping[Any, int] | pd.Series
 """How often responses are summed: 0, 1 or 2, for all or by name."""
+Trend: TypeAlias = Literal["c", "ct"]
 Cumulative: TypeAlias = Literal["sum", "mean"]
-Missing: TypeAlias = Literal["raise", "drop-col", "fill-em"]
+Missing: TypeAlias = Literal["raise", "drop-col", "fill-em", "auto"]
 PenaltyName: TypeAlias = Literal["adaptive", "lasso"]
 Criterion: TypeAlias = Literal["bic", "aic", "mbic"]
 BootstrapMethod: TypeAlias = Literal["sparse-var", "var-implied", "threshold", "wild"]

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from fsvar_stats.data.checks import plural
 from fsvar_stats.data.dates import looks_like_date, parse_dates
 from fsvar_stats.numerics.arrays import Ints
 
@@ -133,6 +134,13 @@ class Calendar:
     def has_grid(self) -> bool:
         """Whether every row's date follows from any other's."""
         return self.unit not in ("trading day", "offset", "row")
+
+    @property
+    def spacing(self) -> str:
+        """The distance between rows, for messages."""
+        if self.unit in ("row", "offset", "number"):
+            return "an unknown time"
+        return str(pd.Timedelta(self.step)) if self.unit == "time" else plural(self.step, self.unit)
 
     def keys(self, index: pd.Index) -> Ints:
         """Each label as a whole number of units, so that 2020-01-31 and 2020-01 compare equal."""

@@ -1,4 +1,4 @@
-"""Series that go with a panel row by row, and have no gaps: observed factors."""
+"""Series that go with a panel row by row, and have no gaps: observed factors and exog."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -11,7 +11,7 @@ from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.checks import listing
 from fsvar_stats.data.names import is_factor
 from fsvar_stats.numerics.arrays import Floats, Ints
-from fsvar_stats.numerics.factors import scaling
+from fsvar_stats.numerics.factors import adjustment, scaling
 from fsvar_stats.numerics.regression.augmented import twins
 
 
@@ -82,17 +82,26 @@ def check_independent(values: Floats, names: pd.Index, argument: str) -> None:
 
 @dataclass(frozen=True)
 class Observed:
-    """Observed factors, standardised. ``slow`` are positions among the panel's series."""
+    """Observed factors, standardised. ``slow`` are positions among the panel's series.
+
+    Any exogenous terms are taken out of them too, with the coefficients ``effects``.
+    """
 
     values: Floats
     names: pd.Index
     location: Floats
     scale: Floats
     slow: Ints | None
+    effects: Floats
 
     @classmethod
     def checked(
-        cls, observed: Any, panel: pd.DataFrame, calendar: Calendar, slow: Ints | None
+        cls,
+        observed: Any,
+        panel: pd.DataFrame,
+        calendar: Calendar,
+        slow: Ints | None,
+        design: Floats | None,
     ) -> Self:
         """On the rows of the checked ``panel``."""
         frame = on_dates(observed, panel.index, calendar, "observed", spaced=True)
@@ -103,6 +112,15 @@ class Observed:
             raise ValueError(
                 f"observed has {listing(names[taken])}, an estimated factor's name. Rename it."
             )
+        effects = np.zeros((0, len(names)))
+        if design is not None:
+            spread, effects = values.std(axis=0), adjustment.effects(values, design)
+            values = values - design @ effects
+            if (gone := values.std(axis=0) < 1e-9 * spread).any():
+                raise ValueError(
+                    f"exog, trend and seasonal leave nothing of the observed factor "
+                    f"{names[gone][0]}. Use it as one or the other."
+                )
         for name, column in zip(names, values.T, strict=True):
             copies = panel.columns[twins(column, panel.to_numpy())].tolist()
             if copies := [name] * (name in panel.columns) or copies:
@@ -112,9 +130,13 @@ class Observed:
                 )
         scaled = scaling.rescale(values, True)
         check_independent(scaled.z, names, "observed")
-        return cls(scaled.z, names, scaled.location, scaled.scale, slow)
+        return cls(scaled.z, names, scaled.location, scaled.scale, slow, effects)
 
-    def at(self, given: Any, data: Any, dates: pd.Index, calendar: Calendar) -> Self:
-        """On other rows."""
+    def at(
+        self, given: Any, data: Any, dates: pd.Index, calendar: Calendar, design: Floats | None
+    ) -> Self:
+        """On other rows, at which the exogenous terms are ``design``."""
         values = new_rows(self.names, given, data, dates, calendar, "observed")
+        if design is not None:
+            values = values - design @ self.effects
         return replace(self, values=(values - self.location) / self.scale)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from fsvar_stats.data import checks, limits
-from fsvar_stats.data.panel import Panel, Sample
+from fsvar_stats.data.panel import Panel
+from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.factors import selectors
 from fsvar_stats.numerics.factors.pca import Components, principal_components
 
@@ -21,7 +22,7 @@ class FactorSpace:
 
     def narrowed(self, panel: Panel, r: int) -> tuple[Sample, Components]:
         """The sample and components for the r that was chosen, filled again if need be."""
-        if r == self.components.count or panel.treatment.missing != "fill-em":
+        if r == self.components.count or not panel.treatment.fills:
             return self.sample, self.components.first(r)
         sample = panel.scaled(r)
         return sample, principal_components(sample.z, r)

@@ -4,8 +4,10 @@ MAX_LAGS = 100
 MAX_FACTORS = 100
 MAX_STEPS = 10_000
 MAX_PERIODS = 1_000
+MAX_NOWCASTS = 40  # steps
 MAX_REPS = 1_000_000
 MAX_DENSE_SERIES = 5_000  # for work that factorises N x N matrices
+MAX_FIXED = 5_000  # cells in a scenario
 MAX_CELLS = 250_000_000  # numbers in one array: 2 GB
 
 

@@ -11,6 +11,7 @@ from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Source
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.datasets.layout import find_table, stub
+from fsvar_stats.datasets.levels import Levels, for_a_forecast, undone
 from fsvar_stats.datasets.source import Grid, read_grid
 from fsvar_stats.numerics.factors import scaling
 
@@ -77,12 +78,7 @@ class FredData:
             ``attrs["notes"]`` of the result names them.
         """
         calendar = Calendar.of(self.raw.index, "The FRED file")
-        codes = self.tcodes.reindex(self.raw.columns)
-        if not (known := codes.isin(list(_TRANSFORMS))).all():
-            raise ValueError(
-                f"tcodes must be 1 to 7; correct {checks.listing(codes.index[~known])}."
-            )
-        values = self.raw.to_numpy(float)
+        codes, values = self._codes(), self.raw.to_numpy(float)
         undefined = ((values <= 0) & codes.between(4, 6).to_numpy()) | (
             (values == 0) & (codes == 7).to_numpy()
         )
@@ -95,6 +91,45 @@ class FredData:
         parts = [_TRANSFORMS[code](usable.loc[:, codes == code]) for code in codes.unique()]
         result = pd.concat(parts, axis=1)[self.raw.columns].copy()
         return result if outliers is None else _blank_outliers(result, outliers)
+
+    def levels(self, x: Any) -> Any:
+        """Undo the codes, starting from the rows of ``raw`` that come before x.
+
+        Parameters
+        ----------
+        x : DataFrame, Series, or what ``get_forecast`` returns
+            Transformed values of any of the series. A forecast comes back with its intervals,
+            which allow for the correlation of the steps' errors and for a ragged end.
+        """
+        if hasattr(x, "_in_levels"):
+            return x._in_levels(self._for_a_forecast)
+        if not frames.is_labelled(x):
+            raise TypeError(
+                "x must be a frame or Series with FRED's names and dates, or a panel model's "
+                f"get_forecast(); got {type(x).__name__}."
+            )
+        path = frames.as_frame(x, "x")
+        part = self._only(path.columns)
+        found = undone(part.raw, part._codes().to_numpy(int), path)[0]
+        return found.iloc[:, 0] if np.ndim(x) == 1 else found
+
+    def _only(self, names: pd.Index) -> "FredData":
+        columns = frames.positions(self.raw.columns, list(names), "x")
+        return FredData(self.raw.iloc[:, columns], self.tcodes, None)
+
+    def _for_a_forecast(self, path: pd.DataFrame, seen: pd.DataFrame) -> Levels:
+        part = self._only(path.columns)
+        with checks.holding_warnings():
+            ours = part.transform()
+        return for_a_forecast(part.raw, part._codes().to_numpy(int), ours, path, seen)
+
+    def _codes(self) -> pd.Series:
+        codes = self.tcodes.reindex(self.raw.columns)
+        if not (known := codes.isin(list(_TRANSFORMS))).all():
+            raise ValueError(
+                f"tcodes must be 1 to 7; correct {checks.listing(codes.index[~known])}."
+            )
+        return codes
 
     def __repr__(self) -> str:
         dates = Calendar("month").span(self.raw.index)

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data import checks, frames, limits
-from fsvar_stats.data.aliases import Data, Date, Missing, Names
+from fsvar_stats.data import checks, companions, frames, limits
+from fsvar_stats.data.aliases import Data, Date, Missing, Names, Trend
 from fsvar_stats.data.calendar import Calendar
-from fsvar_stats.data.panel import FEWEST_ROWS, Panel, Treatment
+from fsvar_stats.data.exogenous import Terms
+from fsvar_stats.data.panel import FEWEST_ROWS, Panel
+from fsvar_stats.data.sample import Treatment
 from fsvar_stats.evaluation import rivals
 from fsvar_stats.evaluation.results import BacktestRecord, BacktestResults
 from fsvar_stats.evaluation.targets import find_targets
@@ -20,14 +22,22 @@ from fsvar_stats.var.model import FactorSparseVAR
 MODELS = ("ar", "factor-ar", "sparse-var", "system", "local", "average")
 
 
-def _fit_built_in(name: str, treatment: Treatment, targets: pd.Index, train: pd.DataFrame) -> Any:
+def _fit_built_in(
+    name: str, treatment: Treatment, terms: Terms, targets: pd.Index, train: pd.DataFrame
+) -> Any:
+    if treatment.fills:  # a series joins once the window holds enough of it
+        train = train.loc[:, train.count() >= max(FEWEST_ROWS, len(train) // 10)]
     if name in ("ar", "factor-ar"):
         fit = rivals.autoregression if name == "ar" else rivals.factor_autoregression
-        return fit(Panel.checked(train, "data", treatment))
-    model = FactorSparseVAR(train, **vars(treatment))
+        return fit(Panel.checked(train, "data", treatment, terms))
+    options: dict[str, Any] = {
+        key: getattr(treatment, key) for key in ("standardize", "missing", "clip")
+    }
+    model = FactorSparseVAR(train, **options, **terms._asdict())
     if name == "system":
         return model.fit(progress=False)
-    kept = targets[targets.isin(model.endog.columns)]
+    if (kept := targets[targets.isin(model.endog.columns)]).empty:
+        raise ValueError(f"the window has too many gaps in {checks.listing(targets)}")
     if name == "average":
         return model.fit_average(kept, progress=False)
     return model.fit_local(kept, max_factors=0 if name == "sparse-var" else None, progress=False)
@@ -78,6 +88,9 @@ def backtest(
     standardize: bool = True,
     missing: Missing = "raise",
     clip: float | None = None,
+    exog: Data | None = None,
+    trend: Trend = "c",
+    seasonal: bool | int = False,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> BacktestResults:
@@ -102,8 +115,9 @@ def backtest(
     targets : name or list of names, optional
     benchmark : str
         The model that the others are measured against. A built-in one is added if absent.
-    standardize, missing, clip
-        For the built-in models, as for ``FactorSparseVAR``; applied to each window alone.
+    standardize, missing, clip, exog, trend, seasonal
+        For the built-in models, as for ``FactorSparseVAR``; applied to each window alone. Future
+        values of ``exog`` count as known, and also go to your own models that have one.
     n_jobs, progress
         joblib's workers, and whether to show a bar.
 
@@ -151,11 +165,15 @@ def backtest(
     series = pd.Index(list(dict.fromkeys(read)), tupleize_cols=False)
     cells = len(named) * len(steps) * count * len(names)
     limits.check_cells("The forecasts", cells, "Use fewer targets or horizons.")
+    if exog is not None:
+        skipped = first - rows if frames.is_labelled(exog) else 0
+        exog = companions.on_dates(exog, frame.index[skipped:], calendar, "exog", spaced=True)
+    terms = Terms(exog, trend, seasonal)
     if not all(map(callable, named.values())):
-        Panel.checked(frame.iloc[first - rows :], "data", treatment)
+        Panel.checked(frame.iloc[first - rows :], "data", treatment, terms)
 
     fits = {
-        name: model if callable(model) else partial(_fit_built_in, model, treatment, series)
+        name: model if callable(model) else partial(_fit_built_in, model, treatment, terms, series)
         for name, model in named.items()
     }
     plan = [(k, end) for end in range(first, len(frame), every) for k in range(len(fits))]
@@ -163,9 +181,8 @@ def backtest(
     for k, end in plan:
         begin = 0 if window is None else end - window
         known = frame.iloc[begin : min(end + every, len(frame)) - 1]
-        jobs.append(
-            Window(list(fits.values())[k], known, end - begin, steps, names, calendar, derived)
-        )
+        fit = list(fits.values())[k]
+        jobs.append(Window(fit, known, end - begin, steps, names, calendar, derived, exog))
     forecasts = np.full((len(fits), len(steps), count + steps[-1], len(names)), np.nan)
     failures = []
     done = workers.map(Window.run, jobs, "Backtest", where="processes")

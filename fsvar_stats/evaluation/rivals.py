@@ -10,7 +10,8 @@ from scipy import sparse
 
 from fsvar_stats.data.factor_space import factor_space
 from fsvar_stats.data.lag_grid import lags_to_try
-from fsvar_stats.data.panel import Panel, Sample
+from fsvar_stats.data.panel import Panel
+from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors.pca import principal_components
 from fsvar_stats.numerics.regression.augmented import stack_lags
@@ -27,42 +28,56 @@ class Rival:
     system: System
     intercept: Floats
 
-    def append(self, new: pd.DataFrame) -> Self:
+    def append(self, new: pd.DataFrame, exog: pd.DataFrame | None = None) -> Self:
         """The same parameters on a longer sample."""
-        return replace(self, sample=self.sample.appended(new))
+        return replace(self, sample=self.sample.appended(new, exog=exog))
 
-    def forecast(self, steps: int) -> pd.DataFrame:
+    def forecast(self, steps: int, exog: pd.DataFrame | None = None) -> pd.DataFrame:
         """Iterated forecasts in the data's units."""
-        sample = self.sample
-        drift = dynamics.run(self.system.coef, np.tile(self.intercept, (steps, 1)))
-        values = np.add(*self.system.iterate(sample.z, steps)) + drift
-        return pd.DataFrame(values * sample.scale + sample.location, columns=sample.names)
+        sample, system, z = self.sample, self.system, self.sample.z.copy()
+        if system.components.count == 0:  # each series fills its gaps from its own past
+            for t in system.lags + np.flatnonzero(sample.gaps[system.lags :].any(axis=1)):
+                own = system.paths(z[:t], 1)[1][0] + self.intercept
+                np.copyto(z[t], own, where=sample.gaps[t])
+        drift = dynamics.run(system.coef, np.tile(self.intercept, (steps, 1)))
+        level, scale = sample.units(sample.ahead(steps, exog)[1])
+        values = np.add(*system.iterate(z, steps)) + drift
+        return pd.DataFrame(values * scale + level, columns=sample.names)
 
 
 def _autoregressions(x: Floats, criterion: str) -> tuple[sparse.csr_array, Floats]:
-    """Least squares with a constant, the order chosen on common rows and then refitted on all."""
+    """Least squares with a constant, the order chosen on common rows and then refitted on all.
+
+    Rows that read a NaN are left out.
+    """
     length, width = x.shape
     most = lags_to_try("lags", None, None, length)[0][-1]
 
-    def regress(series: Floats, lags: int, start: int) -> tuple[Floats, float]:
-        past = stack_lags(series[:, None], range(start, length), lags)
+    def rows(series: Floats, lags: int) -> Floats:
+        past = stack_lags(series[:, None], range(lags, length), lags)
+        return past[~np.isnan(past).any(axis=1)]
+
+    def regress(past: Floats) -> tuple[Floats, float]:
         design = np.column_stack([np.ones(len(past)), past[:, 1:]])
         coef = np.linalg.lstsq(design, past[:, 0], rcond=None)[0]
         return coef, math.log(max(np.mean((past[:, 0] - design @ coef) ** 2), 1e-300))
 
-    charge = (math.log(length - most) if criterion == "bic" else 2) / (length - most)
     coefs = np.zeros((width, most + 1))
     for row, series in zip(coefs, x.T, strict=True):
-        lags = int(np.argmin([regress(series, p, most)[1] + p * charge for p in range(most + 1)]))
-        row[: lags + 1] = regress(series, lags, lags)[0]
+        tried = (rows(series, p) for p in range(most, -1, -1))
+        common = next(past for past in tried if len(past) > 2 * past.shape[1] or past.shape[1] == 1)
+        charge = (math.log(len(common)) if criterion == "bic" else 2) / len(common)
+        scores = [regress(common[:, : p + 1])[1] + p * charge for p in range(common.shape[1])]
+        lags = int(np.argmin(scores))
+        row[: lags + 1] = regress(rows(series, lags))[0]
     blocks = [sparse.diags(column) for column in coefs.T[1:]]
     return sparse.csr_array(sparse.hstack(blocks, format="csr")), coefs[:, 0]
 
 
 def autoregression(panel: Panel) -> Rival:
     """An AR for each series, with at most 4 lags chosen by BIC."""
-    sample = factor_space(panel, "max_factors", None if panel.has_gaps else 0).sample
-    coef, intercept = _autoregressions(sample.z, "bic")
+    sample = panel.scaled(0)
+    coef, intercept = _autoregressions(np.where(sample.gaps, np.nan, sample.z), "bic")
     system = System(
         principal_components(sample.z, 0), sparse.csr_array((0, 0)), coef, intercept * 0
     )

@@ -11,7 +11,8 @@ import pandas as pd
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Axes, Data, Figure, Missing, Names
 from fsvar_stats.data.calendar import Calendar
-from fsvar_stats.data.panel import FEWEST_ROWS, Panel, Treatment
+from fsvar_stats.data.panel import FEWEST_ROWS, Panel
+from fsvar_stats.data.sample import Treatment
 from fsvar_stats.networks.graph import percentages
 from fsvar_stats.networks.measures import checked_band
 from fsvar_stats.numerics.arrays import Floats

@@ -11,6 +11,7 @@ from statsmodels.tsa.vector_ar.var_model import VARResultsWrapper
 
 from fsvar_stats.data.calendar import Calendar, is_dated
 from fsvar_stats.data.checks import holding_warnings, listing
+from fsvar_stats.evaluation.rivals import Rival
 from fsvar_stats.evaluation.targets import Derived, regressions_in
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
@@ -23,7 +24,7 @@ _OTHER_DATA = "it was fitted on changed columns, which new rows lack; use refit_
 class Window:
     """``rows`` run from the window's first row to its last origin; the first ``train`` are fitted.
 
-    A job never holds a row after its last origin.
+    A job never holds a row of the data after its last origin. ``exog`` runs on to the end.
     """
 
     fit: Callable[[pd.DataFrame], Any]
@@ -33,6 +34,7 @@ class Window:
     targets: pd.Index
     calendar: Calendar
     derived: dict[Any, Derived]
+    exog: pd.DataFrame | None = None
 
     def run(self) -> tuple[Floats, list[tuple[int, str]]]:
         """Forecasts (origins x horizons x targets), and each failed origin with its error."""
@@ -59,9 +61,24 @@ class Window:
         if not hasattr(results, "append"):
             raise TypeError("the results have no append(); use refit_every=1")
         new = self.rows.iloc[seen:end]
+        if self._takes_exog(results):
+            return results.append(new.copy(), exog=self.exog)
         # statsmodels' univariate models take only their own series.
         name = getattr(getattr(results, "model", None), "endog_names", None)
         return results.append((new if name is None else new[name]).copy())
+
+    def _takes_exog(self, results: Any) -> bool:
+        if self.exog is None or not isinstance(results, PanelResults | Rival):
+            return False
+        terms = (results if isinstance(results, Rival) else results._record).sample.exogenous
+        return terms is not None and not terms.names.empty
+
+    def _future_exog(self, end: int, steps: int) -> pd.DataFrame:
+        """By row, dated as forecasts are. Its last row stands in for dates that nobody scores."""
+        assert self.exog is not None
+        rows = self.exog.index.get_loc(self.rows.index[end - 1]) + np.arange(1, steps + 1)
+        dates = self.calendar.after(self.rows.index[:end], steps)
+        return self.exog.iloc[np.minimum(rows, len(self.exog) - 1)].set_axis(dates)
 
     def _forecast(self, results: Any, end: int) -> Floats:
         steps = max(self.horizons)
@@ -74,7 +91,8 @@ class Window:
         elif isinstance(results, VARResultsWrapper):
             paths = self._var(results, end, steps)
         else:
-            paths = self._labelled(results, results.forecast(steps), end, steps)
+            more = {"exog": self._future_exog(end, steps)} if self._takes_exog(results) else {}
+            paths = self._labelled(results, results.forecast(steps, **more), end, steps)
         rows, derived = [h - 1 for h in self.horizons], {} if equations else self.derived
         found = np.array(paths.reindex(index=rows, columns=self.targets), float)
         for label, target in derived.items():

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fsvar_stats.data import align, checks
 from fsvar_stats.data.names import factor_names
-from fsvar_stats.data.panel import Sample
+from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.regression.formula import Design, Formula
 from fsvar_stats.regression.inputs import Inputs

@@ -9,7 +9,8 @@ import pandas as pd
 from fsvar_stats.data import align, checks, frames
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.checks import listing
-from fsvar_stats.data.panel import Panel, Treatment
+from fsvar_stats.data.panel import Panel
+from fsvar_stats.data.sample import Treatment
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.regression.augmented import shifted, twins
 from fsvar_stats.numerics.regression.least_squares import orthonormalise

@@ -13,8 +13,9 @@ from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.factor_space import factors_to_try
 from fsvar_stats.data.lag_grid import at_maximum, joint_orders
 from fsvar_stats.data.names import is_factor, lag_names
-from fsvar_stats.data.panel import Panel, Sample, Treatment
+from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.penalties import checked_penalty
+from fsvar_stats.data.sample import Sample, Treatment
 from fsvar_stats.numerics.arrays import Ints
 from fsvar_stats.numerics.factors.pca import Components, idiosyncratic_for_fitting
 from fsvar_stats.numerics.factors.selectors import SELECTORS

@@ -13,7 +13,7 @@ from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors.pca import idiosyncratic_for_fitting
 from fsvar_stats.numerics.var.covariance import hard_threshold, threshold_level
-from fsvar_stats.regression import inputs
+from fsvar_stats.regression import inputs, ragged
 from fsvar_stats.regression.factor_terms import with_factors
 from fsvar_stats.regression.formula import callers_names
 from fsvar_stats.regression.record import RegressionRecord
@@ -75,10 +75,12 @@ class Origins:
     """The prediction equation's regressors at some origins, and the dates that they predict.
 
     ``slopes`` gives, for a formula that names factors, each prediction's slope in each factor.
+    ``unknown`` has, by origin, roots of the variance of the cells that its row lacks.
     """
 
     design: Floats
     dates: pd.Index
+    unknown: dict[int, Floats]
     slopes: Callable[[], Floats] | None = None
 
     def mean(self, record: RegressionRecord) -> pd.Series:
@@ -99,12 +101,14 @@ def _origins(
     rows: range,
     dates: pd.Index,
     named: Callable[[Floats], Floats] | None,
+    roots: dict[int, Floats],
 ) -> Origins:
     """``named`` gives the terms that name factors, with those factors moved by a constant."""
     design = np.hstack([regressors[0], regressors[1][:, record.chosen]])
     ahead = dates[record.equation.horizon :][rows.start : rows.stop]
+    unknown = {row - rows.start: root for row, root in roots.items()}
     if named is None:
-        return Origins(design, ahead)
+        return Origins(design, ahead, unknown)
 
     def slopes() -> Floats:
         beta = record.forecast_params[len(record.inputs.term_names) : len(record.names)]
@@ -113,26 +117,36 @@ def _origins(
             [(named(s) - named(-s))[rows.start : rows.stop] @ beta / 0.2 for s in steps]
         )
 
-    return Origins(design, ahead, slopes)
+    return Origins(design, ahead, unknown, slopes)
 
 
 def future_origins(record: RegressionRecord) -> Origins:
     """Those whose target lies past the sample's end."""
     rows, given = future_rows(record), record.inputs
+    sample, equation = record.sample, record.equation
     if not rows:
-        last = record.sample.calendar.label(record.sample.index[rows.start - 1])
+        last = sample.calendar.label(sample.index[rows.start - 1])
+        lacking = np.isnan(given.terms[rows.start : rows.start + 1]).any(axis=0)
+        what = given.term_names[lacking.argmax()] if lacking.any() else "the right side"
         raise ValueError(
-            f"There is nothing to forecast: the right side is not known after {last}, "
+            f"There is nothing to forecast: {what} is not known after {last}, "
             f"the last origin in the sample at horizon {given.horizon}. Pass new rows to predict()."
         )
+    z, roots = ragged.filtered(record, sample.z, sample.gaps, np.arange(len(sample.z)) < rows.start)
+    factors, xi = idiosyncratic_for_fitting(z, record.components)
 
     def named(step: Floats) -> Floats:
         evaluate = record.factor_terms()
         assert evaluate is not None
-        return evaluate(record.sample.z @ record.components.projection + step)
+        return evaluate(factors + step)
 
-    shaped = None if record.named is None else named
-    return _origins(record, record.regressors_at(rows), rows, given.dates, shaped)
+    shaped = factors if record.named is None else record.named.to_numpy()
+    if record.named is not None and roots:
+        shaped = named(np.zeros(factors.shape[1]))
+    regressors = equation.regressors(given.terms, shaped, xi, rows)
+    return _origins(
+        record, regressors, rows, given.dates, None if record.named is None else named, roots
+    )
 
 
 def new_origins(record: RegressionRecord, data: Any, panel: Any) -> Origins:
@@ -149,8 +163,10 @@ def new_origins(record: RegressionRecord, data: Any, panel: Any) -> Origins:
             'trend="ct" needs the dates of new rows. Pass a frame indexed as in the fit.'
         )
     old = sample.frame(sample.z * sample.scale + sample.location)
-    joined = align.with_history(old, rows, calendar)
-    z, index = sample.convert(joined, "data")[0], joined.index
+    joined = align.with_history(old.mask(sample.open_cells), rows, calendar)
+    (z, lacking, _), index = sample.convert(joined, "data"), joined.index
+    own = sample.index[: equation.stop].get_indexer(index)
+    z, roots = ragged.filtered(record, z, lacking, (own >= 0) & (z == sample.z[own]).all(axis=1))
     factors, xi = idiosyncratic_for_fitting(z, record.components)
     terms, named = inputs.trend_columns(given.trend, index, sample.index, calendar), None
     if len(given.exog) or record.named is not None:
@@ -181,7 +197,8 @@ def new_origins(record: RegressionRecord, data: Any, panel: Any) -> Origins:
         checks.warn(
             f"{checks.plural(len(origins) - len(known), 'row')} lack a term, and predict NaN."
         )
-    return _origins(record, equation.regressors(terms, shaped, xi, origins), origins, dates, named)
+    regressors = equation.regressors(terms, shaped, xi, origins)
+    return _origins(record, regressors, origins, dates, named, roots)
 
 
 def _terms(
@@ -219,21 +236,38 @@ def with_intervals(record: RegressionRecord, origins: Origins) -> Prediction:
     fit = record.covariance.fit(record.y, record.design(record.chosen), record.chosen.size > 0)
     variance = fit.variances(origins.design)
     noise = record.resid @ record.resid / record.df_resid
-    variance += _factor_variance(record, origins)
+    effects = _factor_effects(record, origins)
+    variance += _factor_variance(record, effects) + _gap_variance(record, origins, effects)
     return Prediction(origins.mean(record), variance, noise, fit.df, record.sample.calendar)
 
 
-def _factor_variance(record: RegressionRecord, origins: Origins) -> Floats | float:
-    """The factors' error is projection' xi. It enters through beta, less what gamma takes back."""
+def _factor_effects(record: RegressionRecord, origins: Origins) -> Floats:
+    """Origins x lags x r: a factor enters through beta, less what gamma takes back."""
     components, equation, r = record.components, record.equation, record.components.count
-    if r == 0:
+    effects = np.zeros((len(origins.design), max(equation.factor_lags, equation.panel_lags) + 1, r))
+    if r:
+        beta = record.forecast_params[len(equation.exposed) : len(record.names)]
+        slopes = beta.reshape(1, -1, r) if origins.slopes is None else origins.slopes()[:, None]
+        effects[:, : equation.factor_lags + 1] = slopes
+        gamma = record.coef.reshape(equation.panel_lags + 1, -1)
+        effects[:, : equation.panel_lags + 1] -= gamma @ components.loadings
+    return effects
+
+
+def _gap_variance(record: RegressionRecord, origins: Origins, effects: Floats) -> Floats:
+    """From the cells that each origin's rows lack."""
+    found, gamma = np.zeros(len(effects)), record.coef.reshape(record.equation.panel_lags + 1, -1)
+    for row, root in origins.unknown.items():
+        for lag in range(max(-row, 0), min(effects.shape[1], len(found) - row)):
+            slope = record.components.projection @ effects[row + lag, lag]
+            found[row + lag] += (((slope + gamma[lag : lag + 1].sum(axis=0)) @ root) ** 2).sum()
+    return found
+
+
+def _factor_variance(record: RegressionRecord, effects: Floats) -> Floats | float:
+    """The factors' error is projection' xi."""
+    if (components := record.components).count == 0:
         return 0.0
-    beta = record.forecast_params[len(equation.exposed) : len(record.names)]
-    slopes = beta.reshape(1, -1, r) if origins.slopes is None else origins.slopes()[:, None]
-    effects = np.zeros((len(slopes), max(equation.factor_lags, equation.panel_lags) + 1, r))
-    effects[:, : equation.factor_lags + 1] = slopes
-    gamma = record.coef.reshape(equation.panel_lags + 1, -1)
-    effects[:, : equation.panel_lags + 1] -= gamma @ components.loadings
     xi, weights = components.split(record.sample.z)[1], components.projection
     # The sample covariance of xi is zero along the loadings by construction. Thresholding frees
     # it of that only in part, so uncorrelated parts give a floor.

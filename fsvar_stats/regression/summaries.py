@@ -10,6 +10,7 @@ from fsvar_stats.data.checks import listing, plural
 from fsvar_stats.regression.inference import selected_table
 from fsvar_stats.regression.prediction import future_rows
 from fsvar_stats.regression.record import RegressionRecord
+from fsvar_stats.report.outliers import outlier_notes
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels, fixed
 
@@ -79,6 +80,7 @@ def _notes(record: RegressionRecord) -> list[str]:
             f"{term} is missing at {sample.calendar.label(sample.index[stop])}. Terms are never "
             "filled, so forecasts start from earlier dates only."
         )
+    notes += outlier_notes(sample, record.components)
     return [*notes, *record.inputs.notes, *record.notes, *sample.notes]
 
 

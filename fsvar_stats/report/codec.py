@@ -12,7 +12,8 @@ from scipy import sparse
 
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.companions import Observed
-from fsvar_stats.data.panel import Sample, Treatment
+from fsvar_stats.data.exogenous import Exogenous
+from fsvar_stats.data.sample import Sample, Treatment
 from fsvar_stats.numerics import lasso
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors import pca
@@ -27,6 +28,7 @@ _RECORDS: dict[str, type] = {
     "treatment": Treatment,
     "sample": Sample,
     "observed": Observed,
+    "exogenous": Exogenous,
     "components": pca.Components,
     "penalty": lasso.Penalty,
     "order scores": orders.OrderScores,

@@ -2,28 +2,34 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from fsvar_stats.data.aliases import Axes, Figure
 from fsvar_stats.report.canvas import BLUE, GREY, name_ticks, panels, plain, time_axis
 
 
 def fan_chart(
-    past: pd.Series, mean: pd.Series, se: pd.Series, ax: Axes | None, fig: Figure | None
+    past: pd.Series,
+    mean: pd.Series,
+    bands: dict[int, list[pd.Series]],
+    fitted: pd.Series | None,
+    ax: Axes | None,
+    fig: Figure | None,
 ) -> Figure:
-    """The past, then the forecasts inside nested intervals."""
+    """The past, then the forecasts inside nested intervals: the widest first, by level."""
     fig, (panel,) = panels(ax, fig, 1, 1, (8, 4))
     time = time_axis(past.index.append(mean.index))
     ahead = time[len(past) - 1 :]
-    centre, spread = np.r_[past.iloc[-1], mean], np.r_[0, se]
-    for level, shade in ((95, 0.14), (80, 0.22), (50, 0.32)):
-        reach = stats.norm.ppf(0.5 + level / 200) * spread
+    centre = np.r_[past.iloc[-1], mean]
+    for (level, bounds), shade in zip(bands.items(), (0.14, 0.22, 0.32), strict=True):
         style = {"color": BLUE, "alpha": shade, "linewidth": 0, "label": f"{level}%"}
-        panel.fill_between(ahead, centre - reach, centre + reach, **style)
+        panel.fill_between(ahead, *(np.r_[past.iloc[-1], bound] for bound in bounds), **style)
     panel.plot(time[: len(past)], past.to_numpy(), color="black", linewidth=1)
+    if fitted is not None:
+        style = {"color": BLUE, "linewidth": 1, "linestyle": "--", "label": "fitted"}
+        panel.plot(time[: len(past)], fitted.reindex(past.index).to_numpy(), **style)
     panel.plot(ahead, centre, color=BLUE, label="forecast")
     panel.set_title(plain(mean.name, 60))
-    panel.legend(frameon=False, ncols=4, loc="upper left", fontsize=8)
+    panel.legend(frameon=False, ncols=5, loc="upper left", fontsize=8)
     return fig
 
 

@@ -6,7 +6,7 @@ from fsvar_stats.bootstrap import verdicts
 from fsvar_stats.bootstrap.dynamics import DynamicsDraws
 from fsvar_stats.bootstrap.joint import JointWorld
 from fsvar_stats.bootstrap.runs import Run
-from fsvar_stats.data.panel import Sample
+from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Ints
 from fsvar_stats.numerics.parallel import one_blas_thread
 from fsvar_stats.numerics.var.system import System

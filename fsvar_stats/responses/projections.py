@@ -7,8 +7,9 @@ import pandas as pd
 
 from fsvar_stats.data import align, checks, frames, limits
 from fsvar_stats.data.aliases import Criterion, Cumulate, Data, Dates, Missing, PenaltyName
-from fsvar_stats.data.panel import Panel, Treatment
+from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.penalties import checked_penalty
+from fsvar_stats.data.sample import Treatment
 from fsvar_stats.numerics.factors.pca import idiosyncratic_for_fitting
 from fsvar_stats.numerics.regression.augmented import Equation
 from fsvar_stats.regression import inputs

@@ -12,7 +12,7 @@ from fsvar_stats.bootstrap.dynamics import DynamicsDraws, factor_paths, percenti
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Cumulate, Name, Names
-from fsvar_stats.data.panel import Sample
+from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.parallel import Workers
 from fsvar_stats.numerics.var import dynamics

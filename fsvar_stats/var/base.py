@@ -6,12 +6,13 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data import checks, limits
+from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Data
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.report.storage import Saveable
 from fsvar_stats.report.table import Table
 from fsvar_stats.var.forecast import Forecast
+from fsvar_stats.var.projection import Projection
 from fsvar_stats.var.records import PanelRecord
 
 
@@ -34,7 +35,9 @@ class PanelResults(Saveable):
     def fittedvalues(self) -> pd.DataFrame:
         """One-step predictions in the data's units, dated by the period predicted."""
         sample, forecaster = self._record.sample, self._record.forecaster
-        values = forecaster.fitted(sample.wide) * self._scale + self._location
+        level = sample.units(sample.exogenous)[0][:, forecaster.targets]
+        level = level if sample.exogenous is None else level[forecaster.start :]
+        values = forecaster.fitted(sample.wide) * self._scale + level
         return pd.DataFrame(values, sample.index[forecaster.start :], self._names)
 
     @property
@@ -44,42 +47,66 @@ class PanelResults(Saveable):
         errors = sample.z[forecaster.start :, forecaster.targets] - forecaster.fitted(sample.wide)
         return pd.DataFrame(errors * self._scale, sample.index[forecaster.start :], self._names)
 
+    @property
+    def exog_params(self) -> pd.DataFrame:
+        """Least squares of each series on a constant, any trend, seasons and ``exog``.
+
+        Terms are in rows and series in columns, in the data's units.
+        """
+        sample, terms = self._record.sample, self._record.sample.exogenous
+        coef = sample.effects[:, self._record.forecaster.targets]
+        constant = self._location - (0 if terms is None else terms.centre @ coef)
+        labels = pd.Index(["Intercept"]) if terms is None else terms.labels.insert(0, "Intercept")
+        return pd.DataFrame(np.vstack([constant, coef]), labels, self._names)
+
     def forecast(
-        self, steps: int = 1, *, method: Literal["iterated", "direct"] = "iterated"
+        self,
+        steps: int = 1,
+        *,
+        method: Literal["iterated", "direct"] = "iterated",
+        exog: Data | None = None,
+        given: Data | None = None,
     ) -> pd.DataFrame:
         """The next ``steps`` rows, dated and in the data's units.
 
-        "iterated" runs the one-step model forward. "direct" refits it on the estimation sample
-        for each horizon, with the response that many rows ahead.
+        Parameters
+        ----------
+        steps : int
+        method : {"iterated", "direct"}
+            Run the one-step model forward, or refit it on the estimation sample for each horizon,
+            with the response that many rows ahead.
+        exog : Series or DataFrame, optional
+            The future values of the model's ``exog``.
+        given : Series or DataFrame, optional
+            A scenario: future values of some series or observed factors, NaN where they are free.
         """
-        common, own = self._parts(*self._horizon(steps, method))
-        return self._ahead(common + own)
+        common, own = Projection.checked(self._record, steps, method, exog, given).parts()
+        return common + own
 
     def get_forecast(
-        self, steps: int = 1, *, method: Literal["iterated", "direct"] = "iterated"
+        self,
+        steps: int = 1,
+        *,
+        method: Literal["iterated", "direct"] = "iterated",
+        exog: Data | None = None,
+        given: Data | None = None,
     ) -> Forecast:
-        """``forecast``, with standard errors, intervals and its common and idiosyncratic parts."""
-        steps, direct = self._horizon(steps, method)
-        sample, forecaster = self._record.sample, self._record.forecaster
-        common, own = self._parts(steps, direct)
-        with np.errstate(over="ignore", invalid="ignore"):
-            se = np.sqrt(forecaster.variances(steps, direct)) * self._scale
-        past = sample.z[:, forecaster.targets] * self._scale + self._location
-        history = pd.DataFrame(past, sample.index, self._names)
-        parts = self._ahead(common), self._ahead(own), self._ahead(se)
-        return Forecast(*parts, history, sample.calendar, method)
+        """``forecast``, with standard errors, intervals, its parts and the factors' forecasts."""
+        return Forecast(self, Projection.checked(self._record, steps, method, exog, given))
 
-    def append(self, new: Data, *, observed: Data | None = None) -> Self:
+    def append(self, new: Data, *, observed: Data | None = None, exog: Data | None = None) -> Self:
         """The same parameters on this sample followed by ``new``, whose columns match by name.
 
-        Observed factors come in ``observed``, or as further columns of ``new``.
+        Observed factors and exogenous series come in ``observed`` and ``exog``, or as further
+        columns of ``new``.
         """
-        sample = self._record.sample.appended(new, observed)
+        sample = self._record.sample.appended(new, observed, exog)
         return type(self)(replace(self._record, sample=sample))
 
-    def apply(self, other: Data, *, observed: Data | None = None) -> Self:
+    def apply(self, other: Data, *, observed: Data | None = None, exog: Data | None = None) -> Self:
         """The same parameters, location and scale on another sample; see ``append``."""
-        sample, needed = self._record.sample.applied(other, observed), self._record.forecaster.start
+        sample = self._record.sample.applied(other, observed, exog)
+        needed = self._record.forecaster.start
         if len(sample.z) < needed:
             raise ValueError(
                 f"other has {checks.plural(len(sample.z), 'row')}, but the model's lags need at "
@@ -98,34 +125,6 @@ class PanelResults(Saveable):
     @property
     def _scale(self) -> Floats:
         return self._record.sample.scale[self._record.forecaster.targets]
-
-    def _horizon(self, steps: Any, method: Any) -> tuple[int, bool]:
-        forecaster = self._record.forecaster
-        steps = checks.count("steps", steps, 1, limits.MAX_STEPS)
-        limits.check_cells(
-            "The forecasts", 4 * steps * len(self._record.sample.names), "Lower steps."
-        )
-        direct = checks.choice("method", method, ("iterated", "direct")) == "direct"
-        if direct and steps > (most := max((len(forecaster.train) - forecaster.start) // 2, 1)):
-            raise ValueError(
-                f"steps={steps} leaves too few rows to fit a direct forecast. Use at most {most}, "
-                'or method="iterated".'
-            )
-        return steps, direct
-
-    def _parts(self, steps: int, direct: bool) -> tuple[Floats, Floats]:
-        with np.errstate(over="ignore", invalid="ignore"):
-            common, own = self._record.forecaster.forecast(self._record.sample.wide, steps, direct)
-            return common * self._scale + self._location, own * self._scale
-
-    def _ahead(self, values: Floats) -> pd.DataFrame:
-        if not (finite := np.isfinite(values).all(axis=1)).all():
-            raise ValueError(
-                f"The forecasts overflow at step {finite.argmin() + 1}, because the fitted model "
-                "is explosive. Ask for fewer steps, or difference the trending series."
-            )
-        sample = self._record.sample
-        return pd.DataFrame(values, sample.calendar.after(sample.index, len(values)), self._names)
 
     def _facts(self, more: dict[str, Any]) -> Table:
         sample = self._record.sample

@@ -9,7 +9,8 @@ import pandas as pd
 from fsvar_stats.data.aliases import Axes, Data, Figure, Missing
 from fsvar_stats.data.factor_space import factor_space
 from fsvar_stats.data.lag_grid import at_maximum
-from fsvar_stats.data.panel import Panel, Treatment
+from fsvar_stats.data.panel import Panel
+from fsvar_stats.data.sample import Treatment
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors import pca, selectors
 from fsvar_stats.report import plots
@@ -105,7 +106,7 @@ def select_factors(
         The largest r tried. By default 8, but at most N/4 and T/10.
     standardize : bool
         Divide each series by its standard deviation. Series are always centred.
-    missing : {"raise", "drop-col", "fill-em"}
+    missing : {"raise", "drop-col", "fill-em", "auto"}
 
     Examples
     --------

@@ -7,43 +7,49 @@ import pandas as pd
 from scipy import stats
 
 from fsvar_stats.data import checks, frames
-from fsvar_stats.data.aliases import Axes, Figure, Name
+from fsvar_stats.data.aliases import Axes, Figure, Name, Names
 from fsvar_stats.data.calendar import Calendar
+from fsvar_stats.datasets.levels import Undo
+from fsvar_stats.numerics.arrays import Bools
 from fsvar_stats.report import forecast_plots
+from fsvar_stats.report.storage import Saveable
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels
+from fsvar_stats.var.projection import Projection
 
 
-class Forecast:
-    """What ``get_forecast`` returns: frames with a row per step, in the data's units.
+class Intervals:
+    """Forecasts with intervals: frames with a row per step and a column per series.
 
     Attributes
     ----------
     predicted_mean, se_mean : DataFrame
         The forecasts, and the standard deviations of their errors.
-    common, idiosyncratic : DataFrame
-        The two parts that add up to ``predicted_mean``. ``common`` holds the location.
     """
+
+    _logged: Bools | bool = False  # the series whose errors are normal in logs
 
     def __init__(
         self,
-        common: pd.DataFrame,
-        idiosyncratic: pd.DataFrame,
-        se_mean: pd.DataFrame,
+        mean: pd.DataFrame,
+        se: pd.DataFrame,
         history: pd.DataFrame,
         calendar: Calendar,
-        method: str,
+        notes: tuple[str, ...],
+        logged: Bools | bool = False,
     ) -> None:
-        self.common, self.idiosyncratic, self.se_mean = common, idiosyncratic, se_mean
-        self.predicted_mean = common + idiosyncratic
-        self._history, self._calendar, self._method = history, calendar, method
+        self.predicted_mean, self.se_mean = mean, se
+        self._history, self._calendar, self._notes, self._logged = history, calendar, notes, logged
 
     def _bounds(self, alpha: float) -> tuple[pd.DataFrame, pd.DataFrame]:
         reach = stats.norm.isf(checks.significance(alpha) / 2) * self.se_mean
-        return self.predicted_mean - reach, self.predicted_mean + reach
+        mean = self.predicted_mean
+        logged = np.broadcast_to(self._logged, mean.shape)
+        ratio = np.exp((reach / mean).where(logged, 0))
+        return (mean - reach).mask(logged, mean / ratio), (mean + reach).mask(logged, mean * ratio)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Normal intervals for the future values, in columns ``lower x`` and ``upper x``."""
+        """Intervals for the future values, in columns ``lower x`` and ``upper x``."""
         lower, upper = self._bounds(alpha)
         return pd.concat([lower.add_prefix("lower "), upper.add_prefix("upper ")], axis=1)
 
@@ -59,26 +65,101 @@ class Forecast:
         labels = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
         return pd.concat([part.iloc[:, i] for part in parts], axis=1, keys=labels)
 
-    def summary(self, alpha: float = 0.05, *, digits: int | None = None) -> Summary:
-        """Every forecast with its interval. The screen shows the first 30, and exports all."""
-        mean = self.predicted_mean
+    def summary(
+        self, alpha: float = 0.05, *, series: Names | None = None, digits: int | None = None
+    ) -> Summary:
+        """The forecasts of ``series``, or of all. The screen shows 30 rows, and exports all."""
+        shown = frames.positions(self.predicted_mean.columns, series, "series")
+        mean = self.predicted_mean.iloc[:, shown]
         rows = pd.MultiIndex.from_product(
             [[str(name) for name in mean.columns], [*map(self._calendar.label, mean.index)]]
         )
-        parts = mean, self.se_mean, *self._bounds(alpha)
-        values = np.column_stack([part.to_numpy().T.ravel() for part in parts])
+        parts = self.predicted_mean, self.se_mean, *self._bounds(alpha)
+        values = np.column_stack([part.to_numpy().T[shown].ravel() for part in parts])
         frame = pd.DataFrame(values, rows, ["forecast", "std err", *bound_labels(alpha)])
         table = Table.from_frame("", frame, ["series", "date"], screen_rows=30)
-        notes = [
-            f"{self._method.capitalize()} forecasts in the data's units, with normal intervals."
-        ]
-        return Summary("Forecasts", [table], [*notes, *self._calendar.notes], digits)
+        return Summary("Forecasts", [table], [*self._notes, *self._calendar.notes], digits)
 
     def plot(
         self, name: Name | None = None, *, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
         """A fan chart of one series, with 50%, 80% and 95% intervals after its recent past."""
-        i = self._column(name)
+        return self._plot(self._column(name), None, ax, fig)
+
+    def _plot(
+        self, i: int, fitted: pd.Series | None, ax: Axes | None, fig: Figure | None
+    ) -> Figure:
         past = self._history.iloc[-max(40, 4 * len(self.se_mean)) :, i]
-        mean, se = self.predicted_mean.iloc[:, i], self.se_mean.iloc[:, i]
-        return forecast_plots.fan_chart(past, mean, se, ax, fig)
+        bands = {
+            level: [bound.iloc[:, i] for bound in self._bounds(1 - level / 100)]
+            for level in (95, 80, 50)
+        }
+        return forecast_plots.fan_chart(
+            past, self.predicted_mean.iloc[:, i], bands, fitted, ax, fig
+        )
+
+    def __repr__(self) -> str:
+        steps, width = self.predicted_mean.shape
+        return f"<{type(self).__name__}: {checks.plural(steps, 'step')} of {width} series>"
+
+
+def _kind(method: str) -> str:
+    return f"{method.capitalize()} forecasts in the data's units, with normal intervals."
+
+
+class Forecast(Intervals):
+    """What ``get_forecast`` returns: frames with a row per step, in the data's units.
+
+    Attributes
+    ----------
+    predicted_mean, se_mean : DataFrame
+        The forecasts, and the standard deviations of their errors.
+    common, idiosyncratic : DataFrame
+        The two parts that add up to ``predicted_mean``. ``common`` holds the location and any
+        exogenous terms.
+    factors : DataFrame
+        The forecasts of the factors.
+    """
+
+    def __init__(self, results: Saveable, found: Projection) -> None:
+        self.common, self.idiosyncratic = found.parts()
+        self.factors, method = found.factors(), "direct" if found.direct else "iterated"
+        notes, calendar = (_kind(method), *found.notes()), found.record.sample.calendar
+        mean = self.common + self.idiosyncratic
+        super().__init__(mean, found.se(), found.history(), calendar, notes)
+        # Levels need much more than this holds, so the call is kept, as plain values.
+        exog = None if found.terms is None else found.terms.exog(found.dates)
+        given = found.fixed
+        self._call = results, found.steps, method, exog, given
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_notes" not in state:  # pickled by the first release
+            self._notes = (_kind(state["_method"]),)
+
+    def _in_levels(self, undo: Undo) -> Intervals:
+        """For ``FredData.levels``."""
+        if not hasattr(self, "_call"):
+            raise ValueError(
+                "This forecast was pickled by an earlier release, and lacks the correlations of "
+                "its errors. Call get_forecast again, or pass its predicted_mean."
+            )
+        results, *arguments = self._call
+        found = Projection.checked(results._record, *arguments)
+        sample, targets = found.record.sample, found.record.forecaster.targets
+        measured = self._history.mask(sample.gaps[:, targets])
+        ragged = self._history.iloc[len(self._history) - found.depth :]
+        levels = undo(pd.concat([ragged, self.predicted_mean]), measured)
+        slopes = levels.slopes[:, found.depth :]
+        variances = ((slopes @ found.covariances()) * slopes).sum(axis=2).T
+        mean = levels.values.iloc[found.depth :]
+        se = pd.DataFrame(np.sqrt(np.maximum(variances, 0)), mean.index, mean.columns)
+        history = levels.raw.fillna(levels.values)
+        notes = [
+            "Forecasts of the levels. For a series modelled in logs the forecast is the median, "
+            "and the interval is normal in logs.",
+            *self._notes[1:],
+        ]
+        return Intervals(
+            mean, se.mask(mean.isna()), history, self._calendar, (*notes,), levels.logged
+        )

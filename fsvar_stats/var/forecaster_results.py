@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.numerics.forecast.average import CLIP, MEMBERS
+from fsvar_stats.report.outliers import outlier_notes
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, fixed
 from fsvar_stats.var.base import PanelResults
@@ -33,7 +34,8 @@ class LocalResults(PanelResults, tag="local"):
         penalty = describe_penalty(record.forecaster.members[0].penalty)
         facts = self._facts({"Criterion": "local", "Penalty": penalty})
         tables = [facts, *local_tables(record.selection)]
-        return Summary("Local Forecaster Results", tables, record.sample_notes(), digits)
+        notes = outlier_notes(record.sample, record.forecaster.widest.system.components)
+        return Summary("Local Forecaster Results", tables, notes + record.sample_notes(), digits)
 
 
 class AverageResults(PanelResults, tag="average"):

@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks, frames, limits
-from fsvar_stats.data.aliases import Criterion, Data, Missing, Names, PenaltyName
-from fsvar_stats.data.panel import Panel, Treatment
+from fsvar_stats.data.aliases import Criterion, Data, Missing, Names, PenaltyName, Trend
+from fsvar_stats.data.exogenous import Terms
+from fsvar_stats.data.panel import Panel
+from fsvar_stats.data.sample import Treatment
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors.observed import missed_share, with_observed
 from fsvar_stats.numerics.factors.pca import Components
@@ -38,8 +40,9 @@ class FactorSparseVAR:
         Stationary series in columns, the oldest row first. The data are copied.
     standardize : bool
         Divide each series by its standard deviation. Series are always centred.
-    missing : {"raise", "drop-col", "fill-em"}
-        Refuse gaps, drop the series that have them, or fill them from the factors.
+    missing : {"raise", "drop-col", "fill-em", "auto"}
+        Refuse gaps, drop the series that have them, or fill them from the factors. "auto" fills
+        the series that lack at most 2% of the rows, or three rows, and drops the others.
     clip : float, optional
         Winsorise each series at its median plus or minus this many interquartile ranges.
     observed : Series or DataFrame, optional
@@ -47,6 +50,13 @@ class FactorSparseVAR:
         follow the estimated ones in the factor VAR, which makes the model a FAVAR.
     slow : list of names, optional
         The series that do not answer the observed factors within the period.
+    exog : Series or DataFrame, optional
+        Exogenous series, without gaps. Like the next two, they are taken out of each series by
+        least squares, and put back into fitted values and forecasts.
+    trend : {"c", "ct"}
+        A constant, or a constant and a linear trend.
+    seasonal : bool or int
+        Seasonal dummies: True for the index's own period, or the number of rows in a cycle.
 
     Examples
     --------
@@ -67,8 +77,12 @@ class FactorSparseVAR:
         clip: float | None = None,
         observed: Data | None = None,
         slow: Names | None = None,
+        exog: Data | None = None,
+        trend: Trend = "c",
+        seasonal: bool | int = False,
     ) -> None:
-        panel = Panel.checked(endog, "endog", Treatment.checked(standardize, missing, clip))
+        treatment = Treatment.checked(standardize, missing, clip)
+        panel = Panel.checked(endog, "endog", treatment, Terms(exog, trend, seasonal))
         self._panel = panel.observing(observed, slow, frames.as_frame(endog, "endog").columns)
 
     def _refuse_observed(self, what: str, remedy: str) -> None:
@@ -78,7 +92,9 @@ class FactorSparseVAR:
     @property
     def endog(self) -> pd.DataFrame:
         """The data after dropping and clipping, in their own units."""
-        return pd.DataFrame(self._panel.values, self._panel.index, self._panel.names, copy=True)
+        panel, terms = self._panel, self._panel.exogenous
+        values = panel.values + (0 if terms is None else terms.design @ terms.coef)
+        return pd.DataFrame(values, panel.index, panel.names)
 
     def fit(
         self,

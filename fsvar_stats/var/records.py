@@ -1,9 +1,10 @@
 """What the panel model's results hold. These fields are the saved format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from fsvar_stats.data.panel import Sample
+from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats
+from fsvar_stats.numerics.forecast import linear
 from fsvar_stats.numerics.forecast.average import AverageForecaster
 from fsvar_stats.numerics.forecast.forecasters import Forecaster, LocalForecaster, SystemForecaster
 from fsvar_stats.report.codec import saved_as
@@ -18,6 +19,16 @@ class PanelRecord:
     forecaster: Forecaster
     span: str
     notes: tuple[str, ...]
+    _cache: dict = field(default_factory=dict, kw_only=True, repr=False, metadata={"saved": False})
+
+    @property
+    def linear(self) -> linear.Linear | None:
+        """None for the local forecaster, whose targets share no model."""
+        if not self._cache and isinstance(self.forecaster, SystemForecaster):
+            self._cache["linear"] = linear.of_system(self.forecaster)
+        if not self._cache and isinstance(self.forecaster, AverageForecaster):
+            self._cache["linear"] = linear.of_average(self.forecaster)
+        return self._cache.get("linear")
 
     def sample_notes(self) -> tuple[str, ...]:
         """Notes on the data, and on parameters that come from another sample."""

@@ -7,7 +7,7 @@ from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, BootstrapMethod, Data, Figure, Groups, Name, Names, Seed
 from fsvar_stats.data.names import lag_names
-from fsvar_stats.data.panel import Sample
+from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.system import System, residual_covariance
@@ -24,8 +24,8 @@ from fsvar_stats.var.whiteness import WhitenessTest, whiteness_test
 class FactorSparseVARResults(DependenceTools, tag="system"):
     """What ``FactorSparseVAR.fit`` returns.
 
-    Estimates are in model units, ``(x - location) / scale``. Predictions, residuals and forecasts
-    are in the data's units. Each attribute is a fresh copy.
+    Estimates are in model units, ``(x - location) / scale`` less any exogenous terms. Predictions,
+    residuals and forecasts are in the data's units. Each attribute is a fresh copy.
     """
 
     _record: SystemRecord
@@ -50,6 +50,8 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
     def _factors_of(self, sample: Sample) -> pd.DataFrame:
         location, scale = sample.factor_units(self.k_factors)
         values = sample.wide @ self._system.components.projection * scale + location
+        if sample.exogenous and sample.observed:
+            values[:, self.k_factors :] += sample.exogenous.design @ sample.observed.effects
         return pd.DataFrame(values, sample.index, self._factor_names)
 
     @property
@@ -192,10 +194,13 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
         """Test each series' ``resid`` for autocorrelation, adjusting for the number of series."""
         return whiteness_test(self._record, nlags, checks.significance(alpha))
 
-    def transform(self, data: Data, *, observed: Data | None = None) -> pd.DataFrame:
+    def transform(
+        self, data: Data, *, observed: Data | None = None, exog: Data | None = None
+    ) -> pd.DataFrame:
         """The factors of any rows, which need not be consecutive. Columns match by name."""
         sample = self._record.sample
-        return self._factors_of(sample.treated(sample.match(data, "data"), data, "data", observed))
+        rows = sample.match(data, "data")
+        return self._factors_of(sample.treated(rows, data, "data", observed, exog))
 
     def bootstrap(
         self,

@@ -7,6 +7,7 @@ from fsvar_stats.data.checks import listing
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.var import dynamics
+from fsvar_stats.report.outliers import outlier_notes
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, fixed
 from fsvar_stats.var.records import SystemRecord
@@ -86,6 +87,7 @@ def system_summary(record: SystemRecord, digits: int | None) -> Summary:
         tables.append(_factor_table(record))
     if system.lags:
         tables.append(_link_table(record))
+    notes += outlier_notes(sample, system.components)
     if observed:
         notes.append(
             "An observed factor's loadings are per unit of it, and its share is what it adds to "

@@ -11,7 +11,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import fsvar_stats as fs
-from fsvar_stats.data.panel import Panel, Treatment
+from fsvar_stats.data.panel import Panel
+from fsvar_stats.data.sample import Treatment
 from fsvar_stats.evaluation import rivals
 from tests.benchmarks.common import header, row
 

@@ -11,7 +11,7 @@ from fsvar_stats.bootstrap import loadings, world
 from fsvar_stats.bootstrap.intervals import Draws
 from fsvar_stats.bootstrap.runs import METHODS
 from fsvar_stats.bootstrap.terms import Reading, find_readings
-from fsvar_stats.data.panel import Treatment
+from fsvar_stats.data.sample import Treatment
 from fsvar_stats.numerics.factors import pca
 from tests.benchmarks.designs import DESIGNS, Design, draw
 from tests.conftest import weak_factors

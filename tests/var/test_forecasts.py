@@ -1,10 +1,12 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
-from scipy import stats
+from scipy import signal, stats
 from sklearn.linear_model import Lasso
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.vector_ar.var_model import ma_rep
@@ -146,6 +148,87 @@ def test_an_outlier_in_one_series_does_not_spread(panel):
     forecasts = [res.append(panel.iloc[-1:].assign(y1=size)).forecast() for size in (1e3, 1e6)]
     assert_frame_equal(forecasts[0].drop(columns="y1"), forecasts[1].drop(columns="y1"))
     assert_allclose(res.weights.sum(axis=1), 1)
+
+
+@pytest.fixture(scope="module")
+def mixed():
+    """Twelve series that follow one AR(1) factor, an AR(1) of 0.97, and differenced noise."""
+    noise = np.random.default_rng(0).normal(size=(15, 401))
+    data = pd.DataFrame((signal.lfilter([1], [1, -0.7], noise[0]) + 0.7 * noise[1:13]).T[1:])
+    data = data.add_prefix("y").assign(
+        level=signal.lfilter([1], [1, -0.97], noise[13])[1:], change=np.diff(noise[14])
+    )
+    return data, fs.FactorSparseVAR(data).fit_average()
+
+
+def followed_by(data, *rows):
+    return pd.DataFrame(list(rows), range(len(data), len(data) + len(rows)), data.columns)
+
+
+def linear_forecast(forecaster, z):
+    """The rule's coefficients on plain lags, of which the borrowed ones are clipped."""
+    rule, borrowed = forecaster.rule, forecaster.borrowed
+    seen = (np.clip(z, *borrowed.bounds) - borrowed.location) / borrowed.scale
+    own = sum(rule.own[:, j] * z[-1 - j] for j in range(forecaster.start))
+    return rule.intercept + own + rule.shared @ seen[::-1].ravel()[: rule.shared.shape[1]]
+
+
+def test_the_rule_is_linear_for_ordinary_values_and_for_a_record_without_memory(mixed):
+    forecaster = mixed[1]._record.forecaster
+    older = replace(forecaster, borrowed=replace(forecaster.borrowed, memory=None))
+    for one, z in ((forecaster, forecaster.train), (older, forecaster.train * 30)):
+        assert_allclose(np.add(*one.forecast(z, 1, False))[0], linear_forecast(one, z))
+
+
+@pytest.mark.parametrize("method", ["iterated", "direct"])
+@pytest.mark.parametrize("refit", [False, True])
+def test_a_collapse_of_the_whole_panel_is_not_extrapolated(mixed, refit, method):
+    data, res = mixed
+    crash = followed_by(data, [-100.0] * 12 + [data["level"].iloc[-1], 0])
+    res = fs.FactorSparseVAR(pd.concat([data, crash])).fit_average() if refit else res.append(crash)
+    forecast = res.forecast(2, method=method).iloc[:, :12]
+    assert (forecast.abs() < 2 * data.iloc[:, :12].std()).all().all()
+
+
+def test_outliers_are_cut_and_faded_as_stated(mixed):
+    z = mixed[0].to_numpy()
+    borrowed, (low, median, high) = (
+        average.Borrowed.of(z),
+        np.quantile(z, [0.25, 0.5, 0.75], axis=0, method="hazen"),
+    )
+
+    def in_ranges(distances):
+        row = median + distances * (high - low)
+        seen = borrowed(row) * borrowed.scale + borrowed.location
+        return (np.array([borrowed.own(row), seen]) - median) / (high - low)
+
+    alone = in_ranges(np.r_[50, 5, np.ones(12)])
+    assert_allclose(alone, [[6, 5] + [1] * 12, [3, 3] + [1] * 12])
+    together = in_ranges(np.full(14, 6))  # twice the bounds, so believed by a sixteenth
+    assert_allclose(together, [[3 + 3 / 16] * 12 + [6, 6], [3 / 16] * 12 + [3, 3 / 16]])
+
+
+@pytest.mark.parametrize("others", [0.0, -100.0])
+def test_a_persistent_level_lasts_and_an_over_differenced_outlier_reverses(mixed, others):
+    data, res = mixed
+    rows = [[0.0] * 12 + [100, 0]] * 11 + [[others] * 12 + [100, 100]]
+    forecast = res.append(followed_by(data, *rows)).forecast().iloc[0]
+    assert forecast["level"] == pytest.approx(97, abs=7)
+    assert forecast["change"] == pytest.approx(-100 * 12 / 13, abs=20)  # the best AR(12)
+
+
+def test_outliers_in_the_sample_leave_ordinary_forecasts_nearly_alone(mixed):
+    data, res = mixed
+    dirty = data.copy()
+    dirty.loc[[100, 250], "y0"] += [60, -60]
+    found = fs.FactorSparseVAR(dirty).fit_average().apply(data).fittedvalues["y0"]
+    assert (found - res.fittedvalues["y0"]).std() < 0.2 * res.resid["y0"].std()
+
+
+def test_clipping_the_errors_keeps_the_mean_of_a_skewed_series():
+    data = np.random.default_rng(0).lognormal(sigma=1.5, size=(400, 8))
+    fitted = fs.FactorSparseVAR(data).fit_average().fittedvalues
+    assert fitted.mean().mean() == pytest.approx(data[12:].mean(), rel=0.05)
 
 
 @pytest.mark.parametrize(

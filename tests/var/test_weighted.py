@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fsvar_stats.bootstrap.world import World
-from fsvar_stats.data.panel import Treatment
+from fsvar_stats.data.sample import Treatment
 from fsvar_stats.numerics.factors.pca import principal_components
 from tests.benchmarks.designs import Design, draw
 

@@ -61,10 +61,14 @@ def looks_trending(x: Floats) -> Bools:
     if np.isnan(z[0]).any():
         z = x - np.nanmean(x, axis=0)
     change = np.diff(z, axis=0)
+    pairs: Floats | float = 1.0
     if (gaps := np.isnan(z)).any():
+        # Only neighbouring rows show persistence, and a series may have few or none.
+        seen = (~np.isnan(change)).sum(axis=0)
+        pairs = np.where(seen >= 5, ((~gaps).sum(axis=0) - 1) / np.maximum(seen, 1), np.nan)
         z[gaps], change[np.isnan(change)] = 0, 0
     squares = np.einsum("ij,ij->j", z, z)
-    one_less_rho = np.einsum("ij,ij->j", change, change) / (2 * squares)
+    one_less_rho = np.einsum("ij,ij->j", change, change) * pairs / (2 * squares)
     time = np.arange(length) - (length - 1) / 2
     explained = (time @ z) ** 2 / (time @ time * squares)
     wandering = one_less_rho < min(0.1, 12 / length)

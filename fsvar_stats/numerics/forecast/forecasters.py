@@ -72,7 +72,7 @@ class SystemForecaster:
             self.train, *orders, self.penalty, equations=np.sort(equations), horizon=horizon
         )
 
-    def _reaching(self, steps: int) -> System:
+    def reaching(self, steps: int) -> System:
         """The system with each equation that the targets depend on within so many steps."""
         width = self.system.coef.shape[0]
         stages: list[tuple[System, Bools]] = self._iterated
@@ -100,13 +100,16 @@ class SystemForecaster:
         common, own = self.system.predict(z)
         return (common + own)[:-1, self.targets]
 
+    def paths(self, z: Floats, steps: int, direct: bool) -> tuple[Floats, Floats]:
+        """The factors and all the idiosyncratic parts of the ``steps`` rows after z."""
+        if not direct:
+            return self.reaching(steps).paths(z, steps)
+        factors, own = zip(*(self._ahead(h + 1).paths(z, 1) for h in range(steps)), strict=True)
+        return np.vstack(factors), np.vstack(own)
+
     def forecast(self, z: Floats, steps: int, direct: bool) -> tuple[Floats, Floats]:
-        if direct:
-            parts = [self._ahead(h + 1).iterate(z, 1) for h in range(steps)]
-            common, own = (np.vstack(part) for part in zip(*parts, strict=True))
-        else:
-            common, own = self._reaching(steps).iterate(z, steps)
-        return common[:, self.targets], own[:, self.targets]
+        factors, own = self.paths(z, steps, direct)
+        return factors @ self.system.components.loadings[self.targets].T, own[:, self.targets]
 
     def used(self, system: System) -> Floats:
         """How many coefficients each series' prediction has fitted, allowing for selection."""
@@ -117,7 +120,7 @@ class SystemForecaster:
     def variances(self, steps: int, direct: bool) -> Floats:
         if direct:
             return np.array([self._direct_variance(h + 1) for h in range(steps)])
-        system = self._reaching(steps)
+        system = self.reaching(steps)
         u, v = system.innovations(self.train)
         nobs, loadings = len(v), system.components.loadings[self.targets]
         u = u * np.sqrt(optimism(nobs, system.factor_regressors))
@@ -157,20 +160,26 @@ class LocalForecaster:
     def start(self) -> int:
         return max(member.start for member in self.members)
 
-    def _gather(self, parts: list[Floats]) -> Floats:
+    @property
+    def widest(self) -> SystemForecaster:
+        """The member with the most factors."""
+        return max(self.members, key=lambda member: member.system.components.count)
+
+    def gather(self, parts: list[Floats]) -> Floats:
+        """The members' columns, in the order of the targets."""
         served = np.concatenate([member.targets for member in self.members])
         order = np.argsort(served)
         return np.hstack(parts)[:, order[np.searchsorted(served[order], self.targets)]]
 
     def fitted(self, z: Floats) -> Floats:
-        return self._gather([m.fitted(z)[self.start - m.start :] for m in self.members])
+        return self.gather([m.fitted(z)[self.start - m.start :] for m in self.members])
 
     def forecast(self, z: Floats, steps: int, direct: bool) -> tuple[Floats, Floats]:
         common, own = zip(*(m.forecast(z, steps, direct) for m in self.members), strict=True)
-        return self._gather(list(common)), self._gather(list(own))
+        return self.gather(list(common)), self.gather(list(own))
 
     def variances(self, steps: int, direct: bool) -> Floats:
-        return self._gather([member.variances(steps, direct) for member in self.members])
+        return self.gather([member.variances(steps, direct) for member in self.members])
 
 
 def fit_local(

@@ -1,0 +1,189 @@
+"""Exogenous series, a trend and seasons, which are taken out of a panel and put back."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data import checks, companions, frames
+from fsvar_stats.data.calendar import Calendar
+from fsvar_stats.data.checks import listing
+from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.factors import adjustment
+
+_UNDATED = ("row", "offset")  # calendars in which only counting rows tells a date's place
+_SEASONAL_SHARE = 0.2  # of the series, for a panel to be plainly seasonal
+
+
+class Terms(NamedTuple):
+    """A model's arguments, as the user gave them."""
+
+    exog: Any = None
+    trend: Any = "c"
+    seasonal: Any = False
+
+
+def _own_period(calendar: Calendar) -> int:
+    """The rows in a year; in a week for days, and in a day for shorter rows. 0 if there is none."""
+    cycles = {"month": 12, "quarter": 4, "week": 52, "day": 7, "time": 86_400 * 10**9}
+    cycle = (cycles | {"trading day": calendar.weekmask.count("1")}).get(calendar.unit, 0)
+    return cycle // calendar.step if cycle > calendar.step and cycle % calendar.step == 0 else 0
+
+
+def _period(seasonal: Any, calendar: Calendar) -> int:
+    if seasonal is not None and not isinstance(seasonal, bool | np.bool_):
+        return checks.count("seasonal, if not True or False,", seasonal, 2)
+    if seasonal and not _own_period(calendar):
+        raise ValueError(
+            "seasonal=True takes the period from the dates, and this index has none. Give the "
+            "number of rows in a cycle, as in seasonal=12."
+        )
+    return _own_period(calendar) if seasonal else 0
+
+
+def _places(dates: pd.Index, calendar: Calendar) -> Ints:
+    """Row numbers that start from a January, a first quarter or a Monday."""
+    if calendar.unit in _UNDATED:
+        return np.arange(len(dates))
+    monday = {"day": 3, "trading day": calendar.weekmask[:3].count("1")}.get(calendar.unit, 0)
+    return (calendar.keys(dates) + monday) // calendar.step
+
+
+def seasonal_notes(
+    values: Floats, dates: pd.Index, names: pd.Index, calendar: Calendar
+) -> tuple[str, ...]:
+    """Warn of a panel whose seasons would pass for factors."""
+    if not 0 < (period := _own_period(calendar)) <= len(values) // 3:
+        return ()
+    seasonal = adjustment.looks_seasonal(values, _places(dates, calendar) % period)
+    if seasonal.mean() < _SEASONAL_SHARE:
+        return ()
+    message = (
+        f"{seasonal.sum()} of the {len(names)} series are plainly seasonal, with period {period}: "
+        f"{listing(names[seasonal], 4)}. The seasons will pass for factors and lags. Pass "
+        "seasonal=True to take them out."
+    )
+    checks.warn(message)
+    return (message,)
+
+
+@dataclass(frozen=True)
+class Exogenous:
+    """The terms of a sample: any trend, seasonal dummies, and the series ``names``.
+
+    ``design`` holds them on the sample's rows and ``train`` on the estimation rows, both less
+    ``centre``. ``coef`` has a column per series. ``origin`` is the place of the first estimation
+    row and ``last`` that of the sample's last row, in a calendar whose unit is ``unit``.
+    """
+
+    names: pd.Index
+    trend: bool
+    period: int
+    unit: str
+    origin: int
+    last: int
+    centre: Floats
+    design: Floats
+    train: Floats
+    coef: Floats
+
+    @classmethod
+    def fitted(cls, terms: Terms, panel: pd.DataFrame, calendar: Calendar) -> Self | None:
+        """For a checked panel; None if there is only the constant."""
+        trend = checks.choice("trend", terms.trend, ("c", "ct")) == "ct"
+        period, dates = _period(terms.seasonal, calendar), panel.index
+        if terms.exog is None and not trend and not period:
+            return None
+        exog = pd.DataFrame(index=dates)
+        if terms.exog is not None:
+            exog = companions.on_dates(terms.exog, dates, calendar, "exog", spaced=True)
+        if (count := trend + max(period - 1, 0) + exog.shape[1]) > len(dates) // 2:
+            raise ValueError(
+                f"exog, trend and seasonal make {count} terms, too many for {len(dates)} rows. "
+                f"Use at most {len(dates) // 2}."
+            )
+        if (flat := frames.is_constant(exog.to_numpy(float))).any():
+            raise ValueError(
+                f"exog is constant in the sample in {listing(exog.columns[flat])}. Drop it: every "
+                "series has a constant already."
+            )
+        places, none = _places(dates, calendar), np.zeros(0)
+        ends = int(places[0]), int(places[-1])
+        blank = cls(exog.columns, trend, period, calendar.unit, *ends, none, none, none, none)
+        if (taken := blank.labels.insert(0, "Intercept").duplicated()).any():
+            raise ValueError(f"exog has a column {blank.labels[taken[1:]][0]}. Rename it.")
+        design = blank._columns(places, exog.to_numpy(float))
+        centre = design.mean(axis=0)
+        design -= centre
+        companions.check_independent(design, blank.labels, "exog, after any trend and seasons,")
+        coef = _effects(panel, design)
+        return replace(blank, centre=centre, design=design, train=design, coef=coef)
+
+    @property
+    def labels(self) -> pd.Index:
+        """The design's columns. Seasons are named as in statsmodels, against the first."""
+        seasons = [f"s({k},{self.period})" for k in range(2, self.period + 1)]
+        return pd.Index(["trend"] * self.trend + seasons + self.names.tolist(), tupleize_cols=False)
+
+    @property
+    def note(self) -> str:
+        """For summaries."""
+        parts = ["a linear trend"] * self.trend + [f"{self.period} seasons"] * bool(self.period)
+        taken = listing([*parts, *self.names])
+        return f"Taken out of each series by least squares, and put back in forecasts: {taken}."
+
+    def exog(self, dates: pd.Index) -> pd.DataFrame | None:
+        """The user's own series on these rows, if there are any."""
+        values = (self.design + self.centre)[:, len(self.centre) - len(self.names) :]
+        return pd.DataFrame(values, dates, self.names) if len(self.names) else None
+
+    def _columns(self, places: Ints, exog: Floats) -> Floats:
+        trend = (places - self.origin + 1.0)[:, None][:, : self.trend]
+        seasons = np.equal.outer(places % max(self.period, 1), np.arange(1, self.period))
+        return np.hstack([trend, seasons, exog])
+
+    def at(
+        self, exog: Any, data: Any, dates: pd.Index, calendar: Calendar, among: pd.Index | None
+    ) -> Self:
+        """On other rows. They follow the sample, unless its dates are given as ``among``."""
+        values = np.zeros((len(dates), 0))
+        if len(self.names):
+            values = companions.new_rows(self.names, exog, data, dates, calendar, "exog")
+        places = np.arange(len(dates)) + self.last + 1
+        if self.trend or self.period:
+            places = self._placed(dates, calendar, among, places)
+        design = self._columns(places, values) - self.centre
+        return replace(self, design=design, last=int(places[-1]))
+
+    def _placed(
+        self, dates: pd.Index, calendar: Calendar, among: pd.Index | None, following: Ints
+    ) -> Ints:
+        alike = among is None or (among.dtype.kind == "i") == (dates.dtype.kind == "i")
+        if calendar.unit == self.unit and self.unit not in _UNDATED and alike:
+            return _places(dates, calendar)
+        if among is None:
+            return following
+        if ((rows := among.get_indexer(dates)) < 0).any():
+            raise ValueError(
+                "The model has a trend or seasons, and the index of the new rows does not say "
+                "where they stand. Index them as in the fit, or use append()."
+            )
+        return rows + self.last + 1 - len(among)
+
+
+def _effects(panel: pd.DataFrame, design: Floats) -> Floats:
+    values = panel.to_numpy()
+    coef = adjustment.effects(values, design)
+    if (unclear := np.isnan(coef).any(axis=0)).any():
+        raise ValueError(
+            f"The dates at which {listing(panel.columns[unclear])} is observed do not tell the "
+            'terms of exog, trend and seasonal apart. Drop it, as missing="drop-col" would.'
+        )
+    left = np.nanstd(values - design @ coef, axis=0) / np.nanstd(values, axis=0)
+    if (left < 1e-9).any():
+        raise ValueError(
+            f"exog, trend and seasonal leave nothing of {listing(panel.columns[left < 1e-9])}. "
+            "Take it out of the panel."
+        )
+    return coef

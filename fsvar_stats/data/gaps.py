@@ -1,0 +1,74 @@
+"""Which series are kept when some have gaps, and the words for what was done."""
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data import checks, frames
+from fsvar_stats.data.calendar import Calendar
+from fsvar_stats.data.checks import listing, plural
+from fsvar_stats.numerics.arrays import Bools, Floats
+
+MISSING = ("raise", "drop-col", "fill-em", "auto")
+_FEW_ROWS, _FEW_PERCENT = 3, 2  # what a series may lack under "auto"
+_OPTIONS = (
+    'Pass missing="auto" to fill short gaps and drop the other series, "fill-em" to fill all or '
+    '"drop-col" to drop all; or choose dates at which all are observed.'
+)
+
+
+def cells(marked: Bools, names: pd.Index, most: int = 4) -> str:
+    """As in "3 values in 2 series (a: 2, b: 1)"."""
+    counts = marked.sum(axis=0)
+    worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+    detail = listing((f"{names[i]}: {counts[i]}" for i in worst), most)
+    return f"{plural(int(counts.sum()), 'value')} in {len(worst)} series ({detail})"
+
+
+def _lower_frequency(gaps: Bools, names: pd.Index) -> str:
+    """Words on series that are only ever observed a whole number of quarters or years apart."""
+    found = []
+    for i in np.flatnonzero(gaps.mean(axis=0) > 0.6):
+        apart = np.diff(np.flatnonzero(~gaps[:, i]))
+        if len(apart) > 3 and np.gcd.reduce(apart) >= 3:
+            found.append(names[i])
+    if not found:
+        return ""
+    return (
+        f"These series have a lower frequency than the panel: {listing(found)}. To predict one "
+        "from the others, take it out of the panel and use Nowcast."
+    )
+
+
+def usable_series(
+    values: Floats, frame: pd.DataFrame, calendar: Calendar, argument: str, missing: str
+) -> tuple[Bools, tuple[str, ...]]:
+    """The series to keep, and notes on the others."""
+    gaps, flat, names = np.isnan(values), frames.is_constant(values), frame.columns
+    slower = _lower_frequency(gaps, names)
+    if missing in ("raise", "fill-em"):
+        if flat.any():
+            raise ValueError(
+                f"{argument} has constant or empty series: {listing(names[flat])}. Drop them, or "
+                'pass missing="drop-col" or "auto".'
+            )
+        if missing == "raise" and gaps.any():
+            found = frames.where(gaps, frame, calendar)
+            raise ValueError(f"{argument} has missing values in {found}. {slower or _OPTIONS}")
+        if slower:
+            checks.warn(slower)
+        return ~flat, (slower,) * bool(slower)
+    allowed = max(_FEW_ROWS, len(values) * _FEW_PERCENT // 100) if missing == "auto" else 0
+    incomplete = (gaps.sum(axis=0) > allowed) & ~flat
+    lacking = f" that lack more than {allowed} rows" * bool(allowed)
+    if (flat | incomplete).all():
+        raise ValueError(
+            f'Every series of {argument} is constant or has gaps, so missing="{missing}" leaves '
+            'none. Choose other dates, or pass missing="fill-em".'
+        )
+    reasons = ("constant or empty series", flat), (f"incomplete series{lacking}", incomplete)
+    notes = tuple(
+        f"Dropped {dropped.sum()} {reason}: {listing(names[dropped], 30)}."
+        for reason, dropped in reasons
+        if dropped.any()
+    )
+    return ~(flat | incomplete), notes + (slower,) * bool(slower)

@@ -1,0 +1,252 @@
+"""A panel in model units, and how new rows are treated alike."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data import checks, frames
+from fsvar_stats.data.calendar import Calendar
+from fsvar_stats.data.checks import listing
+from fsvar_stats.data.companions import Observed
+from fsvar_stats.data.exogenous import Exogenous
+from fsvar_stats.data.gaps import MISSING, cells
+from fsvar_stats.data.names import factor_names
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
+from fsvar_stats.numerics.factors import scaling
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """What is done to a panel before estimation.
+
+    With ``ragged``, forecasts condition on the cells known in the last rows. Results of format 1
+    lack it, and take those rows as they were filled.
+    """
+
+    standardize: bool = True
+    missing: str = "raise"
+    clip: float | None = None
+    ragged: bool = False
+
+    @property
+    def fills(self) -> bool:
+        """Whether gaps are allowed."""
+        return self.missing in ("fill-em", "auto")
+
+    @classmethod
+    def checked(cls, standardize: Any, missing: Any, clip: Any) -> Self:
+        """From a model's arguments."""
+        return cls(
+            checks.flag("standardize", standardize),
+            checks.choice("missing", missing, MISSING),
+            None if clip is None else checks.number("clip", clip, positive=True),
+            True,
+        )
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Complete rows ``z`` in model units, and all that is needed to treat new rows alike.
+
+    ``gaps`` marks the filled cells, ``basis`` holds the loadings that filled them, and
+    ``bounds`` the clipping limits in the data's units. All are net of any ``exogenous`` terms.
+    """
+
+    z: Floats
+    gaps: Bools
+    index: pd.Index
+    names: pd.Index
+    calendar: Calendar
+    treatment: Treatment
+    location: Floats
+    scale: Floats
+    bounds: Floats
+    basis: Floats
+    notes: tuple[str, ...]
+    observed: Observed | None = None
+    exogenous: Exogenous | None = None
+
+    @property
+    def design(self) -> Floats | None:
+        """The exogenous terms on the estimation rows."""
+        return None if self.exogenous is None else self.exogenous.train
+
+    def units(self, terms: Exogenous | None) -> tuple[Floats, Floats]:
+        """The level and scale that put ``wide`` in the data's units, on the rows of ``terms``."""
+        parts: list[Any] = [self] if self.observed is None else [self, self.observed]
+        level = np.concatenate([part.location for part in parts])[None]
+        if terms is not None:
+            level = level + terms.design @ self.effects
+        return level, np.concatenate([part.scale for part in parts])
+
+    @property
+    def effects(self) -> Floats:
+        """The exogenous terms' coefficients, with a column for each of ``wide``'s."""
+        if self.exogenous is None:
+            return np.zeros((0, self.wide.shape[1]))
+        more = [] if self.observed is None else [self.observed.effects]
+        return np.hstack([self.exogenous.coef, *more])
+
+    def ahead(self, steps: int, exog: Any) -> tuple[pd.Index, Exogenous | None]:
+        """The next dates, and the exogenous terms at them."""
+        dates = self.calendar.after(self.index, steps)
+        return dates, self._terms(exog, None, dates, None)
+
+    def _terms(
+        self, exog: Any, data: Any, dates: pd.Index, among: pd.Index | None
+    ) -> Exogenous | None:
+        if exog is not None and (self.exogenous is None or self.exogenous.names.empty):
+            raise ValueError("exog was given, but the model was fitted without. Leave it out.")
+        return self.exogenous and self.exogenous.at(exog, data, dates, self.calendar, among)
+
+    @property
+    def wide(self) -> Floats:
+        """``z``, followed by any observed factors."""
+        return self.z if self.observed is None else np.hstack([self.z, self.observed.values])
+
+    @property
+    def wide_names(self) -> pd.Index:
+        """The names of those columns."""
+        return self.names if self.observed is None else self.names.append(self.observed.names)
+
+    @property
+    def open_cells(self) -> Bools:
+        """The gaps that forecasts treat as unknown, if they lie in a ragged end."""
+        return self.gaps & self.treatment.ragged
+
+    @property
+    def slow(self) -> Ints | None:
+        """The series that do not answer the observed factors within the period."""
+        return None if self.observed is None else self.observed.slow
+
+    def factor_names(self, r: int) -> pd.Index:
+        """Of r estimated factors, and then the observed ones."""
+        names = factor_names(r)
+        return names if self.observed is None else names.append(self.observed.names)
+
+    def factor_units(self, r: int) -> tuple[Floats, Floats]:
+        """The location and scale that put those in their own units."""
+        if self.observed is None:
+            return np.zeros(r), np.ones(r)
+        return np.r_[np.zeros(r), self.observed.location], np.r_[np.ones(r), self.observed.scale]
+
+    def holding(self, wide: Floats, gaps: Bools) -> Self:
+        """With these values in place of its own."""
+        width, observed = len(self.names), self.observed
+        if observed is None:
+            return replace(self, z=wide, gaps=gaps)
+        observed = replace(observed, values=wide[:, width:])
+        return replace(self, z=wide[:, :width], gaps=gaps, observed=observed)
+
+    def frame(self, values: Floats) -> pd.DataFrame:
+        """Label a T x N array."""
+        return pd.DataFrame(values, index=self.index, columns=self.names, copy=True)
+
+    def untouched(self) -> Floats:
+        """The data in their own units, with NaN where a value was filled or clipped."""
+        x = self.z * self.scale + self.location
+        margin = 1e-9 * np.ptp(x, axis=0)
+        inside = (x > self.bounds[0] + margin) & (x < self.bounds[1] - margin)
+        return np.where(inside & ~self.gaps, x, np.nan)
+
+    def _as_rows(self, data: Any) -> Any:
+        """One row, as ``data.loc[date]`` gives it, becomes a frame."""
+        is_row = isinstance(data, pd.Series) and self.names.isin(data.index).all()
+        return data.to_frame().T if is_row else data
+
+    def has_its_series(self, data: Any) -> bool:
+        """Whether these are rows of the panel, by their names."""
+        data = self._as_rows(data)
+        return isinstance(data, pd.DataFrame) and bool(self.names.isin(data.columns).all())
+
+    def match(self, data: Any, argument: str) -> pd.DataFrame:
+        """The model's series from new data: by name, or by position in an array."""
+        data = self._as_rows(data)
+        if not frames.is_labelled(data) and np.ndim(data) == 1 and len(self.names) > 1:
+            data = np.atleast_2d(data)
+        frame = frames.as_frame(data, argument)
+        if not frames.is_labelled(data) and frame.shape[1] == len(self.names):
+            return frame.set_axis(self.names, axis=1)
+        if frame.columns.equals(self.names):
+            return frame
+        found = frame.columns.get_indexer(self.names)
+        if (found < 0).any():
+            raise ValueError(
+                f"{argument} lacks the series {listing(self.names[found < 0])}. It needs all "
+                f"{len(self.names)} that the model was fitted on."
+            )
+        return frame.iloc[:, found]
+
+    def convert(
+        self, frame: pd.DataFrame, argument: str, terms: Exogenous | None = None
+    ) -> tuple[Floats, Bools, tuple[str, ...]]:
+        """Matched rows in model units, their gaps, and notes on what was done to them."""
+        values = frames.float_values(frame, argument)
+        if terms is not None:
+            values -= terms.design @ terms.coef
+        gaps = np.isnan(values)
+        if gaps.any() and not self.treatment.fills:
+            raise ValueError(
+                f"{argument} has missing values in {frames.where(gaps, frame, self.calendar)}. "
+                'Fill them, or fit the model with missing="auto" or "fill-em".'
+            )
+        clipped = np.clip(values, *self.bounds)
+        z = scaling.fill_rows((clipped - self.location) / self.scale, self.basis)
+        if self.treatment.ragged and gaps.any():
+            self._fill_as_before(z, gaps, frame.index)
+        changes = (("Filled", gaps), ("Clipped", (clipped != values) & ~gaps))
+        notes = tuple(
+            f"{verb} {cells(marked, self.names)} in the new rows {self.calendar.span(frame.index)}."
+            for verb, marked in changes
+            if marked.any()
+        )
+        return z, gaps, notes
+
+    def _fill_as_before(self, z: Floats, gaps: Bools, dates: pd.Index) -> None:
+        """A row that is one of the sample's own gets the values that it has there."""
+        rows = self.index.get_indexer(dates)
+        alike = (self.gaps[rows] == gaps) & (gaps | np.isclose(self.z[rows], z, 1e-9, 1e-12))
+        same = (rows >= 0) & alike.all(axis=1)
+        z[same] = self.z[rows[same]]
+
+    def treated(
+        self,
+        frame: pd.DataFrame,
+        data: Any,
+        argument: str,
+        observed: Any,
+        exog: Any,
+        follows: bool = False,
+    ) -> Self:
+        """The rows ``frame``, which ``match`` took from ``data``, treated as this sample's were."""
+        data, dates = self._as_rows(data), frame.index
+        terms = self._terms(exog, data, dates, None if follows else self.index)
+        if self.observed is not None:
+            design = None if terms is None else terms.design
+            observed = self.observed.at(observed, data, dates, self.calendar, design)
+        elif observed is not None:
+            raise ValueError("observed was given, but the model has no observed factors.")
+        z, gaps, notes = self.convert(frame, argument, terms)
+        rest = {"notes": self.notes + notes, "observed": observed, "exogenous": terms}
+        return replace(self, z=z, gaps=gaps, index=dates, **rest)
+
+    def appended(self, data: Any, observed: Any = None, exog: Any = None) -> Self:
+        """This sample, followed by new rows."""
+        frame = self.match(data, "new")
+        if not frames.is_labelled(data):
+            frame.index = self.calendar.after(self.index, len(frame))
+        index = self.calendar.join(self.index, frame.index, "new")
+        new = self.treated(frame, data, "new", observed, exog, follows=True)
+        if self.exogenous and new.exogenous:
+            design = np.vstack([self.exogenous.design, new.exogenous.design])
+            new = replace(new, exogenous=replace(new.exogenous, design=design))
+        wide, gaps = np.vstack([self.wide, new.wide]), np.vstack([self.gaps, new.gaps])
+        return replace(new, index=index).holding(wide, gaps)
+
+    def applied(self, data: Any, observed: Any = None, exog: Any = None) -> Self:
+        """Other rows, treated as this sample's were."""
+        frame = self.match(data, "other")
+        calendar = self.calendar.for_other(self.index, frame.index, "other")
+        return replace(self, calendar=calendar).treated(frame, data, "other", observed, exog)

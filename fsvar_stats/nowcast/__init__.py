@@ -1,0 +1,1 @@
+"""A quarterly or yearly target from a ragged monthly panel."""

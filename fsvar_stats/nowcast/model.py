@@ -1,0 +1,133 @@
+"""The nowcast's model class: it lines up two frequencies and calls the other models."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data import checks, frames, limits
+from fsvar_stats.data.aliases import Criterion, Data, Missing, PenaltyName
+from fsvar_stats.data.factor_space import DEFAULT_FACTORS
+from fsvar_stats.data.panel import FEWEST_ROWS
+from fsvar_stats.nowcast.periods import AGGREGATIONS, Periods
+from fsvar_stats.nowcast.record import NowcastRecord
+from fsvar_stats.nowcast.results import NowcastResults, known_values
+from fsvar_stats.numerics.forecast.conditioning import WIDEST
+from fsvar_stats.regression.model import FactorAugmentedRegression
+from fsvar_stats.regression.record import RegressionRecord
+from fsvar_stats.var.model import FactorSparseVAR
+from fsvar_stats.var.records import SystemRecord
+
+
+class Nowcast:
+    """A quarterly or yearly target, predicted from the months that are known so far.
+
+    The factor model completes the period's months. They are aggregated, and the target is regressed
+    on its last value, the aggregated factors and a few selected series.
+
+    Parameters
+    ----------
+    endog : Series
+        The target, with one row per period. Any date in a period stands for it.
+    panel : DataFrame
+        Monthly series, or quarterly ones for a yearly target. NaN marks what is not yet published.
+    aggregation : {"growth", "mean", "sum", "last"}
+        How months make the target: it is the growth rate of a period's total, where the panel has
+        monthly growth rates; or their mean, their sum or the last of them.
+    standardize, missing, clip
+        As for ``FactorSparseVAR``. They apply to the panel alone.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import fsvar_stats as fs
+    >>> monthly = fs.datasets.simulate(239, 30, rng=0).data
+    >>> monthly.index = pd.period_range("2000-01", periods=239, freq="M")
+    >>> target = monthly.pop("y1").groupby(monthly.index.asfreq("Q")).mean().iloc[:-1]
+    >>> fs.Nowcast(target, panel=monthly, aggregation="mean").fit().forecast().index[0]
+    Period('2019Q4', 'Q-DEC')
+    """
+
+    def __init__(
+        self,
+        endog: Data,
+        *,
+        panel: Data,
+        aggregation: Literal["growth", "mean", "sum", "last"] = "growth",
+        standardize: bool = True,
+        missing: Missing = "auto",
+        clip: float | None = None,
+    ) -> None:
+        aggregation_name = checks.choice("aggregation", aggregation, AGGREGATIONS)
+        frame, target = frames.as_frame(panel, "panel"), known_values(endog)
+        periods = Periods.of(target.index, frame.index, aggregation_name)
+        if (last := target.last_valid_index()) is None:
+            raise ValueError("endog has no values. Check its dates and column.")
+        self._target, self._periods = target.loc[:last], periods
+        ends = periods.end(np.arange(1, len(self._target)))
+        self._usable = 1 + np.flatnonzero((ends >= len(periods.weights) - 1) & (ends < len(frame)))
+        if len(self._usable) < 2 * FEWEST_ROWS:
+            raise ValueError(
+                f"The panel covers {checks.plural(len(self._usable), 'period')} of endog that "
+                f"follow another, too few. Use at least {2 * FEWEST_ROWS}, and check both indexes."
+            )
+        # Months after the first unknown period must not reach its nowcast through the estimates.
+        stop = int(periods.end(len(self._target))) + 1
+        self._later = frame.iloc[stop:].copy()
+        limits.check_width("Nowcast", frame.shape[1], WIDEST, "Choose among the series.")
+        self._model = FactorSparseVAR(
+            frame.iloc[:stop], standardize=standardize, missing=missing, clip=clip
+        )
+
+    def fit(
+        self,
+        *,
+        factors: int | str = "icp2",
+        max_factors: int | None = None,
+        lags: int | None = None,
+        factor_lags: int | None = None,
+        sparse: bool = True,
+        penalty: PenaltyName = "adaptive",
+        lam_ic: Criterion = "bic",
+    ) -> NowcastResults:
+        """Fit the monthly model, and then the target's regression.
+
+        Parameters
+        ----------
+        factors, max_factors, lags, factor_lags
+            The monthly model's, as for ``FactorSparseVAR.fit``.
+        sparse, penalty, lam_ic
+            The selection of series for the target, as for ``FactorAugmentedRegression.fit``.
+        """
+        if max_factors is None and not isinstance(factors, int | np.integer):
+            width = self._model.endog.shape[1]
+            max_factors = min(
+                DEFAULT_FACTORS, max(width // 4, 1), width - 1, len(self._usable) // 8
+            )
+        monthly = self._model.fit(
+            factors=factors,
+            max_factors=max_factors,
+            lags=lags,
+            factor_lags=factor_lags,
+            progress=False,
+        )
+        bridge = self._bridge(monthly._record, sparse=sparse, penalty=penalty, lam_ic=lam_ic)
+        monthly = monthly.append(self._later) if len(self._later) else monthly
+        return NowcastResults(NowcastRecord(self._target, self._periods, monthly._record, bridge))
+
+    def _bridge(self, monthly: SystemRecord, **options: Any) -> RegressionRecord:
+        sample, target = (
+            monthly.sample,
+            self._target.iloc[self._usable[0] - 1 : self._usable[-1] + 1],
+        )
+        z, dates = self._periods.aggregated(sample.z, self._usable), target.index[:-1]
+        rows = {"index": dates, "calendar": self._periods.calendar, "notes": ()}
+        shared = replace(sample, z=z, gaps=np.zeros(z.shape, bool), **rows)
+        last = target.rename(f"L({target.name}, 1)")
+        with checks.holding_warnings():  # the monthly model has given those that apply
+            model = FactorAugmentedRegression(
+                target, last, panel=pd.DataFrame(z, dates, sample.names), horizon=1
+            )
+            model._shared = shared, monthly.forecaster.system.components, ()
+            return model.fit(**options)._record

@@ -1,0 +1,70 @@
+"""What a fitted nowcast holds, and the predictions that follow from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fsvar_stats.data.sample import Sample
+from fsvar_stats.nowcast.periods import Periods
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.forecast.conditioning import Outlook
+from fsvar_stats.numerics.forecast.forecasters import SELECTED_LINK, optimism
+from fsvar_stats.regression.record import RegressionRecord
+from fsvar_stats.report.codec import saved_as
+from fsvar_stats.var.records import SystemRecord
+
+
+@saved_as("nowcast record")
+@dataclass(frozen=True)
+class NowcastRecord:
+    """``target`` ends at its last known value, and ``panel`` completes the months.
+
+    ``bridge`` regresses the target on its last value and the aggregated panel. Its rows are dated
+    by that last value, so it has a horizon of one.
+    """
+
+    target: pd.Series
+    periods: Periods
+    panel: SystemRecord
+    bridge: RegressionRecord
+
+    @property
+    def sample(self) -> Sample:
+        """The panel's."""
+        return self.panel.sample
+
+    def _regressors(self) -> Floats:
+        """N x K: what turns an aggregated row into the factors and the selected series' parts."""
+        components, chosen = self.bridge.components, self.bridge.chosen
+        own = -components.projection @ components.loadings[chosen].T
+        own[chosen, np.arange(len(chosen))] += 1
+        return np.hstack([components.projection, own])
+
+    def predict(self, step: int) -> tuple[float, float]:
+        """The mean and the error's variance, ``step`` periods after the last known one.
+
+        No row after that period is read.
+        """
+        periods, bridge, model = self.periods, self.bridge, self.panel.linear
+        assert model is not None
+        wanted = len(self.target) + np.arange(step)
+        stop = int(periods.end(wanted[-1])) + 1
+        z, gaps = self.sample.z[:stop], self.sample.gaps[:stop]
+        outlook = Outlook.of(model, z, gaps, max(stop - len(z), 1))
+        settled = len(z) - outlook.depth
+        regressors, coef = self._regressors(), bridge.forecast_params
+        rows = periods.aggregated(np.vstack([z[:settled], outlook.mean]), wanted) @ regressors
+        mean, slope = float(self.target.iloc[-1]), np.zeros(len(coef))
+        weights, noise = np.zeros(settled + len(outlook.mean)), 0.0
+        for end, row in zip(periods.end(wanted), rows, strict=True):
+            design = np.r_[1, mean, row]
+            mean, slope = float(design @ coef), design + coef[1] * slope
+            weights, noise = coef[1] * weights, 1 + coef[1] ** 2 * noise
+            weights[end + 1 - len(periods.weights) : end + 1] += periods.weights
+        months = outlook.loadings(np.outer(weights[settled:], regressors @ coef[2:]))
+        # Selection flatters the residuals, beyond the degrees of freedom that it is charged.
+        flattered = optimism(len(bridge.y), (SELECTED_LINK - 1) * len(bridge.chosen))
+        noise *= bridge.resid @ bridge.resid / bridge.df_resid * flattered
+        fit = bridge.covariance.fit(bridge.y, bridge.design(bridge.chosen), bridge.chosen.size > 0)
+        return mean, float(noise + months @ months + fit.variances(slope[None])[0])

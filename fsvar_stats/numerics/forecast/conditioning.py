@@ -1,0 +1,171 @@
+"""Forecasts given some cells: those published in a ragged end, and those that a scenario fixes.
+
+The rows after the last complete one are jointly normal, so both are plain conditioning (Waggoner
+and Zha, 1999). A ragged end has few unknown cells and is solved for those, by its precision. A
+scenario has few known ones and is solved for those, by its covariance.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
+from fsvar_stats.numerics.forecast.linear import Linear
+
+DEEPEST = 6  # rows; earlier gaps stay as they were filled
+WIDEST = 1_000  # series; past that the covariance costs far more than the fit
+
+
+def ragged_depth(gaps: Bools, lags: int) -> int:
+    """How many rows have come since the last complete one, as far as they are conditioned on."""
+    most = min(DEEPEST, len(gaps) - lags) if gaps.shape[1] <= WIDEST else 0
+    return int(np.r_[~gaps[::-1][: max(most, 0)].any(axis=1), True].argmax())
+
+
+def completed(model: Linear, z: Floats, gaps: Bools) -> tuple[Floats, Floats]:
+    """The D ragged rows with their unknown cells' means, and a D x W x U root of their variance."""
+    depth = ragged_depth(gaps, model.lags)
+    tail, width = z[len(z) - depth - model.lags :], z.shape[1]
+    row, column = np.nonzero(gaps[len(gaps) - depth :])
+    changes = np.zeros((depth, width, len(row)))
+    if depth == 0:
+        return tail[:0], changes
+    changes[row, column, np.arange(len(row))] = 1
+    free = np.vstack([tail[: model.lags], model.run(tail[: model.lags], depth, False)[0]])
+    tail = tail.copy()
+    tail[model.lags + row, column] = free[model.lags + row, column]
+    errors = model.surprises(tail) - model.surprises(free)
+    slopes = [changes[t] - model.carried(changes[:t], 1)[0] for t in range(depth)]
+    white = np.vstack(
+        [
+            linalg.solve_triangular(model.root, np.column_stack(pair), lower=True)
+            for pair in zip(slopes, errors, strict=True)
+        ]
+    )
+    root = np.linalg.inv(np.linalg.cholesky(white[:, :-1].T @ white[:, :-1])).T
+    tail[model.lags + row, column] -= root @ (root.T @ (white[:, :-1].T @ white[:, -1]))
+    return tail[model.lags :], changes @ root
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The ``depth`` ragged rows and the rows after them, in model units.
+
+    ``unknown`` loads each cell on the ragged end's unknowns, and ``learned`` on what a scenario
+    reveals; both kinds are independent and standard normal. ``strain`` is the scenario's distance
+    from the forecast, in standard deviations for each fixed cell.
+    """
+
+    model: Linear
+    past: Floats
+    depth: int
+    mean: Floats
+    factors: Floats
+    unknown: Floats
+    learned: Floats
+    strain: float = 0.0
+
+    @classmethod
+    def of(cls, model: Linear, z: Floats, gaps: Bools, steps: int, direct: bool = False) -> Self:
+        """Without a scenario."""
+        rows, root = completed(model, z, gaps)
+        depth = len(rows)
+        past = z[len(z) - depth - model.lags : len(z) - depth]
+        unknown = np.concatenate([root, model.carried(root, steps)])
+        if direct:
+            ahead = model.run(np.vstack([past, rows]), steps, True)
+            mean, factors = map(np.vstack, zip((rows, rows @ model.projection), ahead, strict=True))
+            return cls(model, past, depth, mean, factors, unknown, unknown[:, :, :0])
+        free = model.run(past, depth + steps, False)
+        return cls(model, past, depth, *free, unknown, unknown[:, :, :0])._through(rows)
+
+    def _through(self, rows: Floats) -> Self:
+        """With these first rows. The forecaster itself carries the change on, clipping and all."""
+        count, model = len(rows), self.model
+        mean, factors, left = self.mean.copy(), self.factors.copy(), len(self.mean) - len(rows)
+        if count and left:
+            new, old = (
+                model.run(np.vstack([self.past, first]), left, False)
+                for first in (rows, mean[:count])
+            )
+            mean[count:] += new[0] - old[0]
+            factors[count:] += new[1] - old[1]
+        factors[:count] += (rows - mean[:count]) @ model.projection
+        mean[:count] = rows
+        return replace(self, mean=mean, factors=factors)
+
+    def _spread(self, root: Floats) -> Floats:
+        return self.model.responses(root, len(self.mean) - self.depth)
+
+    def loadings(self, weights: Floats) -> Floats:
+        """Of the error in ``(weights * rows).sum()`` on independent standard normal variables."""
+        spread, ahead = self._spread(self.model.root), weights[self.depth :]
+        shocks = [
+            np.einsum("hi,hik->k", ahead[s:], spread[: len(ahead) - s]) for s in range(len(ahead))
+        ]
+        return np.concatenate([np.einsum("hi,hik->k", weights, self.unknown), *shocks])
+
+    def given(self, fixed: Floats) -> Self:
+        """``fixed`` has the rows after the ragged ones, with NaN in each free cell."""
+        step, column = np.nonzero(~np.isnan(fixed))
+        if step.size == 0:
+            return self
+        spread, row = self._spread(self.model.root), step + self.depth
+        cross = self.unknown @ self.unknown[row, column].T
+        for s in range(step.max() + 1):
+            later = np.searchsorted(step, s)
+            reached = spread[step[later:] - s, column[later:]]
+            cross[self.depth + s :, :, later:] += spread[: len(spread) - s] @ reached.T
+        root = np.linalg.cholesky(cross[row, column])
+        flat = linalg.solve_triangular(root, cross.reshape(-1, len(row)).T, lower=True)
+        learned = flat.T.reshape(cross.shape)
+        news = linalg.solve_triangular(
+            root, fixed[step, column] - self.mean[row, column], lower=True
+        )
+        rows = (self.mean + learned @ news)[: row.max() + 1]
+        rows[row, column] = fixed[step, column]
+        strain = float(np.sqrt(np.mean(news**2)))
+        return replace(self._through(rows), learned=learned, strain=strain)
+
+    def variances(self, plain: Floats, columns: Ints) -> Floats:
+        """Of these columns, where ``plain`` are the forecaster's own from a complete row."""
+        ragged = (self.unknown[:, columns] ** 2).sum(axis=2)
+        found = ragged + np.pad(plain, ((self.depth, 0), (0, 0)))
+        if self.learned.size == 0:
+            return found
+        before = ragged
+        before[self.depth :] += (self._spread(self.model.root)[:, columns] ** 2).sum(2).cumsum(0)
+        left = 1 - (self.learned[:, columns] ** 2).sum(axis=2) / np.maximum(before, 1e-300)
+        return found * np.where(left > 1e-10, left, 0)
+
+    def correlations(self, columns: Ints) -> Floats:
+        """For each of these columns, those among its errors in all the rows."""
+        errors, depth = self.model.errors, self.depth
+        # Without a scenario the sample's errors serve, and no W x W matrix is needed.
+        root = self.model.root if self.learned.size else errors.T / np.sqrt(len(errors))
+
+        def gram(part: Floats) -> Floats:
+            own = part[:, columns].transpose(1, 0, 2)
+            return own @ own.transpose(0, 2, 1)
+
+        ahead = gram(self._spread(root))
+        drift = ahead.cumsum(axis=1).cumsum(axis=2) / len(errors)  # the estimated mean's error
+        for h in range(1, ahead.shape[1]):
+            ahead[:, h, 1:] += ahead[:, h - 1, :-1]
+        found = gram(self.unknown) - gram(self.learned)
+        found[:, depth:, depth:] += ahead + drift
+        size = np.sqrt(np.maximum(np.einsum("ihh->ih", found), 1e-300))
+        return np.clip(found / size[:, :, None] / size[:, None], -1, 1)
+
+
+def broken_identity(errors: Floats, surprise: Floats) -> Ints:
+    """The columns of an exact identity among the ``errors`` that ``surprise`` does not meet."""
+    size = np.maximum(np.linalg.norm(errors, axis=0), 1e-150)
+    if 1 < len(size) < len(errors) // 2:
+        _, roots, vectors = np.linalg.svd(errors / size, full_matrices=False)
+        null = vectors[roots < 1e-7]
+        off = null.T @ (null @ (surprise / size)) * np.sqrt(len(errors))
+        return np.flatnonzero(np.abs(off) > 0.05)
+    return np.zeros(0, int)

@@ -1,0 +1,162 @@
+"""A forecaster seen as a VAR in the whole row: its errors, their covariance, and how they spread.
+
+Rows are "wide" here: every series, and then any observed factors.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.factors.pca import principal_components
+from fsvar_stats.numerics.forecast.average import AverageForecaster
+from fsvar_stats.numerics.forecast.forecasters import (
+    SELECTED_LINK,
+    SystemForecaster,
+    mean_squares,
+    optimism,
+)
+from fsvar_stats.numerics.var import covariance
+
+_WILD = 5.0  # times the median row's size; a larger row is scaled down to it
+
+
+@dataclass(frozen=True)
+class Linear:
+    """``run`` gives the next rows and their factors, and ``surprises`` the one-step errors.
+
+    ``advance`` maps changes in the last ``lags`` rows, each W x K and the latest first, to the
+    change in the next one. ``inflation`` is the errors' ``optimism``, and ``projection`` and
+    ``loadings`` split a row.
+    """
+
+    train: Floats
+    lags: int
+    run: Callable[[Floats, int, bool], tuple[Floats, Floats]]
+    surprises: Callable[[Floats], Floats]
+    advance: Callable[[list[Floats]], Floats]
+    inflation: Floats
+    projection: Floats
+    loadings: Floats
+
+    @cached_property
+    def errors(self) -> Floats:
+        """In the estimation sample."""
+        return self.surprises(self.train)
+
+    @cached_property
+    def root(self) -> Floats:
+        """The Cholesky factor of the errors' regularised covariance."""
+        sigma = regularised(self.errors, self.loadings.shape[1], self.inflation)
+        return np.linalg.cholesky(sigma)
+
+    def carried(self, changes: Floats, steps: int) -> Floats:
+        """What ``changes`` to the last rows, the oldest first, do to the next ``steps``."""
+        recent, found = list(changes[::-1]), np.zeros((steps, *changes.shape[1:]))
+        for step in range(steps * (self.lags > 0 and changes.size > 0)):
+            found[step] = self.advance(recent[: self.lags])
+            recent.insert(0, found[step])
+        return found
+
+    def responses(self, impact: Floats, steps: int) -> Floats:
+        """steps x W x K: the moving-average matrices times ``impact``."""
+        return np.concatenate([impact[None], self.carried(impact[None], steps - 1)])
+
+
+def regularised(errors: Floats, factors: int, inflation: Floats) -> Floats:
+    """A few factors plus a sparse part, as the covariance of errors out of sample.
+
+    Conditioning on the sample's own covariance would fit its noise. What estimation adds to an
+    error is the series' own, so it goes on the diagonal. A few wild rows do not set the shape.
+    """
+    nobs, width = errors.shape
+    size = np.sqrt(np.maximum(mean_squares(errors), 1e-200))
+    usual = np.maximum(np.median(np.abs(errors), axis=0), 0.2 * size)
+    level = mean_squares((errors / usual).T)
+    most = _WILD * max(1, 4 / width) * np.median(level)
+    rows = errors * np.sqrt(np.minimum(1, (most + 1e-200) / (level + 1e-200)))[:, None]
+    rows /= np.sqrt(np.maximum(mean_squares(rows), 1e-200))
+    components = principal_components(rows, min(factors, width // 3, nobs // 5))
+    components = components.first(components.usable)
+    loadings, own = (
+        components.loadings,
+        covariance.regularise(components.split(rows)[1], components.loadings),
+    )
+    # The factors' variance is that of their estimates by GLS, less those estimates' noise.
+    weighted = linalg.solve(own.sigma, loadings, assume_a="pos") if loadings.size else loadings
+    noise = np.linalg.inv(loadings.T @ weighted)
+    paths = rows @ weighted @ noise
+    roots, vectors = np.linalg.eigh(paths.T @ paths / nobs - noise)
+    common = loadings @ vectors * np.sqrt(np.maximum(roots, 0))
+    sigma = own.sigma + common @ common.T
+    used = components.count + SELECTED_LINK * (own.support.sum(axis=1) - 1)
+    given_the_rest = 1 / np.diag(np.linalg.inv(sigma))
+    added = (optimism(nobs, np.minimum(used, nobs / 3)) - 1) * given_the_rest
+    sigma[np.diag_indices(width)] += added + (inflation - 1) * np.diag(own.sigma)
+    spread = size * np.sqrt(inflation)
+    return covariance.to_correlation(sigma)[0] * np.outer(spread, spread)
+
+
+def of_system(forecaster: SystemForecaster, steps: int = 1) -> Linear:
+    """``steps`` matters only if the forecaster has not fitted every equation yet."""
+    system = forecaster.reaching(steps)
+    components, start = system.components, system.start
+    r, width = components.estimated, len(components.loadings)
+    loadings = np.vstack([components.loadings, np.eye(components.count)[r:]])
+
+    def run(z: Floats, steps: int, direct: bool) -> tuple[Floats, Floats]:
+        factors, own = forecaster.paths(z, steps, direct)
+        rows = factors @ loadings.T
+        rows[:, :width] += own
+        return rows, factors
+
+    def surprises(z: Floats) -> Floats:
+        u, v = system.innovations(z)
+        errors = u @ loadings.T
+        errors[:, :width] += v
+        return errors
+
+    def advance(recent: list[Floats]) -> Floats:
+        found = np.zeros(recent[0].shape)
+        for lag, change in enumerate(recent):
+            factors = components.projection.T @ change
+            if lag < system.factor_lags:
+                block = system.factor_coef[:, lag * len(factors) : (lag + 1) * len(factors)]
+                found += loadings @ (block @ factors)
+            if lag < system.lags:
+                own = change[:width] - components.loadings @ factors
+                found[:width] += system.coef[:, lag * width : (lag + 1) * width] @ own
+        return found
+
+    used = np.r_[forecaster.used(system), [system.factor_regressors] * components.observed]
+    inflation = optimism(len(forecaster.train) - start, used)
+    parts = run, surprises, advance, inflation, components.projection, loadings
+    return Linear(forecaster.train, start, *parts)
+
+
+def of_average(forecaster: AverageForecaster) -> Linear:
+    """Changes are carried as though nothing were clipped."""
+    rule, scale = forecaster.rule, forecaster.borrowed.scale[:, None]
+    width, components = len(scale), forecaster.components
+    whole = replace(forecaster, targets=np.arange(width))
+    whole._direct.update(forecaster._direct)
+    projection = components.projection / scale
+
+    def run(z: Floats, steps: int, direct: bool) -> tuple[Floats, Floats]:
+        rows = np.add(*whole.forecast(z, steps, direct))
+        forecaster._direct.update(whole._direct)
+        return rows, rows @ projection
+
+    def surprises(z: Floats) -> Floats:
+        return z[whole.start :] - whole.fitted(z)
+
+    def advance(recent: list[Floats]) -> Floats:
+        borrowed = np.vstack([x / scale for x in recent[: rule.shared.shape[1] // width]])
+        own = sum(rule.own[:, lag, None] * change for lag, change in enumerate(recent))
+        return own + rule.shared[:, : len(borrowed)] @ borrowed
+
+    parts = run, surprises, advance, rule.inflation, projection, components.loadings * scale
+    return Linear(forecaster.train, whole.start, *parts)

@@ -1,0 +1,35 @@
+"""Words on the few dates that make a factor."""
+
+import numpy as np
+
+from fsvar_stats.data.checks import listing
+from fsvar_stats.data.sample import Sample
+from fsvar_stats.numerics.factors.pca import Components
+from fsvar_stats.numerics.factors.scaling import median_and_spread
+
+_FEW = 5
+_FAR = 4.0  # interquartile ranges; a normal variable is that far out once in 15 million rows
+_SHARE = 1 / 3
+
+
+def outlier_notes(sample: Sample, components: Components) -> tuple[str, ...]:
+    """Name the outlying rows that hold a third of an estimated factor's variance."""
+    if components.estimated == 0:
+        return ()
+    factors = sample.wide @ components.projection[:, : components.estimated]
+    median, spread = median_and_spread(factors)
+    squares, found, dates = (factors - factors.mean(axis=0)) ** 2, [], set[int]()
+    for k, distance in enumerate(np.abs(factors - median).T):
+        rows = np.argsort(-distance)[:_FEW]
+        rows = rows[distance[rows] > _FAR * spread[k]]
+        if rows.size and (share := squares[rows, k].sum() / squares[:, k].sum()) > _SHARE:
+            found.append(f"{share:.0%} of F{k + 1}")
+            dates |= {int(row) for row in rows if squares[row, k] > 0.04 * squares[:, k].sum()}
+    if not found:
+        return ()
+    named = listing(map(sample.calendar.label, sample.index[sorted(dates)]))
+    remedy = "Pass clip=5" if sample.treatment.clip is None else "Lower clip"
+    return (
+        f"A few outlying dates make {listing(found)}, by variance: {named}. {remedy}, or end the "
+        "sample before them.",
+    )

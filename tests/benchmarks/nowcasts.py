@@ -1,0 +1,107 @@
+"""Nowcasts of quarterly series from FRED-MD, with two months known and the second ragged.
+
+python -m tests.benchmarks.nowcasts [gdp] [others] [dfm]
+"""
+
+import functools
+import sys
+import time
+import warnings
+
+import numpy as np
+import pandas as pd
+from statsmodels.tsa.ar_model import AutoReg
+from statsmodels.tsa.statespace.dynamic_factor_mq import DynamicFactorMQ
+from threadpoolctl import threadpool_limits
+
+import fsvar_stats as fs
+from tests.benchmarks.common import data_file, header, rate, row
+
+QUARTERS = pd.period_range("2000Q1", "2019Q4", freq="Q")
+OTHERS = ["PCECC96", "GPDIC1", "PNFIx", "PRFIx", "EXPGSC1", "IMPGSC1", "HOANBS", "OUTNFB"]
+
+
+def read():
+    monthly, quarterly = (
+        fs.datasets.read_fred(data_file(name)).transform().loc["1960":"2019"].to_period(unit)
+        for name, unit in (("fred/md-2021-05.csv", "M"), ("fred/qd-2023.csv", "Q"))
+    )
+    return monthly.dropna(axis=1), 400 * quarterly
+
+
+@functools.cache
+def published_late():
+    """Production, income, sales, orders, money and credit: a third of the series."""
+    files = data_file("fred/md-2021-05.csv"), data_file("fred/md-appendix.csv")
+    groups = fs.datasets.read_fred(files[0], appendix=files[1]).groups
+    return groups.index[groups.str.startswith(("Output", "Consumption", "Money"))]
+
+
+def vintage(monthly, target, quarter):
+    """Thirty years, up to a ragged second month."""
+    panel = monthly.loc[(quarter - 120).asfreq("M", "start") : quarter.asfreq("M") - 1].copy()
+    panel.loc[panel.index[-1], panel.columns.isin(published_late())] = np.nan
+    return target.loc[quarter - 120 : quarter - 1], panel
+
+
+def ours(target, panel, **options):
+    found = fs.Nowcast(target, panel=panel).fit(**options).get_forecast().summary_frame()
+    return found.iloc[0, :2].to_numpy()
+
+
+def autoregression(target, _):
+    found = AutoReg(target.to_numpy(), 2).fit().get_prediction(len(target), len(target))
+    return found.predicted_mean[0], found.se_mean[0]
+
+
+def dynamic_factors(target, panel):
+    """Four factors with a VAR(2) and white idiosyncratic parts; at most 50 EM steps."""
+    options = {"factor_multiplicities": 4, "factor_orders": 2, "idiosyncratic_ar1": False}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        res = DynamicFactorMQ(panel, endog_quarterly=target, **options).fit(maxiter=50, disp=False)
+        month = (target.index[-1] + 1).asfreq("M")
+        found = res.get_prediction(month, month)
+        return found.predicted_mean[target.name].iloc[0], found.se_mean[target.name].iloc[0]
+
+
+def scores(method, monthly, target, quarters=QUARTERS):
+    """The errors, their standard errors, and the time taken."""
+    cases = [vintage(monthly, target, quarter) for quarter in quarters]
+    start = time.perf_counter()
+    mean, se = np.transpose([method(*case) for case in cases])
+    return target[quarters].to_numpy() - mean, se, time.perf_counter() - start
+
+
+def report(label, found, base):
+    rmse, theirs = (np.sqrt(np.mean(one[0] ** 2)) for one in (found, base))
+    row(label, f"{rmse:.2f}", f"{rmse / theirs:.3f}", rate(np.abs(found[0]) < 1.96 * found[1]))
+
+
+def gdp(*more):
+    monthly, quarterly = read()
+    ours(*vintage(monthly, quarterly["GDPC1"], QUARTERS[0]))
+    methods = {"AR(2)": autoregression, "`Nowcast`": ours, **dict(more)}
+    found = {name: scores(one, monthly, quarterly["GDPC1"]) for name, one in methods.items()}
+    header("GDP growth", "RMSE", "over the AR(2)'s", "95% intervals cover")
+    for name, one in found.items():
+        report(name, one, found["AR(2)"])
+    print({name: round(one[2] / found["`Nowcast`"][2], 1) for name, one in found.items()})
+
+
+def dfm():
+    gdp(("`DynamicFactorMQ`", dynamic_factors))
+
+
+def others():
+    monthly, quarterly = read()
+    header("target", "RMSE", "over the AR(2)'s", "95% intervals cover")
+    for name in OTHERS:
+        report(name, *(scores(one, monthly, quarterly[name]) for one in (ours, autoregression)))
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        for study in (gdp, others, dfm):
+            if study.__name__ in sys.argv or len(sys.argv) == 1:
+                study()
