@@ -1,6 +1,6 @@
 """Out-of-sample errors on real panels, each series' over that of an autoregression.
 
-python -m tests.benchmarks.forecast_accuracy [accuracy] [coverage] [speed] [dfm]
+python -m tests.benchmarks.forecast_accuracy [accuracy] [pandemic] [coverage] [speed] [dfm]
 """
 
 import sys
@@ -29,6 +29,10 @@ def fred(name, first, last):
     return fs.datasets.read_fred(data_file(name)).transform().loc[first:last].dropna(axis=1)
 
 
+def recent_panel(last="2024-06"):
+    return fred("fred/md-2024-12.csv", "1985", last)
+
+
 def panels():
     french = fs.datasets.read_panel(data_file("french-100-portfolios.csv"))
     yield "FRED-MD, 1990-2019", paper_panel(), PAPER | {"horizons": (1, 3, 12)}
@@ -39,8 +43,7 @@ def panels():
         french.loc["1964":"2022"].dropna(axis=1),
         PAPER | {"start": "1994"},
     )
-    pandemic = fred("fred/md-2024-12.csv", "1985", "2024-06")
-    yield "FRED-MD, 2015 to 2024-06", pandemic, PAPER | {"start": "2015"}
+    yield "FRED-MD, 2015 to 2024-06", recent_panel(), PAPER | {"start": "2015"}
 
 
 def spread(ratios):
@@ -53,6 +56,36 @@ def accuracy():
         relative = fs.backtest(data, **options).relative_msfe.drop(columns="ar")
         for horizon, ratios in relative.groupby("horizon"):
             row(name, horizon, *(spread(column) for _, column in ratios.items()))
+
+
+def pandemic():
+    """``fit_average`` with the outliers left in: against the autoregression from 2015, and against
+    the window's mean from each of April to December 2020."""
+    header("one step from 2015 to", "refits", "over the autoregression")
+    for last in ("2024-06", "2024-11"):
+        for every, refits in ((12, "yearly"), (1, "monthly")):
+            options = PAPER | {"start": "2015", "refit_every": every}
+            test = fs.backtest(recent_panel(last), "average", **options)
+            row(last, refits, spread(test.relative_msfe["average"]))
+
+    panel = recent_panel()
+    april = len(panel.loc[:"2020-04"])
+
+    def refitted(end):
+        return fs.FactorSparseVAR(panel.iloc[end - 360 : end]).fit_average()
+
+    def appended(end):
+        return refitted(april - 4).append(panel.iloc[april - 4 : end])
+
+    header("from April to December 2020", "steps", "over the window's mean", "PAYEMS")
+    for name, fit in (("refitted", refitted), ("appended to December 2019", appended)):
+        errors, naive = 0, 0
+        for end in range(april, april + 9):
+            actual = panel.iloc[end : end + 2].to_numpy()
+            errors += (actual - fit(end).forecast(2).to_numpy()) ** 2
+            naive += (actual - panel.iloc[end - 360 : end].mean().to_numpy()) ** 2
+        for step, ratios in pd.DataFrame(errors / naive, [1, 2], panel.columns).iterrows():
+            row(name, step, spread(ratios), f"{ratios['PAYEMS']:.3f}")
 
 
 def coverage():
@@ -105,6 +138,6 @@ def dfm():
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        for study in (accuracy, coverage, speed, dfm):
+        for study in (accuracy, pandemic, coverage, speed, dfm):
             if study.__name__ in sys.argv or len(sys.argv) == 1:
                 study()

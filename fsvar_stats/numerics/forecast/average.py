@@ -1,7 +1,7 @@
 """The recommended forecaster: a weighted mean of a ridge, a lasso and the paper's system.
 
 All three are linear in a series' own lags and in lags of the clipped panel, so their mean is one
-such rule. docs/forecasting.md gives the ideas.
+such rule. Only outliers bend it. docs/forecasting.md gives the ideas.
 """
 
 import math
@@ -27,32 +27,81 @@ MEMBERS = ("ridge", "lasso", "system")
 CLIP = 3.0  # interquartile ranges, for what a series borrows from the others
 _OWN_LAGS, _SHARED_LAGS = 12, 4
 _SHARPNESS = 10  # a member whose estimated error is 7% larger gets half the weight
+# First autocorrelations over which a series goes from having its outliers cut to keeping them.
+_PERSISTENT, _REVERSING = (0.8, 0.9), (-0.3, -0.1)
+_FADING = 4  # a date that is 19% past the bounds is half believed
 
 
 @dataclass(frozen=True)
 class Borrowed:
-    """The panel as other series see it: clipped, then standardised again."""
+    """The panel as other series see it: clipped, faded on outlying dates, and standardised again.
+
+    ``memory`` runs from -1 for a series that reverses to 1 for one that persists or has no bounds.
+    If it is None, the rule does nothing about outliers but clip what it borrows.
+    """
 
     bounds: Floats
     location: Floats
     scale: Floats
+    memory: Floats | None = None
 
     @classmethod
     def of(cls, z: Floats) -> Self:
         """With the bounds and moments of these rows."""
-        bounds = scaling.clip_bounds(z, CLIP)
-        scaled = scaling.rescale(np.clip(z, *bounds), True)
-        return cls(bounds, scaled.location, scaled.scale)
+        bounds, width = scaling.clip_bounds(z, CLIP), z.shape[1]
+        unscaled = cls(bounds, np.zeros(width), np.ones(width), _memory(z, bounds))
+        scaled = scaling.rescale(unscaled(z), True)
+        return replace(unscaled, location=scaled.location, scale=scaled.scale)
 
     def __call__(self, z: Floats) -> Floats:
-        return (np.clip(z, *self.bounds) - self.location) / self.scale
+        seen = np.clip(z, *self.bounds)
+        if self.memory is not None:
+            doubt = (1 - self._belief(z, self.memory)) * (1 - np.maximum(self.memory, 0))
+            seen = seen - doubt * (seen - self._middle_and_reach()[0])
+        return (seen - self.location) / self.scale
+
+    def own(self, z: Floats) -> Floats:
+        """The panel as each series sees itself: cut at twice the bounds, or on an outlying date
+        at the bounds, unless its ``memory`` says that the excess will last or reverse."""
+        if self.memory is None:
+            return z
+        middle, reach = self._middle_and_reach()
+        reach = reach * (1 + self._belief(z, self.memory))
+        cut = np.clip(z, middle - reach, middle + reach)
+        return cut + np.abs(self.memory) * (z - cut)
+
+    def _middle_and_reach(self) -> tuple[Floats, Floats]:
+        lower, upper = np.where(np.isfinite(self.bounds), self.bounds, 0)
+        return (upper + lower) / 2, (upper - lower) / 2
+
+    def _belief(self, z: Floats, memory: Floats) -> Floats:
+        """For each row: 1 until a quarter of the series, and at least two, are out of bounds, and
+        then falling towards 0. Persistent series have no say, as they may stay out for long."""
+        asked = np.flatnonzero(memory <= 0)
+        if len(asked) < 2:
+            return np.ones((*z.shape[:-1], 1))
+        middle, reach = self._middle_and_reach()
+        distance = np.abs(z[..., asked] - middle[asked]) / reach[asked]
+        quartile = np.quantile(distance, 0.75, axis=-1, method="lower", keepdims=True)
+        return np.maximum(quartile, 1) ** -_FADING
+
+
+def _memory(z: Floats, bounds: Floats) -> Floats:
+    """From the first autocorrelation with and without the outliers: either may show it."""
+    both = np.array([z, np.clip(z, *bounds)])
+    both -= both.mean(axis=1, keepdims=True)
+    rho = (both[:, 1:] * both[:, :-1]).sum(axis=1) / (both**2).sum(axis=1)
+    persists = np.interp(rho.max(axis=0), _PERSISTENT, (0, 1))
+    reverses = np.interp(rho.min(axis=0), _REVERSING, (-1, 0))
+    return np.where(np.isfinite(bounds[0]), np.where(persists > 0, persists, reverses), 1.0)
 
 
 @dataclass(frozen=True)
 class Rule:
     """Series i is predicted by intercept_i + own_i @ (its L lags) + shared_i @ (borrowed lags).
 
-    ``weights`` are the members', a row each, and ``inflation`` is ``optimism`` for the mean.
+    Its lags pass through ``Borrowed.own``, which leaves ordinary values alone. ``weights`` are the
+    members', a row each, and ``inflation`` is ``optimism`` for the mean.
     """
 
     intercept: Floats
@@ -64,7 +113,8 @@ class Rule:
     def __call__(self, recent: Floats, borrowed: Borrowed) -> Floats:
         """From origins x L x N values, the latest first."""
         lags = borrowed(recent[:, : self.shared.shape[1] // len(self.own)]).reshape(len(recent), -1)
-        return self.intercept + np.einsum("tli,il->ti", recent, self.own) + lags @ self.shared.T
+        own = np.einsum("tli,il->ti", borrowed.own(recent), self.own)
+        return self.intercept + own + lags @ self.shared.T
 
 
 def _recent(z: Floats, lags: int) -> Floats:
@@ -80,6 +130,12 @@ def _calm_weights(errors: Floats) -> Floats:
     trust = 0.5 * len(errors) / (len(errors) + 5)  # few series say little about a row
     weights = 1 / (1 - trust + trust * level / max(np.median(level), 1e-100))
     return weights / weights.sum()
+
+
+def _excess(errors: Floats, weights: Floats) -> Floats:
+    """What clipping takes off each series' errors, centred so that a skewed one keeps its mean."""
+    excess = errors - np.clip(errors.T, *scaling.clip_bounds(errors.T, CLIP)).T
+    return excess - (excess @ weights)[:, None]
 
 
 @dataclass(frozen=True)
@@ -159,21 +215,24 @@ def fit_rule(
 ) -> Rule:
     """Fit the three members with the response ``horizon`` rows ahead, and combine them."""
     own_lags, shared_lags = lag_lengths(len(z), max(orders[1:]))
-    y = z[own_lags - 1 + horizon :].T
-    lags = np.ascontiguousarray(_recent(z, own_lags)[:-horizon].transpose(2, 0, 1))
-    shared = stack_lags(borrowed(z), range(own_lags - 1, len(z) - horizon), shared_lags - 1)
-    unit = z.std(axis=0)[:, None]  # the priors are stated for series of unit variance
+    y, history, seen = z[own_lags - 1 + horizon :].T, borrowed.own(z), borrowed(z)
+    lags = np.ascontiguousarray(_recent(history, own_lags)[:-horizon].transpose(2, 0, 1))
+    shared = stack_lags(seen, range(own_lags - 1, len(z) - horizon), shared_lags - 1)
+    unit = history.std(axis=0)[:, None]  # the priors are stated for series of unit variance
 
-    def own_lags_under(weights: Floats) -> OwnLags:
+    def own_lags_under(y: Floats, weights: Floats) -> OwnLags:
         centred = y - (y @ weights)[:, None], lags - (weights @ lags)[:, None]
         root = np.sqrt(weights * len(weights)) / unit
         return OwnLags.tuned(centred[0] * root, centred[1] * root[:, :, None])
 
-    plain = own_lags_under(np.full(len(shared), 1 / len(shared)))
-    weights = _calm_weights(plain.errors(plain.posterior()[0]))
-    own = own_lags_under(weights)
+    plain = own_lags_under(y, np.full(len(shared), 1 / len(shared)))
+    surprises = plain.errors(plain.posterior()[0])
+    weights = _calm_weights(surprises)
+    if borrowed.memory is not None:
+        y = y - _excess(surprises, weights) * unit * np.isfinite(borrowed.bounds[:1].T)
+    own = own_lags_under(y, weights)
     design = (shared - weights @ shared) * np.sqrt(weights * len(weights))[:, None]
-    system = _system(borrowed(z), components, orders, horizon, own.posterior()[0], shared_lags)
+    system = _system(seen, components, orders, horizon, own.posterior()[0], shared_lags)
     fits = _ridge(own, design, shared_lags), _lasso(own, design, shared_lags, components), system
     own_coef, used = np.array([fit.own for fit in fits]), np.array([fit.used for fit in fits]) + 1
     units = unit, unit, borrowed.scale[:, None]
