@@ -204,8 +204,10 @@ def test_outliers_are_cut_and_faded_as_stated(mixed):
 
     alone = in_ranges(np.r_[50, 5, np.ones(12)])
     assert_allclose(alone, [[6, 5] + [1] * 12, [3, 3] + [1] * 12])
-    together = in_ranges(np.full(14, 6))  # twice the bounds, so believed by a sixteenth
-    assert_allclose(together, [[3 + 3 / 16] * 12 + [6, 6], [3 / 16] * 12 + [3, 3 / 16]])
+    together = in_ranges(
+        np.full(14, 8)
+    )  # twice as far as an outlying date, so believed by a sixteenth
+    assert_allclose(together, [[3 + 3 / 16] * 12 + [8, 8], [3 / 16] * 12 + [3, 3 / 16]])
 
 
 @pytest.mark.parametrize("others", [0.0, -100.0])

@@ -29,7 +29,8 @@ _OWN_LAGS, _SHARED_LAGS = 12, 4
 _SHARPNESS = 10  # a member whose estimated error is 7% larger gets half the weight
 # First autocorrelations over which a series goes from having its outliers cut to keeping them.
 _PERSISTENT, _REVERSING = (0.8, 0.9), (-0.3, -0.1)
-_FADING = 4  # a date that is 19% past the bounds is half believed
+_OUTLYING = 4.0  # interquartile ranges; an ordinary recession stays within them
+_FADING = 4  # a date that is 19% further out is half believed
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class Borrowed:
         return (upper + lower) / 2, (upper - lower) / 2
 
     def _belief(self, z: Floats, memory: Floats) -> Floats:
-        """For each row: 1 until a quarter of the series, and at least two, are out of bounds, and
+        """For each row: 1 until a quarter of the series, and at least two, are ``_OUTLYING``, and
         then falling towards 0. Persistent series have no say, as they may stay out for long."""
         asked = np.flatnonzero(memory <= 0)
         if len(asked) < 2:
@@ -83,7 +84,7 @@ class Borrowed:
         middle, reach = self._middle_and_reach()
         distance = np.abs(z[..., asked] - middle[asked]) / reach[asked]
         quartile = np.quantile(distance, 0.75, axis=-1, method="lower", keepdims=True)
-        return np.maximum(quartile, 1) ** -_FADING
+        return np.maximum(quartile * CLIP / _OUTLYING, 1) ** -_FADING
 
 
 def _memory(z: Floats, bounds: Floats) -> Floats:
