@@ -11,11 +11,17 @@ from typing import Any
 
 import pandas as pd
 
-from fsvar_stats import FactorAugmentedSystem, FactorSparseVAR, __version__, datasets
-from fsvar_stats.data import checks, limits
+from fsvar_stats import (
+    FactorAugmentedSystem,
+    FactorSparseVAR,
+    FactorSparseVARResults,
+    __version__,
+    datasets,
+)
+from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.dates import parse_dates
 from fsvar_stats.data.gaps import MISSING
-from fsvar_stats.datasets.fred import code_row, fred_from_grid
+from fsvar_stats.datasets.fred import FredData, code_row, fred_from_grid
 from fsvar_stats.datasets.source import read_grid
 from fsvar_stats.datasets.tables import panel_from_grid
 from fsvar_stats.report import document
@@ -32,9 +38,19 @@ def _horizons(text: str) -> list[int]:
 
 
 def _flag_each(argv: Sequence[str]) -> list[str]:
-    """Let ``--horizon 1 6`` and ``--formula F G`` work, without their swallowing a file's name."""
-    more, words, flag = {"--horizon": r"[\d,]+", "--formula": r"[^/\\~].*~.*"}, list[str](), ""
+    """Let ``--horizon 1 6`` and the like work, without their swallowing a file's name."""
+    more, words, flag = (
+        {
+            "--horizon": r"[\d,]+",
+            "--series": r"(?!.*\.(?i:csv|xlsx|txt|tsv|zip|gz)$)[^/\\-].*",
+            "--formula": r"[^/\\~].*~.*",
+        },
+        list[str](),
+        "",
+    )
     for word in argv:
+        if words[-1:] == ["--seasonal"] and not word.isdigit():
+            words.append("0")  # the dates' own period
         if (
             words[-1:] != [flag]
             and flag in more
@@ -63,8 +79,15 @@ def _parser() -> argparse.ArgumentParser:
     add("--cumulative", choices=("sum", "mean"), help="take the left side over the horizon")
     add("--start", metavar="D", help="the first date used, such as 1960 or 1960-03")
     add("--end", metavar="D", help="the last date used")
-    add("--missing", choices=MISSING, default="drop-col", help="default: drop-col")
+    add("--missing", choices=MISSING, default="auto", help="default: auto, which fills short gaps")
+    add("--clip", type=float, metavar="K", help="winsorise at K interquartile ranges, such as 5")
+    seasons = "take out seasons: the dates' own, or a cycle of so many rows as --seasonal=12"
+    add("--seasonal", nargs="?", const=0, type=int, metavar="P", help=seasons)
     add("--forecast", type=int, metavar="STEPS", help="add forecasts with intervals")
+    add("--forecaster", choices=("average", "system"), help="fit_average (default), or fit")
+    shown = "the series whose forecasts are shown, as A,B; may be repeated"
+    add("--series", action="append", metavar="NAMES", help=shown)
+    add("--levels", action="store_true", help="undo a FRED file's codes in the forecasts")
     add("--bootstrap", type=int, metavar="REPS", help="add intervals from this many draws")
     add("--output", type=Path, metavar="REPORT", help="also write a .txt, .tex, .csv or .html file")
     add("--seed", type=int, default=0, metavar="S", help="for all random draws; default: 0")
@@ -80,8 +103,9 @@ def _period(flag: str, text: str) -> pd.Period:
     return first.to_period("D" if digits > 6 or len(re.findall(r"\d+", text)) > 2 else unit)
 
 
-def _read(args: argparse.Namespace) -> tuple[pd.DataFrame, str]:
-    """The panel between the dates, and a sentence on where it came from."""
+def _read(args: argparse.Namespace) -> tuple[pd.DataFrame, str, FredData | None]:
+    """The panel between the dates, a sentence on where it came from, and any FRED file."""
+    fred = None
     if args.file is None:
         data = datasets.simulate(rng=args.seed).data
         data.index = pd.date_range("2000-01-01", periods=len(data), freq="MS")
@@ -90,18 +114,63 @@ def _read(args: argparse.Namespace) -> tuple[pd.DataFrame, str]:
         data, origin = panel_from_grid(grid), f"Data: {grid.name}."
     else:
         # Differencing leaves most series without their first two rows.
-        data = fred_from_grid(grid).transform().iloc[2:]
+        fred = fred_from_grid(grid)
+        data = fred.transform().iloc[2:]
         origin = f"Data: {grid.name}, a FRED file, transformed by its codes."
     start = _period("--start", args.start).start_time if args.start else None
     end = _period("--end", args.end).end_time.floor("s") if args.end else None
     if data.loc[start:end].empty:
         dates = " to ".join(data.index[[0, -1]].strftime("%Y-%m-%d")) if len(data) else "nothing"
         raise ValueError(f"No rows lie between --start and --end. The data cover {dates}.")
-    return data.loc[start:end], origin
+    if args.levels and fred is None:
+        raise ValueError("--levels undoes a FRED file's codes, and these data have none. Drop it.")
+    return data.loc[start:end], origin, fred
 
 
-def _panel_model(data: pd.DataFrame, args: argparse.Namespace) -> _Report:
-    res = FactorSparseVAR(data, missing=args.missing).fit()
+def _shown(names: pd.Index, args: argparse.Namespace) -> list[Any] | None:
+    """A name may itself hold a comma."""
+    if args.series is None:
+        return None
+    wanted = [
+        one.strip()
+        for text in args.series
+        for one in ([text] if text in names else text.split(","))
+    ]
+    return names[frames.positions(names, wanted, "--series")].tolist()
+
+
+def _forecasts(
+    model: FactorSparseVAR,
+    res: FactorSparseVARResults,
+    fred: FredData | None,
+    args: argparse.Namespace,
+) -> _Report:
+    shown, note = _shown(pd.Index(res.names), args), "The forecaster is the fitted system."
+    fitted: Any = res
+    if args.forecaster != "system":
+        try:
+            fitted, note = model.fit_average(shown), "The forecaster is fit_average."
+        except limits.TooLargeError:
+            if args.forecaster:
+                raise
+            note = "The forecaster is the fitted system, as the panel is too wide for fit_average."
+    forecast = fitted.get_forecast(args.forecast)
+    forecast = fred.levels(forecast) if fred and args.levels else forecast
+    summary = forecast.summary(series=shown)
+    summary.add_extra_txt([note])
+    drawn = (shown or [res.rsquared.idxmax()])[:12]
+    return [summary], {f"Forecast of {name}": partial(forecast.plot, name) for name in drawn}
+
+
+def _panel_model(data: pd.DataFrame, fred: FredData | None, args: argparse.Namespace) -> _Report:
+    seasonal = args.seasonal is not None and (args.seasonal or True)
+    model = FactorSparseVAR(data, missing=args.missing, clip=args.clip, seasonal=seasonal)
+    if lost := [name for name in _shown(data.columns, args) or [] if name not in model.endog]:
+        raise ValueError(
+            f"--missing {args.missing} drops {checks.listing(lost)} of --series. Pass --missing "
+            "fill-em, or choose dates at which it is observed."
+        )
+    res = model.fit()
     summaries, figures = [res.summary()], {}
     if res.order_selection is not None:
         figures["Order selection"] = res.order_selection.plot
@@ -112,9 +181,8 @@ def _panel_model(data: pd.DataFrame, args: argparse.Namespace) -> _Report:
         summaries.append(boot.summary())
         figures["Loadings"] = boot.plot
     if args.forecast is not None:
-        forecast = res.get_forecast(args.forecast)
-        summaries.append(forecast.summary())
-        figures["Forecast"] = partial(forecast.plot, res.rsquared.idxmax())
+        tables, charts = _forecasts(model, res, fred, args)
+        summaries, figures = summaries + tables, figures | charts
     for lag in range(1, res.k_ar + 1):
         figures[f"Links at lag {lag}"] = partial(res.plot_coefs, lag)
     return summaries, figures
@@ -122,7 +190,12 @@ def _panel_model(data: pd.DataFrame, args: argparse.Namespace) -> _Report:
 
 def _regression(data: pd.DataFrame, args: argparse.Namespace) -> _Report:
     many = FactorAugmentedSystem.from_formulas(
-        args.formula, data, horizons=args.horizon, missing=args.missing, cumulative=args.cumulative
+        args.formula,
+        data,
+        horizons=args.horizon,
+        missing=args.missing,
+        clip=args.clip,
+        cumulative=args.cumulative,
     ).fit()
     if len(many) > 1:
         summaries = [many.summary()]
@@ -150,6 +223,13 @@ def _check(args: argparse.Namespace) -> None:
         raise ValueError("--formula and --horizon go together. Give both, or neither.")
     if args.cumulative and args.formula is None:
         raise ValueError("--cumulative is for a regression. Give --formula and --horizon too.")
+    for flag in ("seasonal", "forecaster", "series", "levels"):
+        if getattr(args, flag) is None or getattr(args, flag) is False:
+            continue
+        if args.formula is not None:
+            raise ValueError(f"--{flag} is for the panel model. Drop it, or --formula.")
+        if args.forecast is None and flag != "seasonal":
+            raise ValueError(f"--{flag} is for forecasts. Give --forecast too.")
     checks.count("--seed", args.seed)
     if args.bootstrap is not None:
         checks.count("--bootstrap", args.bootstrap, 39)
@@ -165,8 +245,9 @@ def _check(args: argparse.Namespace) -> None:
 
 def _run(args: argparse.Namespace) -> None:
     _check(args)
-    data, origin = _read(args)
-    summaries, figures = (_panel_model if args.formula is None else _regression)(data, args)
+    data, origin, fred = _read(args)
+    regress = args.formula is not None
+    summaries, figures = _regression(data, args) if regress else _panel_model(data, fred, args)
     print(origin, *summaries, sep="\n\n")
     if args.output is not None:
         document.write_report(args.output, origin, summaries, figures)

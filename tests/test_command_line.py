@@ -56,6 +56,9 @@ def test_reports(table, tmp_path, suffix, mark):
         (["panel.csv", "--formula", "y1 ~ y1"], "--horizon"),
         (["panel.csv", "--formula", "y1 ~ nope", "--horizon", "1"], "'nope'"),
         (["panel.csv", "--formula", "y1 ~ y2.nope()", "--horizon", "1"], "nope"),
+        (["panel.csv", "--forecast", "1", "--levels"], "these data have none"),
+        (["panel.csv", "--forecast", "1", "--series", "yy1"], "--series: there is no series"),
+        (["panel.csv", "--series", "y1"], "Give --forecast too"),
         (["panel.csv", "--bootstrap", "5"], "at least 39"),
         (["panel.csv", "--output", "report.pdf"], ".html"),
         (["panel.csv", "--output", "absent/report.txt"], "does not exist"),
@@ -108,3 +111,26 @@ def test_several_formulas_and_horizons(capsys):
     assert "sum of y2" in printed[0]
     assert "Horizon 1 3 1 3" in printed[0]
     assert main(["--cumulative", "sum"]) == 2
+
+
+def test_forecasts_in_levels_from_a_file_with_a_late_gap(panel, tmp_path, capsys):
+    raw = 100 + panel.cumsum()
+    raw.iloc[-2, :3] = None
+    lines = raw.to_csv(date_format="%m/%d/%Y", index_label="sasdate").splitlines()
+    (path := tmp_path / "fred.csv").write_text(
+        "\n".join([lines[0], "Transform:" + ",2" * 24, *lines[1:]])
+    )
+    fred = fs.datasets.read_fred(path)
+    model = fs.FactorSparseVAR(fred.transform().iloc[2:], missing="auto", clip=5, seasonal=True)
+    flags = ["--forecast", "2", "--clip", "5", "--levels", "--series", "y2,y5", "y1", "--seasonal"]
+    for more, res in (([], model.fit_average()), (["--forecaster", "system"], model.fit())):
+        assert main([*more, *flags, str(path)]) == 0
+        expected = fred.levels(res.get_forecast(2)).summary(series=["y2", "y5", "y1"])
+        assert str(expected) in capsys.readouterr().out
+    assert main([str(path), "--formula", "y1 ~ y1", "--horizon", "1"]) == 0
+
+
+def test_a_panel_too_wide_for_the_average_gets_the_system(table, capsys, monkeypatch):
+    monkeypatch.setattr("fsvar_stats.numerics.forecast.average.lag_lengths", lambda *_: (1, 1000))
+    assert main([table, "--forecast", "1"]) == 0
+    assert "too wide for fit_average" in " ".join(capsys.readouterr().out.split())

@@ -13,7 +13,11 @@ from tests.conftest import weak_factors
 
 ROOT = Path(__file__).parents[1]
 COMMAND = "python -m fsvar_stats"
-FILES = {"current.csv": "fred/md-2021-05.csv", "appendix.csv": "fred/md-appendix.csv"}
+FILES = {
+    "current.csv": "fred/md-2021-05.csv",
+    "appendix.csv": "fred/md-appendix.csv",
+    "quarterly.csv": "fred/qd-2023.csv",
+}
 
 
 def examples(page):

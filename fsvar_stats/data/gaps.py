@@ -59,16 +59,16 @@ def usable_series(
         return ~flat, (slower,) * bool(slower)
     allowed = max(_FEW_ROWS, len(values) * _FEW_PERCENT // 100) if missing == "auto" else 0
     incomplete = (gaps.sum(axis=0) > allowed) & ~flat
-    lacking = f" that lack more than {allowed} rows" * bool(allowed)
+    lacking = f" Each lacks more than {allowed} rows." * bool(allowed)
     if (flat | incomplete).all():
         raise ValueError(
             f'Every series of {argument} is constant or has gaps, so missing="{missing}" leaves '
             'none. Choose other dates, or pass missing="fill-em".'
         )
-    reasons = ("constant or empty series", flat), (f"incomplete series{lacking}", incomplete)
+    reasons = ("constant or empty", flat, ""), ("incomplete", incomplete, lacking)
     notes = tuple(
-        f"Dropped {dropped.sum()} {reason}: {listing(names[dropped], 30)}."
-        for reason, dropped in reasons
+        f"Dropped {dropped.sum()} {reason} series: {listing(names[dropped], 30)}.{why}"
+        for reason, dropped, why in reasons
         if dropped.any()
     )
     return ~(flat | incomplete), notes + (slower,) * bool(slower)

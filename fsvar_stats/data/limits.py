@@ -11,10 +11,14 @@ MAX_FIXED = 5_000  # cells in a scenario
 MAX_CELLS = 250_000_000  # numbers in one array: 2 GB
 
 
+class TooLargeError(ValueError):
+    """A size limit was passed."""
+
+
 def check_cells(what: str, cells: int, way_round: str) -> None:
     """Refuse an array that would not fit in an ordinary machine's memory."""
     if cells > MAX_CELLS:
-        raise ValueError(
+        raise TooLargeError(
             f"{what} would hold {cells:,} numbers, past the limit of {MAX_CELLS:,}. {way_round}"
         )
 
@@ -22,4 +26,4 @@ def check_cells(what: str, cells: int, way_round: str) -> None:
 def check_width(what: str, width: int, most: int, way_round: str) -> None:
     """Refuse a panel with more series than a feature can handle."""
     if width > most:
-        raise ValueError(f"{what} has a limit of {most:,} series; got {width:,}. {way_round}")
+        raise TooLargeError(f"{what} has a limit of {most:,} series; got {width:,}. {way_round}")

@@ -153,13 +153,13 @@ class Sample:
 
     def _as_rows(self, data: Any) -> Any:
         """One row, as ``data.loc[date]`` gives it, becomes a frame."""
-        is_row = isinstance(data, pd.Series) and self.names.isin(data.index).all()
+        is_row = isinstance(data, pd.Series) and set(self.names) <= set(data.index)
         return data.to_frame().T if is_row else data
 
     def has_its_series(self, data: Any) -> bool:
         """Whether these are rows of the panel, by their names."""
         data = self._as_rows(data)
-        return isinstance(data, pd.DataFrame) and bool(self.names.isin(data.columns).all())
+        return isinstance(data, pd.DataFrame) and set(self.names) <= set(data.columns)
 
     def match(self, data: Any, argument: str) -> pd.DataFrame:
         """The model's series from new data: by name, or by position in an array."""

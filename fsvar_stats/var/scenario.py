@@ -65,9 +65,9 @@ def met(outlook: Outlook, fixed: Floats, names: pd.Index) -> Outlook:
     cells = 3 * rows * width * max(width, int((~np.isnan(fixed)).sum()))
     limits.check_cells("The scenario", cells, "Lower steps, or fix fewer cells in given.")
     limits.check_width("given", width, limits.MAX_DENSE_SERIES, "Fit fewer series.")
-    for surprise in fixed - outlook.mean[outlook.depth :]:
-        known = np.flatnonzero(~np.isnan(surprise))
-        if (tied := broken_identity(outlook.model.errors[:, known], surprise[known])).size:
+    for row in fixed:
+        known = np.flatnonzero(~np.isnan(row))
+        if (tied := broken_identity(outlook.model.train[:, known], row[known])).size:
             raise ValueError(
                 f"given fixes more cells than the model can meet: these values break an exact "
                 f"identity among {checks.listing(names[known[tied]])}. Leave one of them free."

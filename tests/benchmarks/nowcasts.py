@@ -1,6 +1,6 @@
 """Nowcasts of quarterly series from FRED-MD, with two months known and the second ragged.
 
-python -m tests.benchmarks.nowcasts [gdp] [others] [dfm]
+python -m tests.benchmarks.nowcasts [gdp] [others] [dfm] [speed]
 """
 
 import functools
@@ -80,17 +80,25 @@ def report(label, found, base):
 
 def gdp(*more):
     monthly, quarterly = read()
-    ours(*vintage(monthly, quarterly["GDPC1"], QUARTERS[0]))
     methods = {"AR(2)": autoregression, "`Nowcast`": ours, **dict(more)}
     found = {name: scores(one, monthly, quarterly["GDPC1"]) for name, one in methods.items()}
     header("GDP growth", "RMSE", "over the AR(2)'s", "95% intervals cover")
     for name, one in found.items():
         report(name, one, found["AR(2)"])
-    print({name: round(one[2] / found["`Nowcast`"][2], 1) for name, one in found.items()})
 
 
 def dfm():
     gdp(("`DynamicFactorMQ`", dynamic_factors))
+
+
+def speed():
+    """Every twentieth quarter."""
+    monthly, quarterly = read()
+    methods = ours, ours, dynamic_factors  # the first pass compiles
+    _, own, theirs = (
+        scores(one, monthly, quarterly["GDPC1"], QUARTERS[::20])[2] for one in methods
+    )
+    print(f"\nDynamicFactorMQ takes {theirs / own:.0f} times as long.")
 
 
 def others():
@@ -102,6 +110,6 @@ def others():
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        for study in (gdp, others, dfm):
+        for study in (gdp, others, dfm, speed):
             if study.__name__ in sys.argv or len(sys.argv) == 1:
                 study()

@@ -39,7 +39,15 @@ def results():
     rest, rate = data.iloc[:, 1:], data["y1"]
     favar = fs.FactorSparseVAR(rest, observed=rate, slow=["y2", "y3", "y4"], **options)
     favar, orders = favar.fit(factors=1, lags=1, factor_lags=1), {"factors": 1, "lags": 1}
+    ragged = data.copy()
+    ragged.iloc[-1, 1:3] = np.nan
+    adjusted = fs.FactorSparseVAR(ragged, trend="ct", seasonal=True, missing="auto")
+    months = fs.datasets.simulate(77, 6, factors=1, sparsity=2, radius=0.6, rng=2).data
+    months.index = pd.period_range("2000-01", periods=77, freq="M")
+    target = months.pop("y1").iloc[2::3].rename(index=lambda month: month.asfreq("Q"))
     return {
+        "nowcast": fs.Nowcast(target, panel=months, aggregation="last").fit(**orders),
+        "exogenous-system": adjusted.fit(**orders),
         "observed-system": favar,
         "observed-bootstrap": favar.bootstrap(39, method="wild", rng=0),
         "shock-responses": favar.shock_response("y1", 3, cumulate=1).bootstrap(39, rng=0),

@@ -16,6 +16,9 @@ from fsvar_stats.numerics.forecast.linear import Linear
 
 DEEPEST = 6  # rows; earlier gaps stay as they were filled
 WIDEST = 1_000  # series; past that the covariance costs far more than the fit
+# Estimation errors last through all the steps. The mean's is like that of a constant; the slopes'
+# errors, and their bias towards zero, each add about as much again to a long sum.
+_LASTING = 3
 
 
 def ragged_depth(gaps: Bools, lags: int) -> int:
@@ -151,7 +154,7 @@ class Outlook:
             return own @ own.transpose(0, 2, 1)
 
         ahead = gram(self._spread(root))
-        drift = ahead.cumsum(axis=1).cumsum(axis=2) / len(errors)  # the estimated mean's error
+        drift = _LASTING * ahead.cumsum(axis=1).cumsum(axis=2) / len(errors)
         for h in range(1, ahead.shape[1]):
             ahead[:, h, 1:] += ahead[:, h - 1, :-1]
         found = gram(self.unknown) - gram(self.learned)
@@ -160,12 +163,12 @@ class Outlook:
         return np.clip(found / size[:, :, None] / size[:, None], -1, 1)
 
 
-def broken_identity(errors: Floats, surprise: Floats) -> Ints:
-    """The columns of an exact identity among the ``errors`` that ``surprise`` does not meet."""
-    size = np.maximum(np.linalg.norm(errors, axis=0), 1e-150)
-    if 1 < len(size) < len(errors) // 2:
-        _, roots, vectors = np.linalg.svd(errors / size, full_matrices=False)
+def broken_identity(rows: Floats, row: Floats) -> Ints:
+    """The columns of an exact identity among the centred ``rows`` that ``row`` does not meet."""
+    size = np.linalg.norm(rows, axis=0)
+    if 1 < len(size) < len(rows) // 2:
+        _, roots, vectors = np.linalg.svd(rows / size, full_matrices=False)
         null = vectors[roots < 1e-7]
-        off = null.T @ (null @ (surprise / size)) * np.sqrt(len(errors))
-        return np.flatnonzero(np.abs(off) > 0.05)
+        off = null.T @ (null @ (row / size)) * np.sqrt(len(rows))
+        return np.flatnonzero(np.abs(off) > 0.01)
     return np.zeros(0, int)

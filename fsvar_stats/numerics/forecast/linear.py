@@ -69,8 +69,8 @@ class Linear:
 def regularised(errors: Floats, factors: int, inflation: Floats) -> Floats:
     """A few factors plus a sparse part, as the covariance of errors out of sample.
 
-    Conditioning on the sample's own covariance would fit its noise. What estimation adds to an
-    error is the series' own, so it goes on the diagonal. A few wild rows do not set the shape.
+    Conditioning on the sample's own covariance would fit its noise. Much of what estimation adds
+    to an error is the series' own, and goes on the diagonal. A few wild rows do not set the shape.
     """
     nobs, width = errors.shape
     size = np.sqrt(np.maximum(mean_squares(errors), 1e-200))
@@ -95,7 +95,7 @@ def regularised(errors: Floats, factors: int, inflation: Floats) -> Floats:
     used = components.count + SELECTED_LINK * (own.support.sum(axis=1) - 1)
     given_the_rest = 1 / np.diag(np.linalg.inv(sigma))
     added = (optimism(nobs, np.minimum(used, nobs / 3)) - 1) * given_the_rest
-    sigma[np.diag_indices(width)] += added + (inflation - 1) * np.diag(own.sigma)
+    sigma[np.diag_indices(width)] += added + (inflation - 1) * np.diag(own.sigma + sigma) / 2
     spread = size * np.sqrt(inflation)
     return covariance.to_correlation(sigma)[0] * np.outer(spread, spread)
 

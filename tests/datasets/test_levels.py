@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+
+import fsvar_stats as fs
+from fsvar_stats.datasets.fred import FredData
+
+RHO, SIZE = 0.6, 1e-5
+
+
+@pytest.fixture(scope="module")
+def fred():
+    """Each code's transform is the same kind of autoregression, and independent of the others."""
+    x = lfilter([SIZE], [1, -RHO], np.random.default_rng(0).normal(size=(7, 3000)))
+    once, twice = x.cumsum(axis=1), x.cumsum(axis=1).cumsum(axis=1)
+    columns = (
+        x[0],
+        once[1],
+        twice[2],
+        np.exp(x[3]),
+        np.exp(once[4]),
+        np.exp(twice[5]),
+        (1 + once[6]).cumprod(),
+    )
+    names = [f"c{code}" for code in range(1, 8)]
+    raw = pd.DataFrame(
+        np.transpose(columns), pd.period_range("1770-01", periods=3000, freq="M"), names
+    )
+    return FredData(raw, pd.Series(range(1, 8), names), None)
+
+
+def fit(fred, end=None):
+    return fs.FactorSparseVAR(fred.transform().iloc[2:end], missing="auto").fit(factors=0, lags=1)
+
+
+def test_levels_undo_all_seven_codes(fred):
+    x = fred.transform()
+    assert_allclose(fred.levels(x.iloc[:80]), fred.raw.iloc[:80], rtol=1e-9)
+    shorter = FredData(fred.raw.iloc[:50], fred.tcodes, None)
+    assert_allclose(shorter.levels(x.iloc[50:80, ::-1]), fred.raw.iloc[50:80, ::-1], rtol=1e-9)
+    assert_allclose(shorter.levels(x["c6"].iloc[50:60]), fred.raw["c6"].iloc[50:60])
+
+
+@pytest.mark.parametrize("method", ["fit", "fit_local", "fit_average"])
+def test_the_errors_of_successive_steps_add_with_their_correlations(fred, method):
+    model = fs.FactorSparseVAR(fred.transform().iloc[2:])
+    forecast = getattr(model, method)(max_factors=0, max_lags=1).get_forecast(8)
+    found, weights = fred.levels(forecast), RHO ** np.arange(8)
+    assert_allclose(found.predicted_mean, fred.levels(forecast.predicted_mean))
+    sums = [weights, weights.cumsum(), weights.cumsum().cumsum()]
+    for name, times in fred.integration.items():
+        unit = found.predicted_mean[name] if fred.tcodes[name] > 3 else 1
+        truth = SIZE * np.sqrt(np.cumsum(sums[times] ** 2))
+        assert_allclose(found.se_mean[name] / unit, truth, rtol=0.1)
+    logs = np.log(found.summary_frame("c6"))
+    assert_allclose(logs["mean_ci_upper"] - logs["mean"], logs["mean"] - logs["mean_ci_lower"])
+
+
+def test_levels_bridge_a_ragged_end(fred):
+    raw = fred.raw.copy()
+    raw.iloc[-2:, :] = np.nan
+    raw.iloc[-2:, 0] = fred.raw.iloc[-2:, 0]
+    ragged = FredData(raw, fred.tcodes, None)
+    res = fit(fred, -2)
+    now = res.append(ragged.transform().iloc[-2:])
+    found, earlier = ragged.levels(now.get_forecast(2)), fred.levels(res.get_forecast(4))
+    assert_allclose(found.se_mean.iloc[:, 1:], earlier.se_mean.iloc[2:, 1:], rtol=0.03)
+    off = (found.predicted_mean - earlier.predicted_mean.iloc[2:]) / found.se_mean
+    assert off.iloc[:, 1:].abs().max().max() < 0.1
+    with pytest.warns(fs.EstimationWarning, match="lacks the last levels of c2, c3, c5"):
+        assert ragged.levels(now.forecast(2))["c2"].isna().all()
+
+
+def test_a_path_that_is_given_has_no_error_in_levels(fred):
+    res = fit(fred)
+    found = fred.levels(res.get_forecast(4, given=res.forecast(2)["c5"]))
+    assert_allclose(found.se_mean["c5"].iloc[:2], 0)
+    unit = found.se_mean["c5"] / found.predicted_mean["c5"] / SIZE
+    assert_allclose(unit.iloc[2:], [1, np.hypot(1, 1 + RHO)], rtol=0.05)
+
+
+def test_what_the_codes_cannot_undo_is_refused(fred):
+    x = fred.transform()
+    scaled = fs.FactorSparseVAR(100 * x.iloc[2:]).fit(factors=0, lags=1).get_forecast()
+    for given, words in [
+        (scaled, "are not as this file's transform"),
+        (x.iloc[5:20:3], "consecutive rows"),
+        (x.iloc[-2:].shift(9, freq="M"), "straight after it"),
+        (x.rename(columns={"c1": "other"}), "there is no series 'other'"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            fred.levels(given)
+    with pytest.raises(TypeError, match="got ndarray"):
+        fred.levels(x.to_numpy())
