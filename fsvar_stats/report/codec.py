@@ -108,6 +108,8 @@ def _parts(value: Any) -> tuple:
 def _index_parts(index: pd.Index) -> tuple:
     if isinstance(index, pd.RangeIndex):
         return "range index", index.start, index.stop, index.step, index.name
+    if isinstance(index, pd.MultiIndex):
+        return "multi index", list(index.levels), list(index.codes), list(index.names)
     if isinstance(index, pd.PeriodIndex):
         return "period index", index.asi8, index.freqstr, index.name
     if isinstance(index, pd.DatetimeIndex):
@@ -152,6 +154,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "date": datetime.date.fromisoformat,
     "datetime": datetime.datetime.fromisoformat,
     "range index": lambda start, stop, step, name: pd.RangeIndex(start, stop, step, name=name),
+    "multi index": lambda levels, codes, names: pd.MultiIndex(levels, codes, names=names),
     "period index": lambda ordinals, freq, name: pd.PeriodIndex.from_ordinals(
         ordinals, freq=freq, name=name
     ),
