@@ -24,6 +24,7 @@ from fsvar_stats.report.table import Table, fixed
 from fsvar_stats.var.model import FactorSparseVAR
 
 _COLUMNS = ["to", "from", "net", "factors"]
+_SHORT = 30  # rows to estimate from, below which the shares are mostly noise
 
 
 @saved_as("rolling record")
@@ -77,19 +78,26 @@ class RollingConnectedness(Saveable, tag="rolling connectedness"):
         return pd.DataFrame(self._record.orders, self._record.dates, columns, copy=True)
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """The range of the total, and each series' mean shares."""
+        """The orders, the range of the total, and each series' mean shares."""
         record, total = self._record, self.total
         label = record.calendar.label
+        r, p, q = (
+            str(low) if low == high else f"{low} to {high}"
+            for low, high in zip(record.orders.min(axis=0), record.orders.max(axis=0), strict=True)
+        )
         facts = Table.facts(
             {
                 "Windows end": record.calendar.span(record.dates),
                 "Windows": f"{len(total)} of {record.window} rows",
                 "No. Series": len(record.names),
+                "Factors (r)": r,
+                "Lags (p)": p,
             },
             {
                 "Mean total, %": fixed(100 * total.mean(), 1),
                 f"Lowest, {label(total.idxmin())}": fixed(100 * total.min(), 1),
                 f"Highest, {label(total.idxmax())}": fixed(100 * total.max(), 1),
+                "Factor lags (q)": q,
             },
         )
         means = pd.DataFrame({name: self._column(name).mean() for name in _COLUMNS})
@@ -122,6 +130,18 @@ def _measure(
             raise ValueError(f"In the window {span}: {error}") from None
     table = found.table.reindex(rows.columns.to_flat_index()).to_numpy()
     return table, (res.k_factors, res.k_ar, res.k_factor_ar), found._record.notes, held
+
+
+def _too_short(window: int, width: int, lags: int, penalised: bool) -> str | None:
+    """The lasso may have more regressors than rows, but not a handful of rows."""
+    rows, regressors = window - lags, width * lags
+    if rows >= (least := _SHORT if penalised else max(_SHORT, 2 * regressors)):
+        return None
+    return (
+        f"window={window} leaves {checks.plural(rows, 'row')} for "
+        f"{checks.plural(regressors, 'regressor')} an equation, so the shares are mostly noise. "
+        f"Use a window of at least {least + lags}."
+    )
 
 
 def rolling_connectedness(
@@ -191,6 +211,10 @@ def rolling_connectedness(
         found.append(
             "The windows chose different orders, which moves the total. Fix factors=, lags=."
         )
+    penalised = fit.get("lam") is None or bool(np.any(fit["lam"]))
+    if short := _too_short(window, len(panel.names), max(some[1] for some in orders), penalised):
+        found.append(short)
+        checks.warn(short)
     if warned := Counter(message for messages in held for message in messages):
         count = sum(map(bool, held))
         found.append(

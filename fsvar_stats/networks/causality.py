@@ -13,9 +13,10 @@ from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.regression.augmented import stack_lags
 from fsvar_stats.numerics.regression.double_selection import DoubleSelection
 from fsvar_stats.numerics.regression.least_squares import orthonormalise
+from fsvar_stats.numerics.var.debiased import in_identities
 from fsvar_stats.numerics.var.likelihood import Expected
 from fsvar_stats.report.hypothesis import HypothesisTest
-from fsvar_stats.responses.shocks import Shocks
+from fsvar_stats.responses.shocks import REDUNDANT, Shocks
 
 
 def _controls(y: Floats, past: Floats, tested: Ints, own: Ints, rank: int) -> Ints:
@@ -64,6 +65,11 @@ def causality_test(
         f"F test on {plural(p, 'lag')}, {errors}, with "
         f"{plural(first, 'control')}{'' if shocks.is_plain_var else ' from double selection'}.",
     )
+    if not shocks.is_plain_var and in_identities(shocks.parts, tested).any():
+        notes += (
+            f"The test is unreliable: the tested lags cannot be told from others, as {REDUNDANT}. "
+            "Drop the redundant series.",
+        )
     if system.components.estimated and not shocks.uses_likelihood:
         notes += ("With so many series the test rejects too often within a small factor's group.",)
     return HypothesisTest(

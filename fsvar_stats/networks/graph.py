@@ -48,7 +48,8 @@ def percentages(title: str, table: pd.DataFrame, digits: int | None) -> Table:
 @saved_as("network record")
 @dataclass(frozen=True)
 class NetworkRecord:
-    """``weights[i, j]`` is the strength of j for i. ``common`` is connectedness' factor part."""
+    """``weights[i, j]`` is the strength of j for i. ``common`` is connectedness' factor part,
+    and ``alpha`` the false discovery rate at which Granger links were tested."""
 
     kind: str
     weights: Floats
@@ -57,6 +58,7 @@ class NetworkRecord:
     names: pd.Index
     span: str
     notes: tuple[str, ...]
+    alpha: float | None = None
 
 
 class Network(Saveable, tag="network"):
@@ -152,21 +154,29 @@ class Network(Saveable, tag="network"):
             "Sample": record.span,
             "Threshold": fixed(self.threshold),
         }
-        right: dict[str, Any] = {"No. Series": len(record.names), "Connected": len(self.active)}
+        if record.alpha is not None:
+            left["False discovery rate"] = f"{100 * record.alpha:g}%"
+        linked = "Connected" if record.common is None else "With an edge"
+        right: dict[str, Any] = {"No. Series": len(record.names), linked: len(self.active)}
         right["Edges"] = len(edges)
         if record.common is not None:
             left["Share of the factors, %"] = fixed(100 * record.common.mean(), 1)
             right["Total connectedness, %"] = fixed(100 * self.total, 1)
         tables = [Table.facts(left, right)]
+        notes = record.notes
         if record.common is not None:
             tables.append(percentages("Connectedness in percent", self.table, digits))
+            notes += (
+                "Edges are only the shares that reach the threshold. The percentages count every "
+                "share, so a series without an edge can still send and receive much.",
+            )
         if groups is not None:
             tables.append(self._group_table(groups_of(self._record.names, groups)))
         rows = (
             [str(source), str(target), fixed(weight)] for source, target, weight in edges.values
         )
         tables.append(Table.of("Edges, the strongest first", edges.columns, rows, screen_rows=15))
-        return Summary("Dependence Network", tables, record.notes, digits)
+        return Summary("Dependence Network", tables, notes, digits)
 
     def _group_table(self, groups: pd.Series) -> Table:
         edges, active = self.edges, groups.index.isin(self.active)
@@ -190,9 +200,12 @@ class Network(Saveable, tag="network"):
     ) -> Figure:
         """The series around a circle, sorted and coloured by group, with edges as chords."""
         labels = None if groups is None else groups_of(self._record.names, groups)
-        title = (
-            f"{self.kind.capitalize()} network, {self._record.span}, threshold {self.threshold:.2g}"
-        )
+        parts, alpha = [f"{self.kind.capitalize()} network", self._record.span], self._record.alpha
+        if alpha is not None:
+            parts.append(f"false discovery rate {100 * alpha:g}%")
+        if self.threshold or self.kind != "granger":
+            parts.append(f"threshold {self.threshold:.2g}")
+        title = ", ".join(parts)
         return network_plots.chords(self.to_networkx(), labels, title, ax, fig)
 
     def __repr__(self) -> str:

@@ -9,10 +9,10 @@ from scipy import special, stats
 
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Names
-from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.parallel import one_blas_thread
 from fsvar_stats.numerics.var.debiased import Links
-from fsvar_stats.responses.shocks import MOST_FOR_LIKELIHOOD, Shocks
+from fsvar_stats.responses.shocks import MOST_FOR_LIKELIHOOD, REDUNDANT, Shocks
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,13 @@ class LinkTests:
         adjusted = stats.false_discovery_control(np.nan_to_num(plain, nan=1), axis=None)
         return plain, np.where(np.isnan(plain), np.nan, adjusted.reshape(plain.shape))
 
+    def _untold(self, columns: Ints, outcome: str) -> str:
+        senders = self.names[np.unique(columns % len(self.names))]
+        return (
+            f"{checks.plural(len(columns), 'link')} from {checks.listing(senders)} cannot be told "
+            f"from others, as {REDUNDANT}. {outcome} Drop the redundant series."
+        )
+
     def table(self, equation: Names | None, regressor: Names | None, alpha: float) -> pd.DataFrame:
         """The lasso's links or, given either name, every lag of those regressors in those
         equations."""
@@ -56,11 +63,7 @@ class LinkTests:
             part[rows, columns] for part in (*self.links, *self.pvalues)
         )
         if (lost := np.isnan(se)).any():
-            checks.warn(
-                f"The links from {checks.listing(names[columns[lost] % width].unique())} cannot be "
-                "told from others, as some series are exact combinations of the rest. They are "
-                "NaN. Drop the redundant series."
-            )
+            checks.warn(self._untold(columns[lost], "They are NaN."))
         reach = stats.t.isf(alpha / 2, df) * se
         return pd.DataFrame({
             "equation": names[rows],
@@ -88,4 +91,8 @@ class LinkTests:
             f"Of the {count:,} that pass, {own:,} are own lags. Expect about {alpha * count:.1f} "
             f"false ones, nearly all among the other {count - own:,}, which make the edges."
         )
-        return np.sqrt((by_lag**2).sum(axis=1)), (note, caution)
+        notes: tuple[str, ...] = (note, caution)
+        if (lost := np.nonzero(np.isnan(self.links.se))[1]).size:
+            notes += (self._untold(lost, "They are not tested, and make no edge."),)
+            checks.warn(notes[-1])
+        return np.sqrt((by_lag**2).sum(axis=1)), notes

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.report.canvas import BLUE, GREY, ORANGE, legend_below, panels, plain, whole_ticks
 
 _MOST_PANELS = 144
+_OBSERVED = "#009E73", "#CC79A7", "#F0E442", "#56B4E9", "#000000"
 
 
 def grid(
@@ -53,15 +55,25 @@ def grid(
 
 
 def variance_shares(
-    parts: Floats, names: Sequence[Any], title: str, ax: Axes | None, fig: Figure | None
+    parts: Floats,
+    names: Sequence[Any],
+    observed: Sequence[str],
+    title: str,
+    ax: Axes | None,
+    fig: Figure | None,
 ) -> Figure:
-    """``parts`` is series x steps x (factors, own, others)."""
+    """``parts`` is series x steps x (estimated factors, each of ``observed``, own, others)."""
     ours = ax is None and fig is None
     fig, axes = panels(ax, fig, len(names), 2, (9, 1.2 + 2.2 * math.ceil(len(names) / 2)))
     steps = np.arange(1, parts.shape[1] + 1)
-    colours = {"the factors": BLUE, "its own shock": GREY, "other series' shocks": ORANGE}
+    colours = [
+        ("the estimated factors" if observed else "the factors", BLUE),
+        *zip(map(plain, observed), cycle(_OBSERVED)),
+        ("its own shock", GREY),
+        ("other series' shocks", ORANGE),
+    ]
     for panel, name, shares in zip(axes, names, parts, strict=True):
-        for k, (label, colour) in enumerate(colours.items()):
+        for k, (label, colour) in enumerate(colours):
             below = shares[:, :k].sum(axis=1)
             panel.bar(steps, shares[:, k], bottom=below, color=colour, label=label)
         panel.set(title=plain(name), xlabel="steps ahead", ylim=(0, 1))

@@ -17,9 +17,10 @@ from fsvar_stats.report.storage import Saveable
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels, fixed
 from fsvar_stats.responses.impulse_record import ImpulseRecord, finite
-from fsvar_stats.responses.results import checked_levels
+from fsvar_stats.responses.results import checked_levels, checked_periods, outside_note
 
 _SHOWN, _MOST_SHOWN = 4, 12  # series in a plot that names none; series or shocks in any
+_SCREEN = 100  # rows of a summary, beyond which it shows fewer periods
 
 
 def _pick(names: list[Any], wanted: Any, argument: str) -> list[int]:
@@ -115,7 +116,8 @@ class ImpulseResponses(_ByShock, tag="impulse responses"):
     ) -> tuple[Floats, Floats]:
         """The lower and the upper bounds, each shaped like ``irfs``, for one period at a time.
 
-        They correct the estimates' bias, and have width where the lasso dropped a link.
+        They correct the estimates' bias, and have width where the lasso dropped a link. They are
+        NaN for the shock of a series that is a combination of others, or nearly so.
         """
         if self._record.bands is None:
             raise ValueError("These responses have no bands yet. Call bootstrap() on them first.")
@@ -132,7 +134,9 @@ class ImpulseResponses(_ByShock, tag="impulse responses"):
         if impulse is not None:
             return rows, _pick(self.shock_names, impulse, "impulse")
         own = (count + self._record.rows[rows]).tolist()
-        return rows, [*range(min(count, _MOST_SHOWN - len(own))), *own]
+        estimated = self._record.shocks.forecaster.system.components.estimated
+        factors = [*range(estimated, count), *range(estimated)]  # the observed are the last to go
+        return rows, [*sorted(factors[: _MOST_SHOWN - len(own)]), *own]
 
     def _shock_label(self, j: int) -> str:
         own = j >= len(self._record.factor_names) and self._record.factor_names
@@ -153,22 +157,33 @@ class ImpulseResponses(_ByShock, tag="impulse responses"):
         cumulative: bool = False,
         impulse: Names | None = None,
         response: Names | None = None,
+        periods: int | Sequence[int] | None = None,
         digits: int | None = None,
     ) -> Summary:
-        """The responses that ``plot`` shows, with any bands."""
+        """The responses that ``plot`` shows, with any bands. A long one keeps a few ``periods``."""
         (rows, columns), bands = self._choose(impulse, response), self._record.bands
+        steps, last = list(range(self.periods + 1)), self.periods
+        notes = bands.notes if bands else ("Call bootstrap() for bands.",)
+        if periods is not None:
+            steps = checked_periods(periods, last, "Call irf with more periods.")
+        elif len(steps) * len(rows) * len(columns) > _SCREEN and last > 3:
+            steps = [0, 1, last // 2, last]
+            notes += ("Four periods are shown. Name others with periods=.",)
         parts = [self._values(orth, cumulative)]
         parts += self.conf_int(alpha, orth=orth, cumulative=cumulative) if bands else ()
         body = (
             [self._shock_label(j), str(self.names[i]), h, *(part[h, i, j] for part in parts)]
             for j in columns
             for i in rows
-            for h in range(self.periods + 1)
+            for h in steps
         )
         header = ["shock", "series", "period", "response", *bound_labels(alpha)][: 3 + len(parts)]
         title = self._title(orth, cumulative, rows, columns).replace("\n", ", ")
-        notes = bands.notes if bands else ("Call bootstrap() for bands.",)
-        return Summary("Impulse Responses", [Table.of(title, header, body, 30)], notes, digits)
+        estimated = self._record.shocks.forecaster.system.components.estimated
+        notes += outside_note(
+            np.array(parts)[np.ix_(range(len(parts)), steps, rows, columns)], estimated > 0
+        )
+        return Summary("Impulse Responses", [Table.of(title, header, body)], notes, digits)
 
     def plot(
         self,
@@ -216,32 +231,55 @@ class VarianceDecomposition(_ByShock, tag="variance decomposition"):
             squares = finite((self._record.values(orth=True)[:-1] ** 2).cumsum(axis=0))
         return (squares / squares.sum(axis=2, keepdims=True)).transpose(1, 0, 2)
 
+    @property
+    def _observed(self) -> list[str]:
+        estimated = self._record.shocks.forecaster.system.components.estimated
+        return [str(name) for name in self._record.factor_names[estimated:]]
+
     def _parts(self) -> Floats:
-        """Series x steps x (factors, own, other series)."""
+        """Series x steps x (estimated factors, each observed one, own, other series)."""
         rows, count = self._record.rows, len(self._record.factor_names)
-        common = self.decomp[:, :, :count].sum(axis=2)
+        r, common = count - len(self._observed), self.decomp[:, :, :count]
         own = self.decomp[np.arange(len(rows)), :, count + rows]
-        return np.stack([common, own, np.maximum(1 - common - own, 0)], axis=2)
+        others = np.maximum(1 - common.sum(axis=2) - own, 0)
+        return np.dstack([common[:, :, :r].sum(axis=2), common[:, :, r:], own, others])
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """The shares of the factors, the series' own shock and the others', first and last."""
+        """The shares of the estimated factors, each observed one, the series' own shock and the
+        others', at the first and the last step."""
         parts = self._parts()
         rows = (
             [str(name), step, *map(fixed, parts[i, step - 1])]
             for i, name in enumerate(self.names)
             for step in sorted({1, self.periods})
         )
-        table = Table.of("", ["series", "step", "factors", "own", "others"], rows, screen_rows=30)
-        note = "The split between own and others depends on the order of the series."
-        return Summary("Forecast Error Variance Decomposition", [table], [note], digits)
+        header = ["series", "step", "factors", *self._observed, "own", "others"]
+        table = Table.of("", header, rows, screen_rows=30)
+        notes = ["The split between own and others depends on the order of the series."]
+        if self._observed:
+            sample = self._record.shocks.sample
+            notes.append(
+                '"factors" are the estimated ones. The observed ones are ordered after them.'
+            )
+            if (
+                sample
+                and sample.slow is None
+                and len(self._record.factor_names) > len(self._observed)
+            ):
+                notes.append(
+                    "That order identifies no shock unless the model is built with slow=[...]."
+                )
+        return Summary("Forecast Error Variance Decomposition", [table], notes, digits)
 
     def plot(
         self, response: Names | None = None, *, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
-        """Those three shares by step, for the series named or the first 4."""
+        """Those shares by step, for the series named or the first 4."""
         rows = _pick(self.names, response, "response")
         title = ", ".join(
             filter(None, ["Shares of the forecast errors' variance", self._cut(len(rows))])
         )
         names = [self.names[i] for i in rows]
-        return response_plots.variance_shares(self._parts()[rows], names, title, ax, fig)
+        return response_plots.variance_shares(
+            self._parts()[rows], names, self._observed, title, ax, fig
+        )

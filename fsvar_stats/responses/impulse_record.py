@@ -1,6 +1,6 @@
 """What impulse responses hold, and how their values and bands follow from it."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -13,11 +13,13 @@ from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Names
 from fsvar_stats.data.names import factor_names
-from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.parallel import one_blas_thread
 from fsvar_stats.report.codec import saved_as
 from fsvar_stats.responses.factor_bands import describe_run, draw_factor_dynamics
-from fsvar_stats.responses.shocks import MOST_FOR_LIKELIHOOD, Shocks
+from fsvar_stats.responses.shocks import MOST_FOR_LIKELIHOOD, REDUNDANT, Shocks
+
+_MOVED = 0.05  # the share of a series' innovation variance from which a shock counts as moving it
 
 
 def finite(values: Floats) -> Floats:
@@ -27,17 +29,31 @@ def finite(values: Floats) -> Floats:
     return values
 
 
+def _refuse_observed(shocks: Shocks, response: Any) -> None:
+    if shocks.sample is None or shocks.sample.observed is None:
+        return
+    wanted = response if pd.api.types.is_list_like(response) else [response]
+    for name in shocks.sample.observed.names:
+        if isinstance(wanted, Collection) and name in list(wanted):
+            raise ValueError(
+                f"response: {name} is an observed factor, and irf and fevd cover the panel's "
+                f"series. For its responses call shock_response(shock, response={name!r})."
+            )
+
+
 @saved_as("impulse bands")
 @dataclass(frozen=True)
 class ImpulseBands:
     """Draws for the factors' shocks, if any, and bands for the others.
 
     A VAR without factors or a penalty needs no de-biasing, and has only ``draws``, of itself.
+    ``blank`` marks the idiosyncratic shocks, plain and orthogonalised, that the data cannot follow.
     """
 
     draws: DynamicsDraws | None
     own: PropagationBands | None
     notes: tuple[str, ...]
+    blank: Bools | None = None
 
 
 @saved_as("impulse record")
@@ -60,6 +76,7 @@ class ImpulseRecord:
         """For a fit's shocks."""
         assert shocks.sample is not None
         names, count = shocks.sample.names, shocks.forecaster.system.components.count
+        _refuse_observed(shocks, response)
         rows = frames.positions(names, response, "response")
         cells = (periods + 1) * len(rows) * (count + len(names))
         limits.check_cells("The responses", cells, "Name a few series with response=.")
@@ -75,7 +92,7 @@ class ImpulseRecord:
     def _in_units(self, values: Floats, orth: bool) -> Floats:
         sample, r = self.shocks.sample, self.shocks.forecaster.system.components.estimated
         units = np.r_[np.ones(r) if sample is None else sample.factor_units(r)[1], self.scale]
-        return finite(values * (self.scale[self.rows, None] / (1 if orth else units)))
+        return values * (self.scale[self.rows, None] / (1 if orth else units))
 
     def values(self, orth: bool) -> Floats:
         """Periods x responses x shocks."""
@@ -86,7 +103,7 @@ class ImpulseRecord:
         with np.errstate(over="ignore", invalid="ignore"):
             plain = map(np.hstack, self.shocks.responses(self.rows, count))
             blocks = self.shocks.orthogonal(self.rows, count) if orth else plain
-            return self._in_units(np.array(list(blocks)), orth)
+            return finite(self._in_units(np.array(list(blocks)), orth))
 
     @property
     def kept_by_draw(self) -> int:
@@ -117,14 +134,32 @@ class ImpulseRecord:
         if system.components.count:
             draws, found = draw_factor_dynamics(sample, system, self.root, self.rows, run)
         with one_blas_thread():
-            own = draw_propagation(
-                shocks.debiasing, shocks.covariances[1], sample.gaps, self.rows, self.periods, run
-            )
+            fit, sigma = shocks.debiasing.without_redundant(), shocks.covariances[1]
+            own = draw_propagation(fit, sigma, sample.gaps, self.rows, self.periods, run)
         note = (
             "Bands for idiosyncratic shocks are de-biased. They do not take a dropped link for a "
             "known zero, so they stay wide where the estimate has died out."
         )
-        return ImpulseBands(draws, own, (*found, note))
+        found += (note,)
+        blank = self._unidentified()
+        if not (blank.any() and self.periods):
+            return ImpulseBands(draws, own, found)
+        found += (
+            f"The idiosyncratic shocks of {checks.listing(self.series[blank[0]])} have no bands "
+            f"after period 0, nor have the {blank[1].sum()} orthogonalised shocks that move those "
+            f"series, as {REDUNDANT}. Drop the redundant series.",
+        )
+        checks.warn(found[-1])
+        return ImpulseBands(draws, own, found, blank)
+
+    def _unidentified(self) -> Bools:
+        """The plain and the orthogonalised shocks that move a redundant regressor."""
+        plain, sigma = (
+            self.shocks.debiasing.redundant[: len(self.series)],
+            self.shocks.covariances[1],
+        )
+        shares = np.linalg.cholesky(sigma)[plain] ** 2 / np.diag(sigma)[plain, None]
+        return np.array([plain, plain | (shares > _MOVED).any(axis=0)])
 
     def bounds(self, alpha: float, orth: bool, cumulative: bool) -> Floats:
         """Lower and upper, each shaped like ``values``."""
@@ -135,7 +170,12 @@ class ImpulseRecord:
             blocks.append(np.stack([percentiles(drawn, alpha) for drawn in by_period], axis=1))
         if own is not None:
             blocks.append(own.bounds(alpha, orth, cumulative))
-        return self._in_units(np.concatenate(blocks, axis=-1), orth)
+        found = finite(self._in_units(np.concatenate(blocks, axis=-1), orth))
+        if self.bands.blank is not None:
+            found[
+                :, 1:, :, len(self.factor_names) + np.flatnonzero(self.bands.blank[int(orth)])
+            ] = np.nan
+        return found
 
     def _drawn(self, draws: DynamicsDraws, orth: bool, cumulative: bool) -> Iterator[Floats]:
         # Both roots are triangular, but a drawn one may have a column of the wrong sign.

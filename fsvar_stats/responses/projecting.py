@@ -54,6 +54,10 @@ class ProjectionRecord:
     def bootstrapped(self, reps: Any, method: Any, rng: Any, workers: Workers) -> Self:
         raise ValueError("Local projections have their bands already. Call conf_int() or plot().")
 
+    @property
+    def corrects_factors(self) -> bool:
+        return False
+
     def describe(self) -> tuple[str, Table, tuple[str, ...]]:
         nobs, controls = self.estimates[4:]
         facts = Table.facts(

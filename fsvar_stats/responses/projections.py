@@ -1,5 +1,6 @@
 """Local projections (Jorda, 2005), with a wide panel's factors and selected series as controls."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -17,6 +18,8 @@ from fsvar_stats.regression.model import estimate_factors
 from fsvar_stats.regression.rows import marked_dates
 from fsvar_stats.responses.projecting import Design, ProjectionRecord
 from fsvar_stats.responses.results import Responses, checked_cumulate
+
+_LEVEL = 0.95  # the autocorrelation above which a series is hardly a difference
 
 
 class LocalProjections:
@@ -41,7 +44,8 @@ class LocalProjections:
     lags : int
         Of the response and of the shock.
     cumulate : {0, 1, 2} or mapping by response
-        How often the left side is summed over t to t + h, to turn differences into levels.
+        How often the left side is summed over t to t + h, to turn differences into levels. A
+        mapping leaves the shock's own series as it is, like a VAR's observed factor.
     exclude, trend, standardize, missing, clip
         As for ``FactorAugmentedRegression``.
 
@@ -77,7 +81,8 @@ class LocalProjections:
         self._horizons = checks.count("horizons", horizons, most=limits.MAX_PERIODS)
         self._lags = checks.count("lags", lags, most=limits.MAX_LAGS)
         self._names = found["endog"].columns
-        self._cumulate = checked_cumulate(cumulate, self._names)
+        others = [*found["panel"].columns, *found["shock"].columns]
+        self._cumulate = checked_cumulate(cumulate, self._names, others)
         self._trend = checks.choice("trend", trend, inputs.TRENDS)
         treatment = Treatment.checked(standardize, missing, clip)
         self._panel = Panel.checked(found["panel"], "panel", treatment)
@@ -88,12 +93,35 @@ class LocalProjections:
         self._endog, self._shock = map(
             self._lagged, ("endog", "shock"), (found["endog"], found["shock"])
         )
+        self._notes = self._spare_levels() if isinstance(cumulate, Mapping | pd.Series) else ()
         self._excluded = np.zeros(len(self._dates), bool)
         if exclude is not None:
             seen = (np.arange(len(self._dates)) < len(index)) | ~np.isnan(
                 self._endog[self._lags :]
             ).all(axis=1)
             self._excluded[seen] = marked_dates(self._dates[seen], exclude, True)
+
+    def _spare_levels(self) -> tuple[str, ...]:
+        """A mapping goes by name, and cannot know that a series was passed in levels."""
+        notes, levels, shock = [], [], self._shock[:, 0]
+        for i in np.flatnonzero(self._cumulate):
+            y, name = self._endog[:, i], self._names[i]
+            both, seen = ~np.isnan(y + shock), y[~np.isnan(y)]
+            if both.any() and np.array_equal(y[both], shock[both]):
+                self._cumulate[i] = 0
+                notes.append(
+                    f"{name} is the shock's own series, which a mapping does not cumulate. If it "
+                    "is a difference, project it on its own with cumulate=1."
+                )
+            elif seen.size > 2 and np.diff(seen).var() < 2 * (1 - _LEVEL) * seen.var():
+                levels.append(name)
+        if levels:
+            notes.append(
+                f"cumulate sums {checks.listing(levels)}, which seem to be in levels already. If "
+                "so, map them to 0."
+            )
+            checks.warn(notes[-1])
+        return tuple(notes)
 
     def _lagged(self, argument: str, frame: pd.DataFrame) -> np.ndarray:
         """The values at ``_dates``, after ``lags`` earlier rows."""
@@ -170,6 +198,6 @@ class LocalProjections:
             lags=self._lags,
             factors=components.count,
             covariance=done[0].covariance,
-            notes=warnings + notes + sample.notes,
+            notes=warnings + self._notes + notes + sample.notes,
         )
         return Responses(record)

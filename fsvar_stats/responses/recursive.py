@@ -50,6 +50,10 @@ class ShockRecord:
         return _responding(self.sample)[self.rows]
 
     @property
+    def corrects_factors(self) -> bool:
+        return self.system.components.estimated > 0
+
+    @property
     def _units(self) -> Floats:
         return self.sample.factor_units(self.system.components.estimated)[1]
 
@@ -178,7 +182,7 @@ def shock_response(
         size = checks.nonzero("size", size)
     periods = checks.count("periods", periods, 0, limits.MAX_PERIODS)
     rows = frames.positions(names, response, "response")
-    times = checked_cumulate(cumulate, sample.names)
+    times = checked_cumulate(cumulate, sample.names, names)
     times = np.pad(times, (0, len(names) - width))[rows]
     for message in _unstable(system):
         checks.warn(message)

@@ -1,6 +1,7 @@
 """The responses of some series to one shock, from a VAR or from local projections."""
 
-from collections.abc import Mapping, Sequence
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -19,8 +20,25 @@ _SHOWN = 12  # responses in a plot that names none
 _PERIODS = (0, 1, 2, 3, 4, 6, 12, 24, 36, 48)  # in a summary of many responses
 
 
-def checked_cumulate(cumulate: Cumulate, names: pd.Index) -> Ints:
-    """How often each response is summed. A mapping may lack names, and have others."""
+def _warn_of_strangers(keys: list[Any], names: pd.Index, known: set[Any]) -> None:
+    """A file's mapping covers most series and may have more; there only a near miss counts."""
+    given = set(keys)
+    lacking = {str(name).casefold(): name for name in names if name not in given}
+    strangers = [key for key in keys if key not in known]
+    if not (lacking and strangers):
+        return
+    catalogue = len(given & known) > len(known) / 2
+    for key in strangers:
+        near = difflib.get_close_matches(str(key).casefold(), lacking, 1, 0.8)
+        if near or not catalogue:
+            remedy = f"Did you mean {lacking[near[0]]!r}?" if near else "Check the names."
+            checks.warn(f"cumulate names {key!r}, which is no series here and is ignored. {remedy}")
+            return
+
+
+def checked_cumulate(cumulate: Cumulate, names: pd.Index, others: Iterable[Any]) -> Ints:
+    """How often each response is summed. A mapping may lack names, and have more: those of
+    ``others`` in the model, or unknown ones, which warn if they look like a slip."""
     if not isinstance(cumulate, Mapping | pd.Series):
         cumulate = dict.fromkeys(names, int(cumulate) if isinstance(cumulate, bool) else cumulate)
     times = [cumulate.get(name, 0) for name in names]
@@ -30,7 +48,36 @@ def checked_cumulate(cumulate: Cumulate, names: pd.Index) -> Ints:
                 f"cumulate must be 0, 1 or 2, or map names to those; got {count!r} for {name}. For "
                 "a FRED file pass its integration, not its tcodes."
             )
+    _warn_of_strangers(list(cumulate.keys()), names, {*names, *others})
     return np.array(times, int)
+
+
+def checked_periods(periods: int | Sequence[int], last: int, remedy: str) -> list[int]:
+    """The periods that a summary is asked for."""
+    found = [checks.count("periods", h) for h in np.ravel(periods).tolist()]
+    if max(found, default=0) > last:
+        raise ValueError(f"periods has {max(found)}, but the responses end at {last}. {remedy}")
+    return found
+
+
+def outside_note(parts: Floats, factors: bool) -> tuple[str, ...]:
+    """If some estimates are not within their bands. ``parts`` stacks them on any bounds, and
+    ``factors`` says whether the bands allow for estimated factors."""
+    if len(parts) == 1:
+        return ()
+    values, lower, upper = parts
+    slack = 1e-9 * np.abs(values)
+    if not (count := int(((values < lower - slack) | (values > upper + slack)).sum())):
+        return ()
+    causes = "a short sample"
+    if factors:
+        causes += (
+            ", any penalty, and the noise in estimated factors, which is large with few series"
+        )
+    return (
+        f"The estimate lies outside its band in {count:,} of these {values.size:,} rows. The bands "
+        f"correct a bias that the estimates keep, from {causes}. There, go by the band.",
+    )
 
 
 def cumulated(values: Floats, times: Ints) -> Floats:
@@ -59,6 +106,10 @@ class ResponseRecord(Protocol):
     @property
     def values(self) -> Floats:
         """Periods x responses."""
+
+    @property
+    def corrects_factors(self) -> bool:
+        """Whether the bands correct for the noise in estimated factors."""
 
     def bounds(self, alpha: float) -> Floats | None:
         """The lower and the upper ones, if there are bands."""
@@ -132,9 +183,10 @@ class Responses(Saveable, tag="responses"):
         columns = frames.positions(record.names, response, "response")
         rows = list(range(self.periods + 1))
         if periods is not None:
-            rows = [
-                checks.count("periods", h, most=self.periods) for h in np.ravel(periods).tolist()
-            ]
+            remedy = (
+                "Use a longer horizon: periods in shock_response, horizons in LocalProjections."
+            )
+            rows = checked_periods(periods, self.periods, remedy)
         elif len(columns) > 4:
             rows = [h for h in rows if h in _PERIODS or h == self.periods]
         bounds = record.bounds(checks.significance(alpha))
@@ -150,6 +202,7 @@ class Responses(Saveable, tag="responses"):
                 for i in columns
             ]
         title, facts, notes = record.describe()
+        notes += outside_note(parts[:, rows][:, :, columns], record.corrects_factors)
         return Summary(title, [facts, *tables], notes, digits)
 
     def _labels(self) -> list[str]:

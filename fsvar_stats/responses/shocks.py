@@ -20,6 +20,10 @@ from fsvar_stats.numerics.var.system import residual_covariance
 from fsvar_stats.report.codec import saved_as
 
 MOST_FOR_LIKELIHOOD = 2_000  # series
+REDUNDANT = (
+    "some series are exact combinations of the rest and their lags, or nearly so (such as a total "
+    "beside its parts, or a spread beside differenced rates)"
+)
 
 
 @saved_as("shocks")

@@ -192,7 +192,8 @@ class DependenceTools(PanelResults):
         if kind == "partial-coherence":
             weights, notes = measures.largest_coherence(band, workers, **tuning)
         elif alpha is not None:
-            weights, notes = measures.tests.passing(checks.significance(alpha))
+            alpha = checks.significance(alpha)
+            weights, notes = measures.tests.passing(alpha)
         elif kind == "granger":
             weights, notes = measures.granger(checks.flag("screen", tuning.get("screen", True)))
         else:
@@ -200,7 +201,7 @@ class DependenceTools(PanelResults):
         if threshold is None:
             threshold = default_threshold(kind, weights)
         record = NetworkRecord(
-            kind, weights, float(threshold), common, self._names, self._record.span, notes
+            kind, weights, float(threshold), common, self._names, self._record.span, notes, alpha
         )
         return Network(record)
 
@@ -277,6 +278,7 @@ class DependenceTools(PanelResults):
         they are every lag of those, kept or not. Beside the lasso's ``coef`` stand ``estimate``,
         ``se``, ``lower``, ``upper``, ``pvalue`` and ``pvalue_adj``. The last is Benjamini and
         Hochberg's over all pN^2 links: go by it for any link that you did not name beforehand.
+        Links from a series that is a combination of others, or nearly so, are NaN, with a warning.
 
         Examples
         --------

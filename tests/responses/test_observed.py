@@ -50,7 +50,9 @@ def test_an_external_shock_needs_no_slow_series(economy):
 
 def test_cumulating_spares_the_observed_factor(favar):
     plain = favar.shock_response("rate", 5).irfs
-    found = favar.shock_response("rate", 5, cumulate={"y1": 1, "y2": 2, "rate": 2, "other": 9}).irfs
+    times = {"y1": 1, "y2": 2, "rate": 2, "other": 9}
+    with pytest.warns(fs.EstimationWarning, match="'other'"):
+        found = favar.shock_response("rate", 5, cumulate=times).irfs
     assert_allclose(found["y1"], plain["y1"].cumsum())
     assert_allclose(found["y2"], plain["y2"].cumsum().cumsum())
     assert_allclose(found[["y3", "rate"]], plain[["y3", "rate"]])

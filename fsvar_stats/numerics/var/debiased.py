@@ -7,25 +7,26 @@ as one that it kept.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import linalg, sparse
 
-from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.lasso import Gram, Penalty, solve_lasso
 from fsvar_stats.numerics.var.likelihood import Expected
 from fsvar_stats.numerics.var.sparse_var import compress
 
 _CHUNK = 256
 _LEAST_SEEN = 0.1
+_LEAST_LEFT, _LEAST_LEFT_FOR_DRAWS = 0.01, 0.15  # shares of what a series' own lags leave of it
 
 
 class Links(NamedTuple):
     """N x Np. The ratio of the first two is about t with ``df``. NaN marks a link whose regressor
-    is an exact combination of others."""
+    is a combination of others, or nearly so."""
 
     estimate: Floats
     se: Floats
@@ -39,6 +40,37 @@ def _independent(past: Floats, columns: Ints) -> tuple[Ints, Floats, Floats]:
     rank = int((np.abs(np.diag(triangle)) > 1e-7).sum())
     order = order[:rank]
     return columns[order], basis[:, :rank], triangle[:rank, :rank] * sizes[order]
+
+
+def _least_left(parts: Expected, series: Ints) -> Floats:
+    """The sum of squares that other regressors must leave of a lag of each of these series.
+
+    Below it they make a near-identity. What is left is then rounding and the factors' error, and
+    dividing by it magnifies whatever the model omits. The yardstick is what the series' own lags
+    leave of it, so that persistence alone does not count.
+    """
+    found = np.empty(len(series))
+    for k, i in enumerate(series):
+        y, own = parts.now[i], parts.past[i :: len(parts.now)].T
+        errors = y - own @ np.linalg.lstsq(own, y, rcond=None)[0]
+        found[k] = max(_LEAST_LEFT * (errors @ errors), 1e-9 * (y @ y))
+    return found
+
+
+def _least_by_regressor(parts: Expected) -> Floats:
+    width = len(parts.now)
+    return np.tile(_least_left(parts, np.arange(width)), len(parts.past) // width)
+
+
+def _pruned(past: Floats, support: Ints, own: int, least: Floats) -> Ints:
+    """Without the links that complete a near-identity, on which least squares would explode."""
+    while len(support) > 1:
+        x = past[support] / np.sqrt(np.maximum(least[support], 1e-300))[:, None]
+        inflation = np.diag(np.linalg.inv(x @ x.T + 1e-4 * np.eye(len(x)))) * (support != own)
+        if inflation.max() < 1:
+            break
+        support = np.delete(support, inflation.argmax())
+    return support
 
 
 def _refit(responses: Floats, past: Floats, supports: list[Ints]) -> sparse.csr_array:
@@ -64,6 +96,16 @@ def _nodewise(past: Floats, nobs: int) -> sparse.csr_array:
     return sparse.csr_array(sparse.vstack(parts, format="csr"))
 
 
+def in_identities(parts: Expected, columns: Ints) -> Bools:
+    """Whether each of a few regressors is a combination of others, or nearly so."""
+    past, moments = parts.past, parts.past @ parts.past.T / parts.nobs
+    penalty = Penalty(weights=np.where(columns[:, None] == np.arange(len(past)), np.inf, 1.0))
+    gram, total = Gram.from_moments(moments, parts.nobs), np.diag(moments)[columns]
+    kept = solve_lasso(gram, moments[columns], total, penalty).coef
+    left = past[columns] - _refit(past[columns], past, [*map(np.flatnonzero, kept)]) @ past
+    return (left**2).sum(axis=1) <= _least_left(parts, columns % len(parts.now))
+
+
 @dataclass(frozen=True)
 class Debiasing:
     """``coef`` is least squares on the selected links and each series' own first lag.
@@ -82,6 +124,9 @@ class Debiasing:
         """From the parts' moments, and the links that were selected on them."""
         supports = np.split(selected.indices, selected.indptr[1:-1])
         supports = [np.union1d(support, [i]) for i, support in enumerate(supports)]
+        if robust:
+            least = _least_by_regressor(parts)
+            supports = [_pruned(parts.past, s, i, least) for i, s in enumerate(supports)]
         coef = _refit(parts.now, parts.past, supports)
         return cls(parts, coef, _nodewise(parts.past, parts.nobs), robust)
 
@@ -89,6 +134,31 @@ class Debiasing:
     def instruments(self) -> Floats:
         """A row for each regressor."""
         return self.parts.past - self.predictors @ self.parts.past
+
+    @cached_property
+    def _least(self) -> Floats:
+        return _least_by_regressor(self.parts)
+
+    @cached_property
+    def _left(self) -> Floats:
+        return np.einsum("jt,jt->j", self.instruments, self.instruments)
+
+    @cached_property
+    def redundant(self) -> Bools:
+        """The regressors that are too close to a combination of others for a bootstrap.
+
+        Draws have a regularised covariance, so they lack even loose identities. An instrument that
+        rests on one has an arbitrary slope there, and its error can be far too small or too large.
+        """
+        return ~(self._left > self._least * _LEAST_LEFT_FOR_DRAWS / _LEAST_LEFT)
+
+    def without_redundant(self) -> Self:
+        """With instruments of zero for those regressors, so that nothing is corrected by them."""
+        if not self.redundant.any():
+            return self
+        itself = sparse.diags_array(self.redundant.astype(float))
+        others = sparse.diags_array((~self.redundant).astype(float)) @ self.predictors
+        return replace(self, predictors=sparse.csr_array(others + itself))
 
     @cached_property
     def _shares(self) -> Floats:
@@ -131,7 +201,7 @@ class Debiasing:
         else:
             weights = np.zeros_like(past)
             weights[columns] = own @ basis.T
-        slopes, sizes = np.einsum("jt,jt->j", weights, past), np.einsum("jt,jt->j", past, past)
+        slopes = np.einsum("jt,jt->j", weights, past)
         estimate, squares = weights @ y / slopes, np.square(weights, out=weights)
         lengths = squares.sum(axis=1)
         # A link that won a search among so many fits more noise than one that was given.
@@ -152,6 +222,8 @@ class Debiasing:
             estimate, variance = fitted + (estimate - fitted) / seen, variance / seen
             own_lags = slice(i, None, len(self.parts.now))
             estimate[own_lags] += (1 + 2 * estimate[own_lags]) / nobs  # their small-sample bias
-        lost = ~(np.abs(slopes) > 1e-9 * sizes) if self.robust else lengths == 0
+        lost = lengths == 0
+        if self.robust:  # the equation's own links may complete an identity
+            lost = ~(np.minimum(self._left, slopes**2 / lengths) > self._least)
         estimate[lost] = variance[lost] = np.nan
         return estimate, np.sqrt(variance), df
