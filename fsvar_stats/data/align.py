@@ -4,15 +4,16 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data.calendar import Calendar
+from fsvar_stats.data.labels import in_zone
 from fsvar_stats.numerics.arrays import Floats, Ints
 
 
 def locate(dates: pd.Index, calendar: Calendar, index: pd.Index, argument: str) -> Ints:
     """For each of ``dates``, its position in ``index``, or -1."""
-    calendar.check_kind(dates, index, argument)
+    index = calendar.comparable(dates, index, argument)
     if calendar.unit == "row":
         return index.get_indexer(dates)
-    return pd.Index(calendar.keys(index)).get_indexer(calendar.keys(dates))
+    return pd.Index(calendar.identities(index)).get_indexer(calendar.identities(dates))
 
 
 def take(values: Floats, rows: Ints) -> Floats:
@@ -22,7 +23,7 @@ def take(values: Floats, rows: Ints) -> Floats:
 
 def check_same_spacing(dates: pd.Index, calendar: Calendar, index: pd.Index, argument: str) -> None:
     """Refuse an index whose rows are not the panel's rows, where the two overlap."""
-    calendar.check_kind(dates, index, argument)
+    index = calendar.comparable(dates, index, argument)
     own = Calendar.of(index, argument)
     if len(index) > 2 and (own.unit, own.step) != (calendar.unit, calendar.step):
         raise ValueError(
@@ -46,13 +47,12 @@ def check_same_spacing(dates: pd.Index, calendar: Calendar, index: pd.Index, arg
 
 def _same_style(first: pd.Index, second: pd.Index) -> bool:
     """Whether one index can follow the other; timestamps may differ in resolution."""
-    if isinstance(first, pd.DatetimeIndex) and isinstance(second, pd.DatetimeIndex):
-        return first.tz == second.tz
-    return first.dtype == second.dtype
+    return first.dtype == second.dtype or first.dtype.kind == second.dtype.kind == "M"
 
 
 def extend(dates: pd.Index, calendar: Calendar, steps: int, later: pd.Index) -> pd.Index:
     """``dates`` and ``steps`` more: those in ``later`` if it goes on, else the calendar's next."""
+    later = in_zone(dates, later, "endog")
     (last,) = locate(dates[-1:], calendar, later, "endog")
     if not calendar.has_grid and last >= 0 and _same_style(later, dates):
         known = later[last + 1 :][:steps]
@@ -64,9 +64,10 @@ def with_history(old: pd.DataFrame, new: pd.DataFrame, calendar: Calendar) -> pd
     """``new``, after the rows of ``old`` that come straight before it, if there are any."""
     if not _same_style(new.index, old.index) or calendar.unit == "row":
         return new
-    keys, start = calendar.keys(old.index), calendar.keys(new.index[:1])[0]
-    earlier = int(np.searchsorted(keys, start))
-    follows = earlier < len(old) or start - keys[-1] <= calendar.step + calendar.slack
-    if earlier == 0 or not follows:
+    new = new.set_axis(in_zone(old.index, new.index, "data"))
+    earlier = int(
+        np.searchsorted(calendar.identities(old.index), calendar.identities(new.index)[0])
+    )
+    if earlier == 0 or not (earlier < len(old) or calendar.follows(old.index, new.index)):
         return new
     return pd.concat([old.iloc[:earlier], new])

@@ -48,19 +48,18 @@ def new_rows(
     names: pd.Index, given: Any, data: Any, dates: pd.Index, calendar: Calendar, argument: str
 ) -> Floats:
     """The series ``names`` at new dates: from ``given``, or else from the new ``data`` itself."""
-    if given is None:
-        if not isinstance(data, pd.DataFrame) or not names.isin(data.columns).all():
-            raise ValueError(
-                f"The model has {argument}={listing(names)}. Pass their values for "
-                f"{calendar.span(dates)} too, as {argument}=."
-            )
-        given = data[names].set_axis(dates)
-    if not frames.is_labelled(given) and np.size(given) == len(dates) * len(names):
+    if given is None and not frames.holds(data, names):
+        raise ValueError(
+            f"The model has {argument}={listing(names)}. Pass their values for "
+            f"{calendar.span(dates)} too, as {argument}=."
+        )
+    if given is None or frames.holds(given, names):
+        frame = frames.as_frame(data if given is None else given, argument)[names]
+        given = frame if frames.is_labelled(given) else frame.to_numpy()
+    named = frames.is_named(given)
+    if not (named or frames.is_labelled(given)) and np.size(given) == len(dates) * len(names):
         given = np.reshape(given, (len(dates), -1)) if np.ndim(given) < 2 else given
-    if isinstance(given, pd.DataFrame) and names.isin(given.columns).all():
-        given = given[names]
     found = on_dates(given, dates, calendar, argument)
-    named = isinstance(given, pd.DataFrame) or getattr(given, "name", None) is not None
     if found.shape[1] != len(names) or (named and not found.columns.equals(names)):
         raise ValueError(
             f"{argument} must have the columns {listing(names)}, as in the fit; got "

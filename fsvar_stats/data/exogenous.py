@@ -12,7 +12,6 @@ from fsvar_stats.data.checks import listing
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.factors import adjustment
 
-_UNDATED = ("row", "offset")  # calendars in which only counting rows tells a date's place
 _SEASONAL_SHARE = 0.2  # of the series, for a panel to be plainly seasonal
 
 
@@ -44,7 +43,7 @@ def _period(seasonal: Any, calendar: Calendar) -> int:
 
 def _places(dates: pd.Index, calendar: Calendar) -> Ints:
     """Row numbers that start from a January, a first quarter or a Monday."""
-    if calendar.unit in _UNDATED:
+    if calendar.is_counted:
         return np.arange(len(dates))
     monday = {"day": 3, "trading day": calendar.weekmask[:3].count("1")}.get(calendar.unit, 0)
     return (calendar.keys(dates) + monday) // calendar.step
@@ -160,7 +159,7 @@ class Exogenous:
         self, dates: pd.Index, calendar: Calendar, among: pd.Index | None, following: Ints
     ) -> Ints:
         alike = among is None or (among.dtype.kind == "i") == (dates.dtype.kind == "i")
-        if calendar.unit == self.unit and self.unit not in _UNDATED and alike:
+        if calendar.unit == self.unit and not calendar.is_counted and alike:
             return _places(dates, calendar)
         if among is None:
             return following

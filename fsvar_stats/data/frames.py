@@ -7,21 +7,41 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data.calendar import Calendar, tidy_index
+from fsvar_stats.data import foreign
+from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.checks import listing
+from fsvar_stats.data.labels import tidy_index
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 
 _LARGEST = 1e100  # squares of such numbers, and of their inverses, still fit in a double
 
 
 def is_labelled(data: Any) -> bool:
-    """Whether the data carry their own dates and names."""
+    """Whether the data carry their own dates, or other labels of their rows."""
+    if (other := foreign.opened(data)) is not None:
+        return foreign.date_column(other, "The frame") is not None
     return isinstance(data, pd.DataFrame | pd.Series)
+
+
+def is_named(data: Any) -> bool:
+    """Whether the data carry their own names."""
+    if (other := foreign.opened(data)) is not None:
+        return other.columns != [""]
+    return isinstance(data, pd.DataFrame) or getattr(data, "name", None) is not None
+
+
+def holds(data: Any, names: pd.Index) -> bool:
+    """Whether this is a frame with all these columns."""
+    other = foreign.opened(data)
+    frame = data if isinstance(data, pd.DataFrame) else other
+    return frame is not None and set(names) <= set(frame.columns)
 
 
 def as_frame(data: Any, argument: str, prefix: str = "y") -> pd.DataFrame:
     """A frame with unique names and a tidy index. An array gets the columns y1, y2, ..."""
-    if isinstance(data, pd.Series):
+    if (other := foreign.opened(data)) is not None:
+        data = foreign.to_pandas(other, argument).rename(columns={"": f"{prefix}1"})
+    elif isinstance(data, pd.Series):
         data = data.to_frame(f"{prefix}1" if data.name is None else data.name)
     elif not isinstance(data, pd.DataFrame):
         if not isinstance(data, list | tuple) and not hasattr(data, "__array__"):
@@ -40,7 +60,9 @@ def as_frame(data: Any, argument: str, prefix: str = "y") -> pd.DataFrame:
             f"{argument} is empty: {data.shape[0]} rows of {data.shape[1]} series. Check the dates "
             "and columns that you selected."
         )
-    columns = data.columns.to_flat_index()
+    columns = data.columns
+    if isinstance(columns, pd.MultiIndex) and columns.nlevels == 1:
+        columns = columns.to_flat_index()
     texts = pd.Index([str(name) for name in columns.tolist()])
     if not texts.is_unique:
         repeated = listing(texts[texts.duplicated()].unique())

@@ -1,12 +1,15 @@
 """Which series are kept when some have gaps, and the words for what was done."""
 
+import re
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.checks import listing, plural
-from fsvar_stats.numerics.arrays import Bools, Floats
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 
 MISSING = ("raise", "drop-col", "fill-em", "auto")
 _FEW_ROWS, _FEW_PERCENT = 3, 2  # what a series may lack under "auto"
@@ -72,3 +75,18 @@ def usable_series(
         if dropped.any()
     )
     return ~(flat | incomplete), notes + (slower,) * bool(slower)
+
+
+def among_kept(names: pd.Index, notes: tuple[str, ...], wanted: Any, argument: str) -> Ints:
+    """``frames.positions``, but a series that the ``notes`` call dropped is no misspelling."""
+    try:
+        return frames.positions(names, wanted, argument)
+    except ValueError:
+        for name in wanted if isinstance(wanted, list) else [wanted]:
+            for note in notes:
+                if note.startswith("Dropped") and re.search(rf" {re.escape(str(name))}[,. ]", note):
+                    raise ValueError(
+                        f"{argument}: {name} is not in the model. {note} To keep it, pass "
+                        'missing="fill-em" or choose other dates.'
+                    ) from None
+        raise

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data import checks
+from fsvar_stats.data import checks, frames
 from fsvar_stats.data.names import lag_names
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.lasso import Penalty
@@ -30,7 +30,9 @@ def checked_weights(weights: Any, names: pd.Index, lags: Any) -> Floats:
     """The paper's g, one row per equation."""
     if lags is None:
         raise ValueError("weights are shaped like params, so they need a fixed number of lags=.")
-    if isinstance(weights, pd.DataFrame):
+    if not isinstance(weights, pd.DataFrame) and frames.holds(weights, names[:0]):
+        weights = _by_label("weights", frames.as_frame(weights, "weights"), names, 1).to_numpy()
+    elif isinstance(weights, pd.DataFrame):
         rows = pd.Index(lag_names(names, range(1, lags + 1)))
         weights = _by_label("weights", _by_label("weights", weights, rows, 0), names, 1)
     shape = (len(names) * lags, len(names))

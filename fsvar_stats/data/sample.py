@@ -12,6 +12,7 @@ from fsvar_stats.data.checks import listing
 from fsvar_stats.data.companions import Observed
 from fsvar_stats.data.exogenous import Exogenous
 from fsvar_stats.data.gaps import MISSING, cells
+from fsvar_stats.data.labels import in_zone
 from fsvar_stats.data.names import factor_names
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors import scaling
@@ -158,16 +159,21 @@ class Sample:
 
     def has_its_series(self, data: Any) -> bool:
         """Whether these are rows of the panel, by their names."""
-        data = self._as_rows(data)
-        return isinstance(data, pd.DataFrame) and set(self.names) <= set(data.columns)
+        return frames.holds(self._as_rows(data), self.names)
 
     def match(self, data: Any, argument: str) -> pd.DataFrame:
         """The model's series from new data: by name, or by position in an array."""
         data = self._as_rows(data)
-        if not frames.is_labelled(data) and np.ndim(data) == 1 and len(self.names) > 1:
+        bare = not (frames.is_labelled(data) or frames.is_named(data))
+        if bare and np.ndim(data) == 1 and len(self.names) > 1:
             data = np.atleast_2d(data)
         frame = frames.as_frame(data, argument)
-        if not frames.is_labelled(data) and frame.shape[1] == len(self.names):
+        frame.index = in_zone(self.index, frame.index, argument)
+        # A model that was fitted on an array has no names of the user's to match by.
+        numbered = self.names.tolist() == [f"y{i + 1}" for i in range(frame.shape[1])]
+        if numbered and not frames.is_labelled(data):
+            bare = not set(frame.columns) & set(self.names) or bare
+        if bare and frame.shape[1] == len(self.names):
             return frame.set_axis(self.names, axis=1)
         if frame.columns.equals(self.names):
             return frame

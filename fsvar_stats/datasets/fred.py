@@ -106,7 +106,7 @@ class FredData:
         if not frames.is_labelled(x):
             raise TypeError(
                 "x must be a frame or Series with FRED's names and dates, or a panel model's "
-                f"get_forecast(); got {type(x).__name__}."
+                f"get_forecast(); got {type(x).__name__}. Of a nowcast, pass forecast()."
             )
         path = frames.as_frame(x, "x")
         part = self._only(path.columns)

@@ -52,7 +52,7 @@ def undone(
     ``raw`` itself is used wherever the path gives nothing, and first in the ``published`` rows.
     """
     calendar, length = Calendar.of(raw.index, "The FRED file"), len(path)
-    calendar.check_kind(raw.index, path.index, "x")
+    calendar.comparable(raw.index, path.index, "x")
     keys, known = calendar.keys(path.index), calendar.keys(raw.index)
     if (np.diff(keys) != calendar.step).any() or not known[0] <= keys[0] <= known[
         -1
@@ -78,7 +78,7 @@ def undone(
     if (lost := np.isnan(levels[2:]).all(axis=0) & path.notna().any().to_numpy()).any():
         remedy = "" if slopes else " For a ragged end pass get_forecast(), which bridges it."
         checks.warn(
-            f"The file lacks the last levels of {checks.listing(path.columns[lost])} before "
+            f"The file lacks a level of {checks.listing(path.columns[lost])} just before "
             f"{calendar.label(path.index[0])}, so theirs are NaN.{remedy}"
         )
     return pd.DataFrame(levels[2:], path.index, path.columns), found[2:].transpose(1, 0, 2)

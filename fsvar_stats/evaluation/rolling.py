@@ -128,7 +128,7 @@ def _measure(
         except ValueError as error:
             span = Calendar.of(rows.index, "data").span(rows.index)
             raise ValueError(f"In the window {span}: {error}") from None
-    table = found.table.reindex(rows.columns.to_flat_index()).to_numpy()
+    table = found.table.reindex(rows.columns).to_numpy()
     return table, (res.k_factors, res.k_ar, res.k_factor_ar), found._record.notes, held
 
 

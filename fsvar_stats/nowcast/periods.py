@@ -39,7 +39,13 @@ class Periods:
                 f"{fast.spacing}. Give both dates, and endog one row per period; for one frequency "
                 "use FactorAugmentedRegression."
             )
-        months = Calendar("month")
+        for argument, index, calendar in (("endog", target, slow), ("panel", panel, fast)):
+            if getattr(index, "tz", None) and not calendar.early and len(set(index.time)) > 1:
+                raise ValueError(
+                    f"{argument} seems to have been converted to {index.tz}, which can move a date "
+                    "into another month. Convert it back with tz_convert."
+                )
+        months = Calendar("month", early=slow.early)
         # A date stands for the calendar period that holds it, unless pandas knows that it ends one.
         ends = pd.offsets.QuarterEnd | pd.offsets.YearEnd
         end = int(months.keys(target[:1])[0])

@@ -11,7 +11,6 @@ from fsvar_stats.data.aliases import Axes, Data, Figure
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.nowcast.record import NowcastRecord
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
-from fsvar_stats.report.outliers import outlier_notes
 from fsvar_stats.report.storage import Saveable
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels, fixed
@@ -24,8 +23,7 @@ def known_values(endog: Any) -> pd.Series:
     frame = frames.as_frame(endog, "endog")
     if frame.shape[1] != 1:
         raise ValueError(f"endog has {frame.shape[1]} columns. Nowcast one target at a time.")
-    unnamed = isinstance(endog, pd.Series) and endog.name is None
-    name = "y" if unnamed else frame.columns[0]
+    name = frame.columns[0] if frames.is_named(endog) else "y"
     return pd.Series(frames.float_values(frame, "endog")[:, 0], frame.index, name=name)
 
 
@@ -68,7 +66,9 @@ class NowcastResults(Saveable, tag="nowcast"):
             pd.Index([target.name], tupleize_cols=False),
         )
         mean, se = (pd.DataFrame(part, dates, names) for part in (means, np.sqrt(variances)))
-        return Intervals(mean, se, target.to_frame(), calendar, (self._known_note(),))
+        return Intervals(
+            mean, se, target.to_frame(), calendar, (self._known_note(), *self._clipping_notes())
+        )
 
     def append(self, endog: Data | None = None, *, panel: Data | None = None) -> Self:
         """The same parameters with new values of the target, new months, or both.
@@ -99,6 +99,20 @@ class NowcastResults(Saveable, tag="nowcast"):
         )
         return f"Of the panel's {len(sample.names)} series, the nowcast has {known}."
 
+    def _clipping_notes(self) -> tuple[str, ...]:
+        record, sample = self._record, self._record.sample
+        end = int(record.periods.end(len(record.target))) + 1
+        months = slice(end - record.periods.rows, end)
+        clipped = (np.isnan(sample.untouched()[months]) & ~sample.gaps[months]).any(axis=0)
+        if clipped.mean() < 0.1:
+            return ()
+        message = (
+            f"clip cut {clipped.sum()} series in the very months that are nowcast, so the nowcast "
+            "understates how unusual the period is. Fit without clip."
+        )
+        checks.warn(message)
+        return (message,)
+
     def summary(self, alpha: float = 0.05, *, digits: int | None = None) -> Summary:
         """The nowcast with its interval, and the regression behind it."""
         record, bridge, monthly = self._record, self._record.bridge, self.panel_results
@@ -117,7 +131,8 @@ class NowcastResults(Saveable, tag="nowcast"):
                 "R-squared": fixed(bridge.rsquared),
             },
         )
-        now = self.get_forecast().summary_frame(alpha=alpha).rename(index=calendar.label)
+        forecast = self.get_forecast()
+        now = forecast.summary_frame(alpha=alpha).rename(index=calendar.label)
         now.columns = ["nowcast", "std err", *bound_labels(alpha)]
         tables = [
             facts,
@@ -125,10 +140,9 @@ class NowcastResults(Saveable, tag="nowcast"):
             Table.from_frame("The target's equation", self.params.to_frame("coef"), screen_rows=30),
         ]
         notes = [
-            self._known_note(),
+            *forecast._notes,
             "The interval is for the target itself, and allows for the months that are unknown.",
             "The factors, and the selected series' idiosyncratic parts, enter aggregated.",
-            *outlier_notes(sample, bridge.components),
             *bridge.notes,
             *record.panel.notes,
             *sample.notes,
@@ -164,8 +178,8 @@ def _with_months(sample: Sample, panel: Any) -> Sample:
 
 def _with_periods(record: NowcastRecord, new: pd.Series) -> pd.Series:
     old, calendar = record.target, record.periods.calendar
-    calendar.check_kind(old.index, new.index, "endog")
-    places = (calendar.keys(new.index) - calendar.keys(old.index[:1])[0]) // calendar.step
+    dates = calendar.comparable(old.index, new.index, "endog")
+    places = (calendar.keys(dates) - calendar.keys(old.index[:1])[0]) // calendar.step
     if len(set(places)) < len(places):
         raise ValueError(
             f"endog has several rows within {calendar.spacing}, the target's period. "

@@ -13,11 +13,6 @@ from tqdm import tqdm
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
-_BACKENDS: dict[str, dict[str, str]] = {
-    "shared": {"require": "sharedmem"},
-    "threads": {"prefer": "threads"},
-    "processes": {},
-}
 
 
 class _BlasLimit:
@@ -64,6 +59,19 @@ def _someone_is_watching() -> bool:
     return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
+def _pool(n_jobs: int | None, where: str) -> joblib.Parallel:
+    """The caller's ``joblib.parallel_config`` goes before our own preferences."""
+    with joblib.parallel_config() as config:
+        chosen = isinstance(config["prefer"], str) or hasattr(config["backend"], "effective_n_jobs")
+    backend, configured = joblib.parallel.get_active_backend()
+    configured = config["n_jobs"] if isinstance(config["n_jobs"], int) else configured
+    options: dict[str, Any] = {"n_jobs": (configured or 1) if n_jobs is None else n_jobs}
+    if where == "shared" or (where == "threads" and not chosen):
+        return joblib.Parallel(backend="threading", return_as="generator", **options)
+    streams = getattr(backend, "supports_return_generator", False)
+    return joblib.Parallel(return_as="generator" if streams else "list", **options)
+
+
 @dataclass(frozen=True)
 class Workers:
     """How long work runs: joblib's ``n_jobs``, and whether a bar shows (None: if watched)."""
@@ -89,8 +97,7 @@ class Workers:
             return [_run(function, job) for job in jobs]
         sizes = sizes or [1] * len(jobs)
         shown = _someone_is_watching() if self.progress is None else self.progress
-        n_jobs = 1 if len(jobs) < 2 else self.n_jobs
-        pool = joblib.Parallel(n_jobs=n_jobs, return_as="generator", **_BACKENDS[where])
+        pool = _pool(1 if len(jobs) < 2 else self.n_jobs, where)
         results = []
         delay = 0 if self.progress else 0.5
         bar = tqdm(total=sum(sizes), desc=label, disable=not shown, delay=delay, leave=False)

@@ -10,7 +10,8 @@ import pandas as pd
 from fsvar_stats.bootstrap.results import RegressionBootstrap
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Names
-from fsvar_stats.data.calendar import Calendar, is_dated
+from fsvar_stats.data.calendar import Calendar
+from fsvar_stats.data.labels import is_dated
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Cell, Number, Table, fixed, notation

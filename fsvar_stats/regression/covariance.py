@@ -10,7 +10,7 @@ from scipy import stats
 from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.contrast import ContrastResults
 
-from fsvar_stats.data import checks
+from fsvar_stats.data import checks, frames
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.regression import overlap, robust
@@ -241,8 +241,8 @@ def checked_covariance(
 
 def _labels(key: str, given: Any, dates: pd.Index, rows: Ints) -> Any:
     """Integer codes for the origins, from labels dated t."""
-    if isinstance(given, pd.Series | pd.DataFrame):
-        frame = pd.DataFrame(given).reindex(dates[rows])
+    if frames.is_labelled(given):
+        frame = frames.as_frame(given, f"cov_kwds[{key!r}]").reindex(dates[rows])
     else:
         frame = pd.DataFrame(np.asarray(given))
         frame = frame.iloc[rows] if len(frame) == len(dates) else frame

@@ -9,6 +9,7 @@ import pandas as pd
 from fsvar_stats.data import align, checks, frames
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.checks import listing
+from fsvar_stats.data.labels import in_zone
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.sample import Treatment
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
@@ -78,6 +79,9 @@ def as_frames(given: dict[str, Any]) -> dict[str, pd.DataFrame]:
                 "array has no dates to align by. Pass the same rows, unshifted, or use pandas."
             )
         found[name].index = found[lead].index
+    zone = found.get("panel", found[lead]).index
+    for name, frame in found.items():
+        frame.index = in_zone(zone, frame.index, name)
     return found
 
 
@@ -91,7 +95,7 @@ def trend_columns(trend: str, dates: pd.Index, origin: pd.Index, calendar: Calen
     """The constant, and a trend that is 1 at the first date of ``origin``."""
     columns = np.ones((len(dates), len(TRENDS[trend])))
     if trend == "ct":
-        if calendar.unit in ("row", "offset"):
+        if calendar.is_counted:
             raise ValueError('trend="ct" needs evenly spaced dates. Pass a trend in exog instead.')
         columns[:, 1] += (calendar.keys(dates) - calendar.keys(origin[:1])) / calendar.step
     return columns

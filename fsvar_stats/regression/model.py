@@ -93,7 +93,7 @@ class FactorAugmentedRegression:
         target = found["endog"]
         if target.shape[1] != 1:
             raise ValueError(f"endog has {target.shape[1]} columns. Fit one target at a time.")
-        if getattr(endog, "name", None) is None and not isinstance(endog, pd.DataFrame):
+        if not frames.is_named(endog):
             target.columns = ["y"]
         treatment = Treatment.checked(standardize, missing, clip)
         trend_name = checks.choice("trend", trend, inputs.TRENDS)

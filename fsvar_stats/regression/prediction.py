@@ -10,6 +10,7 @@ from scipy import stats
 
 from fsvar_stats.data import align, checks, frames
 from fsvar_stats.data.calendar import Calendar
+from fsvar_stats.data.labels import in_zone
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors.pca import idiosyncratic_for_fitting
 from fsvar_stats.numerics.var.covariance import hard_threshold, threshold_level
@@ -173,7 +174,9 @@ def new_origins(record: RegressionRecord, data: Any, panel: Any) -> Origins:
         frame = frames.as_frame(data, "data", "x")
         if not frames.is_labelled(data) and len(frame) == len(rows):
             frame.index = rows.index
-            frame.columns = given.exog if frame.shape[1] == len(given.exog) else frame.columns
+            if not frames.is_named(data) and frame.shape[1] == len(given.exog):
+                frame.columns = given.exog
+        frame.index = in_zone(sample.index, frame.index, "data")
         calendar.for_other(index, frame.index, "data")
         own, named = _terms(record, frame, pd.DataFrame(factors, index), calendar)
         terms = np.hstack([terms, own])

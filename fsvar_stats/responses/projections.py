@@ -76,7 +76,7 @@ class LocalProjections:
         found = inputs.as_frames({"endog": endog, "shock": shock, "panel": panel})
         if found["shock"].shape[1] != 1:
             raise ValueError(f"shock has {found['shock'].shape[1]} columns. Pass one at a time.")
-        named = isinstance(shock, pd.DataFrame) or getattr(shock, "name", None) is not None
+        named = frames.is_named(shock)
         self._shock_name = str(found["shock"].columns[0]) if named else "the shock"
         self._horizons = checks.count("horizons", horizons, most=limits.MAX_PERIODS)
         self._lags = checks.count("lags", lags, most=limits.MAX_LAGS)

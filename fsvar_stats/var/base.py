@@ -1,7 +1,9 @@
 """What every result of the panel model can do: predict, forecast and take new rows."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -14,6 +16,23 @@ from fsvar_stats.report.table import Table
 from fsvar_stats.var.forecast import Forecast
 from fsvar_stats.var.projection import Projection
 from fsvar_stats.var.records import PanelRecord
+
+_Method = TypeVar("_Method", bound=Callable)
+
+
+def _not_as_in_statsmodels(forecast: _Method) -> _Method:
+    """Catch ``forecast(y, steps)``, which Python would refuse in words that give no remedy."""
+
+    @functools.wraps(forecast)
+    def checked(self: Any, *arguments: Any, **named: Any) -> Any:
+        if "y" in named or (arguments and np.ndim(arguments[0]) > 0):
+            raise TypeError(
+                "forecast starts from the end of the sample, and takes no data. For statsmodels' "
+                "forecast(y, steps), use apply(y).forecast(steps)."
+            )
+        return forecast(self, *arguments, **named)
+
+    return cast(_Method, checked)
 
 
 class PanelResults(Saveable):
@@ -59,6 +78,7 @@ class PanelResults(Saveable):
         labels = pd.Index(["Intercept"]) if terms is None else terms.labels.insert(0, "Intercept")
         return pd.DataFrame(np.vstack([constant, coef]), labels, self._names)
 
+    @_not_as_in_statsmodels
     def forecast(
         self,
         steps: int = 1,

@@ -8,9 +8,10 @@ import pandas as pd
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Criterion, Data, Missing, Names, PenaltyName, Trend
 from fsvar_stats.data.exogenous import Terms
+from fsvar_stats.data.gaps import among_kept
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.sample import Treatment
-from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.factors.observed import missed_share, with_observed
 from fsvar_stats.numerics.factors.pca import Components
 from fsvar_stats.numerics.factors.weighted import weighted_components
@@ -88,6 +89,9 @@ class FactorSparseVAR:
     def _refuse_observed(self, what: str, remedy: str) -> None:
         if self._panel.observed is not None:
             raise ValueError(f"{what} does not take observed factors. {remedy}.")
+
+    def _targets(self, targets: Names | None) -> Ints:
+        return among_kept(self._panel.names, self._panel.notes, targets, "targets")
 
     @property
     def endog(self) -> pd.DataFrame:
@@ -214,7 +218,7 @@ class FactorSparseVAR:
         checks.choice("criterion", criterion, ("innovation", "global", "local"))
         if targets is not None and criterion != "local":
             raise ValueError('targets needs criterion="local"; the others score the whole panel.')
-        rows = None if targets is None else frames.positions(self._panel.names, targets, "targets")
+        rows = None if targets is None else self._targets(targets)
         c, workers = checks.number("c", c), checks.workers(n_jobs, progress)
         search = plan_search(self._panel, Request.among(locals()))
         return search.run(criterion, workers, c, rows)
@@ -250,7 +254,7 @@ class FactorSparseVAR:
         ((2, 3), (4, 2))
         """
         self._refuse_observed("fit_local", "Use fit, or make them series of the panel")
-        rows = frames.positions(self._panel.names, targets, "targets")
+        rows = self._targets(targets)
         c, workers = checks.number("c", c), checks.workers(n_jobs, progress)
         search = plan_search(self._panel, Request.among(locals()))
         selection = search.run("local", workers, c, rows)._record
@@ -282,7 +286,7 @@ class FactorSparseVAR:
         (4, 4)
         """
         self._refuse_observed("fit_average", "Use fit, or make them series of the panel")
-        rows = frames.positions(self._panel.names, targets, "targets")
+        rows = self._targets(targets)
         workers = checks.workers(n_jobs, progress)
         search = plan_search(self._panel, Request.among(locals()))
         sample, grid, r = search.space.sample, search.grid, search.space.components.count

@@ -174,7 +174,20 @@ class Projection:
                 f"shocks of {self._outlook.strain:.1f} standard deviations each, where 1 is usual. "
                 "The other series are what goes with that path, not what it causes."
             )
-        return tuple(notes)
+        return (*notes, *self._wild_errors())
+
+    def _wild_errors(self) -> list[str]:
+        if (model := self.record.linear) is None or len(model.errors) < 50:
+            return []
+        targets = self.record.forecaster.targets
+        squares = np.sort(model.errors[:, targets] ** 2, axis=0)
+        if not (wild := squares[-3:].sum(axis=0) > 0.6 * squares.sum(axis=0)).any():
+            return []
+        return [
+            "Three dates make most of the past errors' variance for "
+            f"{checks.listing(self.record.sample.names[targets[wild]], 4)}, so the intervals are "
+            "too wide for ordinary times. Fit with clip=5."
+        ]
 
 
 def _finite(values: Floats) -> Floats:

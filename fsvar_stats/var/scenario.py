@@ -6,28 +6,30 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import align, checks, frames, limits
+from fsvar_stats.data.gaps import among_kept
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.forecast.conditioning import Outlook, broken_identity
+
+_ABSURD = 10
 
 
 def fixed_cells(given: Any, sample: Sample, steps: int) -> Floats:
     """In the data's units, with NaN where free. There are more rows if ``given`` goes further."""
     names, calendar = sample.wide_names, sample.calendar
-    if isinstance(given, pd.Series) and given.name is None:
+    if isinstance(given, pd.Series) and not frames.is_named(given):
         raise ValueError("given is a Series without a name. Name the series that it fixes.")
     frame = frames.as_frame(given, "given")
     if not frames.is_labelled(given):
+        frame.index = calendar.after(sample.index, len(frame))
+    if not frames.is_named(given):
         if frame.shape[1] not in (len(names), len(sample.names)):
             raise ValueError(
                 f"given is an array with {frame.shape[1]} columns, for {len(names)} series. Pass "
                 "a frame with the series' names and the future dates."
             )
-        frame.index, frame.columns = (
-            calendar.after(sample.index, len(frame)),
-            names[: frame.shape[1]],
-        )
-    columns = frames.positions(names, list(frame.columns), "given")
+        frame.columns = names[: frame.shape[1]]
+    columns = among_kept(names, sample.notes, list(frame.columns), "given")
     values = frames.float_values(frame, "given")
     used = ~np.isnan(values).all(axis=1)
     rows = _rows(frame.index[used], sample, steps) if used.any() else np.zeros(0, int)
@@ -43,9 +45,9 @@ def fixed_cells(given: Any, sample: Sample, steps: int) -> Floats:
 
 def _rows(dates: pd.Index, sample: Sample, steps: int) -> Ints:
     calendar, index = sample.calendar, sample.index
-    calendar.check_kind(index, dates, "given")
+    dates = calendar.comparable(index, dates, "given")
     reach = max(steps, len(dates))
-    if calendar.unit not in ("row", "offset"):
+    if not calendar.is_counted:
         last = calendar.keys(dates).max() - calendar.keys(index[-1:])[0]
         reach = min(max(steps, int(last) // calendar.step), limits.MAX_STEPS)
     future = calendar.after(index, reach)
@@ -72,4 +74,10 @@ def met(outlook: Outlook, fixed: Floats, names: pd.Index) -> Outlook:
                 f"given fixes more cells than the model can meet: these values break an exact "
                 f"identity among {checks.listing(names[known[tied]])}. Leave one of them free."
             )
-    return outlook.given(fixed)
+    found = outlook.given(fixed)
+    if found.strain > _ABSURD:
+        checks.warn(
+            f"given needs shocks of {found.strain:.0f} standard deviations, far beyond the data. "
+            "Its values must be in the fitted units, such as changes rather than levels."
+        )
+    return found

@@ -92,3 +92,10 @@ def test_the_summary_names_the_dates_that_make_a_factor(panel):
     assert "of F1" not in words(
         fs.FactorSparseVAR(panel, clip=1.5).fit(factors=1, lags=0).summary()
     )
+
+
+def test_a_dropped_series_is_not_taken_for_a_misspelling(panel):
+    panel.iloc[:9, 1] = np.nan
+    model = fs.FactorSparseVAR(panel, missing="auto")
+    with pytest.raises(ValueError, match="y2 is not in the model. Dropped.*fill-em"):
+        model.fit_average(["y1", "y2"])

@@ -69,7 +69,7 @@ def test_levels_bridge_a_ragged_end(fred):
     assert_allclose(found.se_mean.iloc[:, 1:], earlier.se_mean.iloc[2:, 1:], rtol=0.03)
     off = (found.predicted_mean - earlier.predicted_mean.iloc[2:]) / found.se_mean
     assert off.iloc[:, 1:].abs().max().max() < 0.1
-    with pytest.warns(fs.EstimationWarning, match="lacks the last levels of c2, c3, c5"):
+    with pytest.warns(fs.EstimationWarning, match="lacks a level of c2, c3, c5"):
         assert ragged.levels(now.forecast(2))["c2"].isna().all()
 
 

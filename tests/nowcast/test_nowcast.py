@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 
 import fsvar_stats as fs
 
@@ -128,3 +129,18 @@ def test_bad_input_is_named(economy, now):
     ]:
         with pytest.raises(ValueError, match=words):
             call()
+
+
+def test_a_later_step_carries_the_error_of_the_one_before(economy):
+    rng = np.random.default_rng(1)
+    target = by_period(economy[0]) * 0 + lfilter([1], [1, -0.8], rng.normal(size=120))
+    res = fs.Nowcast(target.iloc[:-2], panel=economy[1]).fit(factors=0, sparse=False)
+    first, second = res.get_forecast(2).se_mean.iloc[:, 0]
+    assert second / first == pytest.approx(np.hypot(1, res.params.iloc[1]), rel=0.04)
+
+
+def test_clipping_the_period_itself_warns(economy):
+    panel = economy[1].copy()
+    panel.iloc[-2] *= 30
+    with pytest.warns(fs.EstimationWarning, match="in the very months that are nowcast"):
+        fs.Nowcast(by_period(economy[0]).iloc[:-1], panel=panel, clip=3).fit(**ORDERS).forecast()

@@ -162,3 +162,11 @@ def test_bad_terms_are_named(panel, oil):
     ]:
         with pytest.raises(ValueError, match=words):
             call()
+
+
+def test_intervals_widen_where_exog_is_far_from_its_past(panel, oil):
+    res = fs.FactorSparseVAR(panel, exog=oil).fit(factors=0, lags=0)
+    ols = sm.OLS(panel["y1"], sm.add_constant(oil.iloc[:120])).fit()
+    far = 1e4 + 25
+    found = res.get_forecast(exog=[far]).se_mean["y1"].iloc[0]
+    assert found == pytest.approx(ols.get_prediction([1, far]).se_obs[0], rel=0.02)

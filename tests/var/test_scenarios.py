@@ -170,3 +170,23 @@ def test_bad_scenarios_are_named(res, panel, monkeypatch):
     monkeypatch.setattr(limits, "MAX_FIXED", 40)
     with pytest.raises(ValueError, match="given fixes 48 cells"):
         res.forecast(2, given=path)
+
+
+def test_a_regressions_interval_holds_the_variance_of_a_missing_cell():
+    rng = np.random.default_rng(2)
+    data = pd.DataFrame(rng.normal(size=(1500, 6))).add_prefix("x")
+    y = 2 * data["x0"].shift() + rng.normal(size=1500)
+    data.iloc[-1, 0] = np.nan
+    far = fs.FactorAugmentedRegression(y, panel=data, horizon=1, missing="auto").fit(factors=0)
+    assert far.get_prediction().se_obs.iloc[0] == pytest.approx(5**0.5, rel=0.05)
+
+
+def test_a_scenario_in_the_wrong_units_warns(res):
+    with pytest.warns(fs.EstimationWarning, match="changes rather than levels"):
+        res.forecast(2, given=res.forecast(2)["y1"] + 100)
+
+
+def test_intervals_that_a_few_dates_make_say_so(panel):
+    panel.iloc[60, 1] = 200
+    notes = fs.FactorSparseVAR(panel).fit(factors=1, lags=1).get_forecast().summary().extra_txt
+    assert "variance for y2, so the intervals are too wide" in notes
