@@ -140,7 +140,9 @@ def test_local_dates_in_utc(zone, freq):
 
 
 @pytest.mark.parametrize("freq", ["D", "MS", "h", "B"])
-@pytest.mark.parametrize("other", ["UTC", "Pacific/Auckland", dateutil.tz.gettz("Europe/Berlin")])
+@pytest.mark.parametrize(
+    "other", ["UTC", "Pacific/Auckland", "CET", dateutil.tz.tzoffset(None, 3600)]
+)
 def test_the_same_instants_in_two_zones(freq, other):
     data = frame(pd.date_range("2019", periods=120, freq=freq, tz="Europe/Berlin"))
     moved = data.tz_convert(other)
