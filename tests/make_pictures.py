@@ -17,7 +17,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 
-from tests.test_manual import FILES, PAGES
+from tests.test_manual import PAGES, files_of
 
 EXAMPLE = re.compile(
     r"^(```python\n((?:(?!^```).)*)^```\n)(\n```text\n(?:(?!^```).)*^```\n)?((?:\n!\[[^\n]*\n)*)",
@@ -46,8 +46,8 @@ if __name__ == "__main__":
     pages = [Path(name).resolve() for name in sys.argv[1:]] or PAGES
     data = Path(os.environ["FSVAR_DATA"]).resolve()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for name, source in FILES.items():
-            shutil.copyfile(data / source, name)
         for page in pages:
+            for name, source in files_of(page).items():
+                shutil.copyfile(data / source, name)
             if re.search(r"```\n\n(```text|!\[)", page.read_text("utf-8")):
                 refresh(page)

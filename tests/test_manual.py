@@ -18,6 +18,11 @@ FILES = {
     "appendix.csv": "fred/md-appendix.csv",
     "quarterly.csv": "fred/qd-2023.csv",
 }
+CURRENT = "README.md", "oil-scenario.md", "forecasting.md"  # these run on the latest vintage
+
+
+def files_of(page):
+    return FILES | ({"current.csv": "fred/md-2024-12.csv"} if page.name in CURRENT else {})
 
 
 def examples(page):
@@ -44,7 +49,7 @@ def test_examples_run(page, request, tmp_path, monkeypatch):
     names = {"__name__": "example"}
     for example in examples(page):
         for name in (name for name in FILES if name in example):
-            shutil.copyfile(request.getfixturevalue("real_data") / FILES[name], name)
+            shutil.copyfile(request.getfixturevalue("real_data") / files_of(page)[name], name)
         if example.startswith(COMMAND):
             assert main(shlex.split(example.removeprefix(COMMAND), comments=True)) == 0
         else:

@@ -36,6 +36,8 @@ def recent_panel(last="2024-06"):
 def panels():
     french = fs.datasets.read_panel(data_file("french-100-portfolios.csv"))
     yield "FRED-MD, 1990-2019", paper_panel(), PAPER | {"horizons": (1, 3, 12)}
+    early = {"start": "1975", "window": 180, "refit_every": 12}
+    yield "FRED-MD, 1975-1989", paper_panel().loc[:"1989"], early
     quarterly = {"start": "1990", "window": 120, "refit_every": 4}
     yield "FRED-QD, 1990-2019", fred("fred/qd-2023.csv", "1960", "2019"), quarterly
     yield (
