@@ -1,18 +1,18 @@
 """Saved results: one zip file that holds ``result.json`` and numbered ``.npy`` arrays."""
 
-import functools
+import copy
+import dataclasses
 import io
 import json
 import os
-import zipfile
-import zlib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any, ClassVar
-
-import numpy as np
+from typing import Any, ClassVar, Self
 
 from fsvar_stats.data.aliases import Source
+from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.report import codec
+from fsvar_stats.report.archive import Archive, pack
 from fsvar_stats.report.files import write_atomically
 
 FORMAT = 2
@@ -39,18 +39,42 @@ class Saveable:
         write_atomically(path, self._packed())
 
     def _packed(self) -> bytes:
-        encode, stream = codec.Encoder(), io.BytesIO()
+        """The file's bytes, once they have passed every check of ``load``."""
+        encode = codec.Encoder()
         contents = {"package": "fsvar_stats", "format": FORMAT, "result": self._tag}
         contents["state"] = encode(self._record)
-        with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-            archive.writestr("result.json", json.dumps(contents, allow_nan=False))
-            for number, array in enumerate(encode.arrays):
-                with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
-                    np.lib.format.write_array(member, array, allow_pickle=False)
-        return stream.getvalue()
+        packed = pack(json.dumps(contents, allow_nan=False).encode(), encode.arrays)
+        try:
+            archive = Archive(packed)
+            _result(archive, json.loads(archive.text()), encode.arrays.__getitem__)
+        except MemoryError:
+            raise
+        except Exception as error:
+            raise ValueError(
+                f"The result was not saved, since it could not be loaded again ({error}). Give the "
+                "data plain dates and names, and fit again."
+            ) from error
+        return packed
 
     def __reduce__(self) -> tuple:
         return load, (io.BytesIO(self._packed()),)
+
+    # Copies bypass the file, so that they keep a formula's functions.
+    def __copy__(self) -> Self:
+        return type(self)(self._record)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return type(self)(copy.deepcopy(self._record, memo))
+
+
+def _result(archive: Archive, contents: dict[str, Any], fetch: Callable[[int], Floats]) -> Saveable:
+    count, decode = archive.count_arrays(), codec.Decoder(fetch, archive.allowance)
+    cls, record = _RESULTS[contents["result"]], decode(contents["state"])
+    if not (dataclasses.is_dataclass(record) or isinstance(record, tuple)):
+        raise ValueError("it holds no record")
+    if len(decode.arrays) != count:
+        raise ValueError("it holds arrays that belong to nothing")
+    return cls(record)
 
 
 def load(path: Source) -> Any:
@@ -61,21 +85,17 @@ def load(path: Source) -> Any:
     path : path or file opened with mode "rb"
     """
     name = "The file" if hasattr(path, "read") else str(path)
-    stream = io.BytesIO(
-        path.read() if hasattr(path, "read") else Path(path).expanduser().read_bytes()
-    )
+    if isinstance(path, io.TextIOBase):
+        raise ValueError('The file is open as text. Open it with mode "rb", or pass its path.')
+    content = path.read() if hasattr(path, "read") else Path(path).expanduser().read_bytes()
     try:
-        with zipfile.ZipFile(stream) as archive:
-            contents = json.loads(archive.read("result.json"))
-            if contents["format"] <= FORMAT:
-
-                @functools.cache
-                def array(number: int) -> Any:
-                    member = io.BytesIO(archive.read(f"{number}.npy"))
-                    return np.lib.format.read_array(member, allow_pickle=False)
-
-                return _RESULTS[contents["result"]](codec.decode(contents["state"], array))
-    except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError) as error:
+        archive = Archive(content)
+        contents = json.loads(archive.text())
+        if contents["format"] <= FORMAT:
+            return _result(archive, contents, archive.array)
+    except (MemoryError, Warning):
+        raise
+    except Exception as error:  # zipfile and pandas answer bad input with errors of every class
         raise ValueError(
             f"{name} is cut off, damaged, or not a result saved by fsvar_stats ({error}). Copy "
             "it again, or save the result again."
