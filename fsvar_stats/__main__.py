@@ -21,13 +21,42 @@ from fsvar_stats import (
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.dates import parse_dates
 from fsvar_stats.data.gaps import MISSING
-from fsvar_stats.datasets.fred import FredData, code_row, fred_from_grid
+from fsvar_stats.datasets.fred import FredData, fred_from_layout, has_codes
+from fsvar_stats.datasets.layout import find_table
 from fsvar_stats.datasets.source import read_grid
-from fsvar_stats.datasets.tables import panel_from_grid
+from fsvar_stats.datasets.tables import panel_from_layout
 from fsvar_stats.report import document
 from fsvar_stats.report.summary import Summary
 
 _Report = tuple[list[Summary], dict[str, Any]]
+
+_READER_OPTIONS = (
+    "sheet", "table", "date", "dayfirst", "decimal", "na_values", "encoding", "timeout"
+)  # fmt: skip
+_FLAGS = {
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--no-dayfirst",
+    "date=False": "--no-dates",
+    "na_values=[-99.99, -999]": "--na-values=-99.99,-999",
+    "na_values=[]": "--na-values=''",
+}
+
+
+def _with_flags(message: str) -> str:
+    """A reader's message, with flags in place of its keyword arguments."""
+    for keyword, flag in _FLAGS.items():
+        message = message.replace(keyword, flag)
+    return re.sub(
+        rf"(?<!\S)({'|'.join(_READER_OPTIONS)})=(?=(['\w])?)",
+        lambda found: f"--{found[1].replace('_', '-')}{' ' if found[2] else ''}",
+        message,
+    )
+
+
+def _marks(text: str) -> list[str | float]:
+    """Each mark as text and, if it is one, as a number, so that -99 also matches -99.0."""
+    marks = [mark.strip() for mark in text.split(",") if mark.strip()]
+    return [*marks, *(float(mark) for mark in marks if re.fullmatch(r"-?\d+\.?\d*", mark))]
 
 
 def _horizons(text: str) -> list[int]:
@@ -49,6 +78,9 @@ def _flag_each(argv: Sequence[str]) -> list[str]:
         "",
     )
     for word in argv:
+        if words[-1:] == ["--na-values"] and not word.startswith("--"):
+            words[-1] += f"={word}"  # argparse takes -99,-999 for a flag
+            continue
         if words[-1:] == ["--seasonal"] and not word.isdigit():
             words.append("0")  # the dates' own period
         if (
@@ -92,6 +124,18 @@ def _parser() -> argparse.ArgumentParser:
     add("--output", type=Path, metavar="REPORT", help="also write a .txt, .tex, .csv or .html file")
     add("--seed", type=int, default=0, metavar="S", help="for all random draws; default: 0")
     add("--version", action="version", version=__version__)
+    add = parser.add_argument_group(
+        "reading FILE", "Needed only where the file is unclear."
+    ).add_argument
+    add("--sheet", metavar="S", help="a workbook's sheet, by name or position from 0")
+    add("--table", metavar="T", help="one of several stacked tables, by title or position from 0")
+    add("--date", metavar="COLUMN", help="the column of dates, by name or position from 0")
+    add("--no-dates", dest="date", action="store_const", const=False, help="number the rows")
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02/1960 is in February")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    add("--na-values", action="extend", type=_marks, metavar="MARKS", help="missing, as x,-99")
+    add("--encoding", metavar="E", help="for text that is not UTF-8, UTF-16 or cp1252")
+    add("--timeout", type=float, metavar="SECONDS", help="how long to wait for a server")
     return parser
 
 
@@ -100,31 +144,65 @@ def _period(flag: str, text: str) -> pd.Period:
     (first,) = parse_dates([text], [flag], None, "Write it as 1960-01-31.")
     digits = len(re.sub(r"\D", "", text))
     unit = "Q" if "Q" in text.upper() else "Y" if text.isdigit() and digits == 4 else "M"
-    return first.to_period("D" if digits > 6 or len(re.findall(r"\d+", text)) > 2 else unit)
+    return first.tz_localize(None).to_period(
+        "D" if digits > 6 or len(re.findall(r"\d+", text)) > 2 else unit
+    )
+
+
+def _read_file(args: argparse.Namespace) -> tuple[pd.DataFrame, pd.Index, str, FredData | None]:
+    """The panel, its dates as the file writes them, their origin, and any FRED file."""
+    timeout = (
+        30 if args.timeout is None else checks.number("--timeout", args.timeout, positive=True)
+    )
+    grid = read_grid(args.file, encoding=args.encoding, sheet=args.sheet, timeout=timeout)
+    layout = find_table(grid, args.table, args.date, args.na_values)
+    if has_codes(grid):
+        # Differencing leaves most series without their first two rows.
+        fred = fred_from_layout(layout, args.dayfirst, args.decimal)
+        data = fred.transform().iloc[2:]
+        return data, data.index, f"Data: {grid.name}, a FRED file, transformed by its codes.", fred
+    data = panel_from_layout(layout, args.dayfirst, args.decimal)
+    if not layout.dated:
+        return (
+            data,
+            data.index,
+            f"Data: {grid.name}, without dates; the top row is the oldest.",
+            None,
+        )
+    dates = data.index if data.index.tz is None else layout.local_dates(args.dayfirst)
+    return data, dates, f"Data: {grid.name}.", None
 
 
 def _read(args: argparse.Namespace) -> tuple[pd.DataFrame, str, FredData | None]:
     """The panel between the dates, a sentence on where it came from, and any FRED file."""
-    fred = None
     if args.file is None:
-        data = datasets.simulate(rng=args.seed).data
-        data.index = pd.date_range("2000-01-01", periods=len(data), freq="MS")
+        data, fred = datasets.simulate(rng=args.seed).data, None
+        data.index = dates = pd.date_range("2000-01-01", periods=len(data), freq="MS")
         origin = "No file was given, so this is a simulated panel with r = 2, p = 1 and q = 1."
-    elif code_row(grid := read_grid(args.file)) is None:
-        data, origin = panel_from_grid(grid), f"Data: {grid.name}."
     else:
-        # Differencing leaves most series without their first two rows.
-        fred = fred_from_grid(grid)
-        data = fred.transform().iloc[2:]
-        origin = f"Data: {grid.name}, a FRED file, transformed by its codes."
-    start = _period("--start", args.start).start_time if args.start else None
-    end = _period("--end", args.end).end_time.floor("s") if args.end else None
-    if data.loc[start:end].empty:
-        dates = " to ".join(data.index[[0, -1]].strftime("%Y-%m-%d")) if len(data) else "nothing"
-        raise ValueError(f"No rows lie between --start and --end. The data cover {dates}.")
+        try:
+            with checks.holding_warnings() as held:
+                data, dates, origin, fred = _read_file(args)
+        except ValueError as error:
+            raise ValueError(_with_flags(str(error))) from None
+        for message in held:
+            checks.warn(_with_flags(message))
     if args.levels and fred is None:
         raise ValueError("--levels undoes a FRED file's codes, and these data have none. Drop it.")
-    return data.loc[start:end], origin, fred
+    return _between(data, dates, args), origin, fred
+
+
+def _between(data: pd.DataFrame, dates: pd.Index, args: argparse.Namespace) -> pd.DataFrame:
+    if not (args.start or args.end):
+        return data
+    if not isinstance(dates, pd.DatetimeIndex):
+        raise ValueError("--start and --end need dates, and the file has none. Drop them.")
+    early = (dates < _period("--start", args.start).start_time).sum() if args.start else 0
+    late = (dates > _period("--end", args.end).end_time.floor("s")).sum() if args.end else 0
+    if early + late >= len(data):
+        span = " to ".join(dates[[0, -1]].strftime("%Y-%m-%d")) if len(data) else "nothing"
+        raise ValueError(f"No rows lie between --start and --end. The data cover {span}.")
+    return data.iloc[early : len(data) - late]
 
 
 def _shown(names: pd.Index, args: argparse.Namespace) -> list[Any] | None:
@@ -230,6 +308,9 @@ def _check(args: argparse.Namespace) -> None:
             raise ValueError(f"--{flag} is for the panel model. Drop it, or --formula.")
         if args.forecast is None and flag != "seasonal":
             raise ValueError(f"--{flag} is for forecasts. Give --forecast too.")
+    for option in _READER_OPTIONS:
+        if args.file is None and getattr(args, option) is not None:
+            raise ValueError(f"--{option.replace('_', '-')} is for reading a file. Give FILE too.")
     checks.count("--seed", args.seed)
     if args.bootstrap is not None:
         checks.count("--bootstrap", args.bootstrap, 39)

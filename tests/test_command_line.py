@@ -1,10 +1,13 @@
+import inspect
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import fsvar_stats as fs
-from fsvar_stats.__main__ import main
+from fsvar_stats.__main__ import _flag_each, _parser, _read, main
+from tests.datasets.files import FRENCH, workbook
 
 
 @pytest.fixture
@@ -134,3 +137,61 @@ def test_a_panel_too_wide_for_the_average_gets_the_system(table, capsys, monkeyp
     monkeypatch.setattr("fsvar_stats.numerics.forecast.average.lag_lengths", lambda *_: (1, 1000))
     assert main([table, "--forecast", "1"]) == 0
     assert "too wide for fit_average" in " ".join(capsys.readouterr().out.split())
+
+
+def printed(capsys, *arguments):
+    """The report, without its first line on where the data came from."""
+    assert main(arguments) == 0
+    return capsys.readouterr().out.partition("\n")[2]
+
+
+def test_a_file_without_dates(panel, table, capsys):
+    panel.to_csv(table, index=False)
+    res = fs.FactorSparseVAR(panel.reset_index(drop=True)).fit()
+    assert str(res.summary()) in printed(capsys, table, "--forecast", "1")
+    assert main([table, "--start", "2001"]) == 2
+    assert "need dates" in capsys.readouterr().err
+
+
+def test_start_and_end_go_by_the_files_own_clock(panel, table):
+    panel.tz_localize("Europe/Berlin").to_csv(table)
+    data = _read(_parser().parse_args([table, "--start", "2001", "--end", "2008-06"]))[0]
+    assert list(data.index) == list(panel.tz_localize("Europe/Berlin")["2001":"2008-06"].index)
+
+
+def test_every_reader_option_has_a_flag(panel, table, capsys):
+    options = set(inspect.signature(fs.datasets.read_panel).parameters) - {"source"}
+    assert options <= set(vars(_parser().parse_args([])))
+    expected = printed(capsys, table)
+    dated = panel.assign(когда=panel.index.strftime("%d/%m/%Y"), gone=-99)
+    text = dated.to_csv(index=False, sep=";", decimal=",")
+    Path("two.csv").write_bytes(f"One\n{text}\nTwo\n{text}".encode("cp1251"))
+    flags = "--table two --date когда --dayfirst --decimal , --encoding cp1251 --na-values -99,x"
+    data = _read(_parser().parse_args(_flag_each([*flags.split(), "two.csv"])))[0]
+    assert data.pop("gone").isna().all()
+    assert (list(data.index), data.to_numpy().tolist()) == (
+        list(panel.index),
+        panel.values.tolist(),
+    )
+    Path("two.xlsx").write_bytes(workbook({"2020": [["d", "a"], [2000, 1.5]], "b": [[2000, 1]]}))
+    assert main(["two.xlsx"]) == 2
+    assert "Choose one with --sheet." in capsys.readouterr().err
+    assert _read(_parser().parse_args(["two.xlsx", "--sheet", "2020"]))[0].shape == (1, 1)
+    assert printed(capsys, table, "--table", "0") == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "flags"),
+    [
+        (FRENCH, "with --table,"),
+        ("d,a\n01/01/1960,1\n01/02/1960,2\n", "--dayfirst or --no-dayfirst"),
+        ("d;a\n1960;1.234\n", "--decimal '.' or --decimal ','"),
+        ("x,a\n36526,1\n36557,2\n36586,3\n", "with --date, or pass --no-dates"),
+        ("d,a\n1960,1\n1961,x\n", "see --na-values."),
+        ("d,a\0\n1960,1\n", "Pass --encoding,"),
+    ],
+)
+def test_a_readers_errors_name_the_flag(table, capsys, text, flags):
+    Path(table).write_bytes(text.encode())
+    assert main([table]) == 2
+    assert flags in capsys.readouterr().err

@@ -1,8 +1,8 @@
 """Read and transform McCracken and Ng's FRED-MD and FRED-QD."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,9 +10,11 @@ import pandas as pd
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Source
 from fsvar_stats.data.calendar import Calendar
-from fsvar_stats.datasets.layout import find_table, stub
+from fsvar_stats.datasets.grid import Grid, stub
+from fsvar_stats.datasets.layout import Layout, find_table
 from fsvar_stats.datasets.levels import Levels, for_a_forecast, undone
-from fsvar_stats.datasets.source import Grid, read_grid
+from fsvar_stats.datasets.numbers import looks_numeric
+from fsvar_stats.datasets.source import read_grid
 from fsvar_stats.numerics.factors import scaling
 
 _TRANSFORMS: dict[int, Callable[[pd.DataFrame], pd.DataFrame]] = {
@@ -152,7 +154,19 @@ def _blank_outliers(frame: pd.DataFrame, outliers: Any) -> pd.DataFrame:
     return result
 
 
-def read_fred(source: Source, *, appendix: Source | None = None, timeout: float = 30) -> FredData:
+def read_fred(
+    source: Source,
+    *,
+    appendix: Source | None = None,
+    table: str | int | None = None,
+    date: str | int | None = None,
+    dayfirst: bool | None = None,
+    decimal: Literal[".", ","] | None = None,
+    na_values: Iterable[str | float] | None = None,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    timeout: float = 30,
+) -> FredData:
     """Read a FRED-MD or FRED-QD file, as downloaded or as a spreadsheet saved it again.
 
     Parameters
@@ -160,6 +174,8 @@ def read_fred(source: Source, *, appendix: Source | None = None, timeout: float 
     source : path, URL or open file
     appendix : path, URL or open file, optional
         The publisher's list of series, for ``groups``. Codes always come from ``source``.
+    table, date, dayfirst, decimal, na_values, encoding, sheet : optional
+        As for ``read_panel``; they apply to ``source``. The publisher's files need none.
     timeout : float
         Seconds to wait for a server.
 
@@ -171,24 +187,37 @@ def read_fred(source: Source, *, appendix: Source | None = None, timeout: float 
     >>> fs.datasets.read_fred(io.StringIO(text)).transform()["A"].tolist()
     [nan, 3.0, 5.0]
     """
-    grid = read_grid(source, timeout=timeout)
-    return fred_from_grid(grid, None if appendix is None else read_grid(appendix, timeout=timeout))
+    grid = read_grid(source, encoding=encoding, sheet=sheet, timeout=timeout)
+    if not has_codes(grid):
+        raise _no_codes(grid)
+    listed = None if appendix is None else read_grid(appendix, timeout=timeout)
+    return fred_from_layout(find_table(grid, table, date, na_values), dayfirst, decimal, listed)
 
 
-def code_row(grid: Grid) -> int | None:
-    """The row of transformation codes, which marks a FRED file."""
-    return next((i for i, row in enumerate(grid.rows[:50]) if stub(row) == "transform"), None)
+def has_codes(grid: Grid) -> bool:
+    """Whether there is a row of transformation codes, which marks a FRED file."""
+    for row in grid.rows[:50]:
+        words = [stub([cell]) for cell in row if cell and not looks_numeric(cell)]
+        if stub(row) == "transform" or (words == ["transform"] and any(map(looks_numeric, row))):
+            return True
+    return False
 
 
-def fred_from_grid(grid: Grid, appendix: Grid | None = None) -> FredData:
-    """``read_fred``, for files that have been fetched."""
-    row = code_row(grid)
-    if row is None:
-        raise ValueError(
-            f"{grid.name} has no row of transformation codes that starts with 'Transform:', so it "
-            "is not FRED-MD or FRED-QD. Read other tables with read_panel."
-        )
-    layout = find_table(grid)
+def _no_codes(grid: Grid) -> ValueError:
+    return ValueError(
+        f"{grid.name} has no row of transformation codes that starts with 'Transform:' above its "
+        "dates, so it is not FRED-MD or FRED-QD. Read other tables with read_panel."
+    )
+
+
+def fred_from_layout(
+    layout: Layout, dayfirst: bool | None, decimal: str | None, appendix: Grid | None = None
+) -> FredData:
+    """``read_fred``, for a table that has been found."""
+    grid = layout.grid
+    row = next((i for i, cells in enumerate(grid.rows) if stub(cells) == "transform"), None)
+    if row is None or not layout.dated:
+        raise _no_codes(grid)
     codes = []
     for name, text in zip(layout.names, layout.cells(row), strict=True):
         code = pd.to_numeric(text.replace(",", "."), errors="coerce")
@@ -197,7 +226,9 @@ def fred_from_grid(grid: Grid, appendix: Grid | None = None) -> FredData:
         codes.append(int(code))
     # FRED dates each row by the first of a month, which settles day against month.
     leads = {grid.rows[i][0].lstrip("0")[:2] for i in layout.body}
-    raw = layout.frame(len(leads) == 1 and leads <= {"1/", "1.", "1-"}, None)
+    if dayfirst is None:
+        dayfirst = len(leads) == 1 and leads <= {"1/", "1.", "1-"}
+    raw = layout.frame(dayfirst, decimal)
     groups = None if appendix is None else _groups(appendix, raw.columns)
     return FredData(raw, pd.Series(codes, raw.columns, name="tcode"), groups)
 

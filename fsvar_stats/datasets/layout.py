@@ -1,37 +1,40 @@
-"""Find the one dated table among a file's title, header, data and footer rows."""
+"""Find a table's header, data and series among a file's titles, footers and remarks."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
+from fsvar_stats.data import checks
 from fsvar_stats.data.checks import listing
 from fsvar_stats.data.dates import looks_like_date, parse_dates
-from fsvar_stats.datasets.numbers import MISSING_MARKS, looks_numeric, parse_numbers
-from fsvar_stats.datasets.source import Grid
+from fsvar_stats.datasets.date_column import dates_first, is_plainly_a_date, says_time
+from fsvar_stats.datasets.grid import FRED_ROWS, Grid, cell_at, filled, stub
+from fsvar_stats.datasets.numbers import is_missing, looks_numeric, parse_numbers
+from fsvar_stats.datasets.stacks import is_data, one_table
+from fsvar_stats.datasets.undated import counts_rows, numbered
 
-FRED_ROWS = ("transform", "factors")
-
-
-def stub(row: list[str]) -> str:
-    """A row's first cell, without case or a colon."""
-    return row[0].lower().rstrip(": ")
-
-
-def _is_data(row: list[str]) -> bool:
-    """A date followed by something like numbers. A title such as "2019" has no numbers."""
-    cells = (looks_numeric(c) or c.lower() in MISSING_MARKS for c in row[1:] if c)
-    return looks_like_date(row[0]) and any(cells)
+_DAY_OR_MONTH = "Pass dayfirst=True or dayfirst=False, or write dates as 1960-01-31."
+_OFFSET = re.compile(r"(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$", re.I)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Which rows of a grid are the header and the data, and which columns hold series."""
+    """Which rows of a grid are the header and the data, and which columns hold series.
+
+    The first column holds the dates or, if the table is not ``dated``, the rows' numbers.
+    ``marks`` are the caller's marks for a missing value.
+    """
 
     grid: Grid
     header: int
     body: range
     columns: list[int]
+    dated: bool
+    marks: list[str | float] | None
 
     @property
     def names(self) -> list[str]:
@@ -39,47 +42,80 @@ class Layout:
         return [" ".join(self.grid.rows[self.header][j].split()) for j in self.columns]
 
     def cells(self, row: int) -> list[str]:
-        """One row's cells under the names; a row may omit trailing empty ones."""
-        cells = self.grid.rows[row]
-        return [cells[j] if j < len(cells) else "" for j in self.columns]
+        """One row's cells under the names."""
+        return [cell_at(self.grid.rows[row], j) for j in self.columns]
 
-    def frame(
-        self, dayfirst: bool | None, decimal: str | None, marks: Collection[str] = ()
-    ) -> pd.DataFrame:
-        """The dated frame of floats, oldest row first."""
-        grid, names = self.grid, self.names
-        texts, places = [grid.rows[i][0] for i in self.body], [grid.place(i) for i in self.body]
-        remedy = "Pass dayfirst=True or dayfirst=False, or write dates as 1960-01-31."
-        dates = parse_dates(texts, places, dayfirst, remedy)
-        if dates.has_duplicates:
-            i = int(dates.duplicated().argmax())
+    def _labels(self) -> tuple[list[str], list[str]]:
+        return [self.grid.rows[i][0] for i in self.body], [self.grid.place(i) for i in self.body]
+
+    def local_dates(self, dayfirst: bool | None) -> pd.DatetimeIndex:
+        """Dates that have UTC offsets, as the local clock shows them, oldest first."""
+        texts, places = self._labels()
+        local = [_OFFSET.sub("", text) for text in texts]
+        return parse_dates(local, places, dayfirst, _DAY_OR_MONTH).sort_values()
+
+    def frame(self, dayfirst: bool | None, decimal: str | None) -> pd.DataFrame:
+        """The frame of floats, oldest row first."""
+        dayfirst = None if dayfirst is None else checks.flag("dayfirst", dayfirst)
+        decimal = None if decimal is None else checks.choice("decimal", decimal, (".", ","))
+        names, (texts, places), marks = self.names, self._labels(), self.marks or []
+        if self.dated:
+            index = parse_dates(texts, places, dayfirst, _DAY_OR_MONTH).rename("date")
+        else:
+            index = pd.Index([int(text) for text in texts])
+        if index.has_duplicates:
+            i = int(index.duplicated().argmax())
             raise ValueError(
-                f"{places[i]}: the date {texts[i]!r} appears twice. Keep one row per date; if the "
-                "file stacks several tables, keep one."
+                f"{places[i]}: the date {texts[i]!r} appears twice. Keep one row per date, and "
+                "pivot a long table to a column per series. If the dates are elsewhere, see date=."
             )
         values = parse_numbers(
             [self.cells(i) for i in self.body],
             lambda row, column: f"{places[row]}, series {names[column]}",
             decimal,
-            grid.separator,
-            marks,
+            self.grid.separator,
+            {mark for mark in marks if isinstance(mark, str)},
         )
-        frame = pd.DataFrame(values, dates.rename("date"), names).sort_index()
-        if len(frame) > 2:
+        values[np.isin(values, [mark for mark in marks if not isinstance(mark, str)])] = np.nan
+        frame = pd.DataFrame(values, index, names).sort_index()
+        if self.dated and len(frame) > 2:
             frame.index = pd.DatetimeIndex(frame.index, freq="infer")
+        elif not self.dated and frame.index[-1] - frame.index[0] == len(frame) - 1:
+            frame.index = pd.RangeIndex(frame.index[0], frame.index[-1] + 1)
         return frame
 
 
-def find_table(grid: Grid) -> Layout:
+def find_table(
+    grid: Grid,
+    table: str | int | None = None,
+    date: str | int | Literal[False] | None = None,
+    na_values: Iterable[str | float] | None = None,
+) -> Layout:
     """Locate the table, and refuse anything that would leave numbers unread."""
+    given: Any = na_values if pd.api.types.is_list_like(na_values) else [na_values]
+    marks = None if na_values is None else [mark for mark in given if mark is not None]
+    arranged = dates_first(grid, date)
+    dated = arranged is not None and (date is None or any(map(is_data, arranged.rows)))
+    if arranged is not None and dated:
+        grid = one_table(arranged, table)
+        body = _dated_rows(grid)
+    else:
+        grid, body = numbered(arranged or grid, date)
+        one_table(replace(grid, rows=grid.rows[:1]), table)
+    header = _find_header(grid, body)
+    columns = _series_columns(grid, header, body, set(marks or ()))
+    return Layout(grid, header, body, columns, dated, marks)
+
+
+def _dated_rows(grid: Grid) -> range:
     rows = grid.rows
-    data = [i for i, row in enumerate(rows) if _is_data(row)]
-    if not data:
+    first = next((i for i, row in enumerate(rows) if is_data(row)), None)
+    if first is None:
         raise ValueError(
-            f"{grid.name} has no rows that start with a date and go on with numbers. Put dates "
-            "such as 1960-01-31 in the first column and one series in each other column."
+            f"{grid.name} has no rows with a date and numbers. Give it a column of dates such as "
+            "1960-01-31, and a column of numbers for each series."
         )
-    first, last = data[0], data[-1]
+    last = next(i for i in reversed(range(len(rows))) if is_data(rows[i]))
     while first and looks_like_date(rows[first - 1][0]):
         first -= 1
     while last + 1 < len(rows) and looks_like_date(rows[last + 1][0]):
@@ -88,14 +124,12 @@ def find_table(grid: Grid) -> Layout:
         if not looks_like_date(rows[i][0]):
             raise ValueError(
                 f"{grid.place(i)}: {listing(filter(None, rows[i]), 3)!r} interrupts the dated "
-                "rows. Correct its date or, if the file stacks several tables, keep only one."
+                "rows. Correct its date or, if the file stacks several tables, give each a header."
             )
     for i in range(last + 1, len(rows)):
         if rows[i][0][:1].isdigit() or not rows[i][0]:
             _refuse_undated(grid, i)
-    header = _find_header(grid, first)
-    body = range(first, last + 1)
-    return Layout(grid, header, body, _series_columns(grid, header, body))
+    return range(first, last + 1)
 
 
 def _refuse_undated(grid: Grid, i: int) -> None:
@@ -106,18 +140,36 @@ def _refuse_undated(grid: Grid, i: int) -> None:
         )
 
 
-def _find_header(grid: Grid, first: int) -> int:
+def _without_prose(grid: Grid, above: list[int], body: range) -> list[int]:
+    """The rows above the data, less sentences whose commas make them as wide as a header."""
+    width = max(len(grid.rows[i]) for i in body) - 1
+    if not above or len(set(grid.rows[above[-1]][1:]) - {""}) < width:
+        return above
+    last = above[-1]
+
+    def prose(i: int) -> bool:
+        row, apart = grid.rows[i], grid.lines[last] - grid.lines[i] > last - i
+        if says_time(row[0]) and len(row[0].split()) < 4:
+            return False
+        sentence = len(row[0].split()) > 3 or row[-1].endswith(".")
+        return filled(row[1:]) > width or (apart and sentence)
+
+    return [i for i in above if i == last or not prose(i)]
+
+
+def _find_header(grid: Grid, body: range) -> int:
     """Of the fullest rows above the data, the one that names each series differently."""
+    first = body[0]
     above = [i for i in range(first) if stub(grid.rows[i]) not in FRED_ROWS]
-    filled = {i: [cell for cell in grid.rows[i][1:] if cell] for i in above}
-    most = max(map(len, filled.values()), default=0)
+    cells = {i: [c for c in grid.rows[i][1:] if c] for i in _without_prose(grid, above, body)}
+    most = max(map(len, cells.values()), default=0)
     if most == 0:
         raise ValueError(f"{grid.place(first)}: no row of names stands above the data. Add one.")
-    full = [i for i in above if len(filled[i]) == most]
+    full = [i for i in cells if len(cells[i]) == most]
     for i in range(full[0] + 1, first):
         if stub(grid.rows[i]) not in FRED_ROWS and not grid.rows[i][0][:1].isalpha():
             _refuse_undated(grid, i)
-    distinct = [i for i in full if len(set(filled[i])) == most]
+    distinct = [i for i in full if len(set(cells[i])) == most]
     if most == 1:
         return full[-1]  # a title with a comma in it is as wide as such a table
     if len(distinct) > 1:
@@ -128,28 +180,77 @@ def _find_header(grid: Grid, first: int) -> int:
     return (distinct or full)[0]
 
 
-def _series_columns(grid: Grid, header: int, body: range) -> list[int]:
+def _is_remarks(cells: list[str], marks: Collection[str | float]) -> bool:
+    """Text throughout. Numbers with a unit or a flag, such as "12 kg", are a series to correct."""
+    if any(map(looks_numeric, cells)):
+        return False
+    texts = [cell for cell in cells if not is_missing(cell) and cell not in marks]
+    valued = (re.fullmatch(r"\W*\d[\d\W]*\w{0,3}\W*|\w{3} [\d.,]+|#+", text[:40]) for text in texts)
+    words = [
+        is_plainly_a_date(text) or not value for text, value in zip(texts, valued, strict=True)
+    ]
+    return bool(words) and 2 * sum(words) >= len(words)
+
+
+def _series_columns(
+    grid: Grid, header: int, body: range, marks: Collection[str | float]
+) -> list[int]:
     names = grid.rows[header]
-    columns = [j for j in range(1, len(names)) if names[j]]
+    held: dict[int, list[str]] = {}
+    for i in body:
+        for j, cell in enumerate(grid.rows[i]):
+            if j and cell:
+                held.setdefault(j, []).append(cell)
+    remarks = {j for j, cells in held.items() if _is_remarks(cells, marks)}
+    counters = {
+        j
+        for j, cells in held.items()
+        if cell_at(names, j) in ("", "Unnamed: 0") and j == 1 and counts_rows(cells, len(body))
+    }
+    columns = [
+        j for j in range(1, len(names)) if names[j] and j not in remarks and j not in counters
+    ]
     labels = pd.Index([" ".join(names[j].split()) for j in columns])
     if labels.has_duplicates:
         repeated = listing(labels[labels.duplicated()].unique())
         raise ValueError(f"{grid.place(header)} repeats the names {repeated}. Rename the copies.")
-    named = {0, *columns}
-    short = [i for i in body if len(grid.rows[i]) <= columns[-1]]
+    if not columns:
+        raise ValueError(f"{grid.place(header)} names no column of numbers. Check the header.")
+    _check_rows(grid, body, columns, {0, *columns, *remarks, *counters})
+    if remarks:
+        left = listing(cell_at(names, j) or "one without a name" for j in sorted(remarks))
+        checks.warn(f"Left out the columns of {grid.name} that hold text and no numbers: {left}.")
+    return columns
+
+
+def _check_rows(grid: Grid, body: range, columns: list[int], known: set[int]) -> None:
+    short = [i for i in body if grid.separator and len(grid.rows[i]) <= columns[-1]]
     if short and (len(short) == 1 or not _trims_rows(grid, body)):
         raise ValueError(
             f"{grid.place(short[0])} has {len(grid.rows[short[0]])} fields, but the header has "
             f"{columns[-1] + 1}. The file may be cut off: complete the row or download it again."
         )
+    if len(body) * len(columns) > max(2**22, 50 * sum(len(grid.rows[i]) for i in body)):
+        raise ValueError(
+            f"{grid.name} has far more names than its rows have cells. Check its header."
+        )
+    others = known.difference(columns, [0])
     for i in body:
-        stray = [cell for j, cell in enumerate(grid.rows[i]) if cell and j not in named]
-        if stray:
+        row = grid.rows[i]
+        if stray := [cell for j, cell in enumerate(row) if cell and j not in known]:
             raise ValueError(
                 f"{grid.place(i)}: {stray[0]!r} stands in a column that has no name. Name the "
                 "column, or check the row for a stray separator."
             )
-    return columns
+        if others and grid.separator and any(_swallows_rows(cell, grid.separator) for cell in row):
+            raise ValueError(
+                f"{grid.place(i)}: a quoted remark runs over rows of data. Close its quotes."
+            )
+
+
+def _swallows_rows(cell: str, separator: str) -> bool:
+    lines = (line.split(separator) for line in cell.splitlines()[1:])
+    return any(len(cells) > 1 and any(looks_numeric(c.strip()) for c in cells) for cells in lines)
 
 
 def _trims_rows(grid: Grid, body: range) -> bool:

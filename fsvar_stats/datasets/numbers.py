@@ -6,12 +6,16 @@ from collections.abc import Callable, Collection
 import numpy as np
 import pandas as pd
 
+from fsvar_stats.data import checks
 from fsvar_stats.numerics.arrays import Floats
 
-MISSING_MARKS = frozenset(
+_MISSING_MARKS = frozenset(
     {"", ".", "..", "...", "-", "--", ":", "na", "n/a", "n.a.", "nan", "nd", "null", "none", "<na>"}
-    | {"#n/a", "#na", "#nv", "#n/a n/a", "\N{EN DASH}", "\N{EM DASH}"}
+    | {"#n/a", "#na", "#nv", "#n/d", "#n/b", "#n/a n/a", "\N{EN DASH}", "\N{EM DASH}"}
 )
+# A spreadsheet's errors, such as #DIV/0! and #NAME?, in any of its languages.
+_FORMULA_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/.]{1,15}[!?]|Err:5\d\d")
+_UNIT = re.compile(r"^([-+(]?)([$€£¥])\s?|\s?([$€£¥%])(\)?)$")
 _SPACES = "[ '\u00a0\u202f\u2009\u2019]"
 _GROUPED = re.compile(rf"(?<=\d){_SPACES}(?=\d{{3}}(?!\d))")
 
@@ -24,13 +28,31 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 _SPELLINGS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
-def _tidy(text: str) -> str:
-    return _GROUPED.sub("", text.replace("\N{MINUS SIGN}", "-"))
+class Stored(str):
+    """A workbook's numeric cell as Python spells it, to which no decimal mark applies."""
+
+    __slots__ = ()
+
+
+def _tidy(text: str) -> tuple[str, str]:
+    """The text with a plain sign and without spaces or a unit, and that unit."""
+    text, unit = _GROUPED.sub("", text.replace("\N{MINUS SIGN}", "-")), ""
+    if (found := _UNIT.search(text)) and len(text) > len(found[0]):
+        text, unit = _UNIT.sub(r"\1\4", text, count=1), found[2] or found[3]
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1].strip()
+    return text, unit
+
+
+def is_missing(text: str) -> bool:
+    """Whether the text is a common mark for a missing value."""
+    return text.lower() in _MISSING_MARKS or _FORMULA_ERROR.fullmatch(text) is not None
 
 
 def looks_numeric(text: str) -> bool:
     """Whether the text is a number with either decimal mark."""
-    return any(pattern.fullmatch(_tidy(text)) for pattern in _SPELLINGS.values())
+    tidy = _tidy(text)[0]
+    return any(pattern.fullmatch(tidy) for pattern in _SPELLINGS.values())
 
 
 def parse_numbers(
@@ -41,31 +63,58 @@ def parse_numbers(
     marks: Collection[str] = (),
 ) -> Floats:
     """The cells as floats, with NaN for missing marks. ``place`` names a cell in messages."""
-    codes, texts = pd.factorize(np.array(rows, dtype=object).ravel())
-    absent = [text.lower() in MISSING_MARKS or text in marks for text in texts]
-    tidy = ["" if gone else _tidy(text) for text, gone in zip(texts, absent, strict=True)]
+    cells = np.array(rows, dtype=object)
+    stored = np.array([[isinstance(c, Stored) and c not in marks for c in row] for row in rows])
+    flat, texts = pd.factorize(np.where(stored, "", cells).ravel())
+    codes = flat.reshape(cells.shape)
+    pairs = [("", "") if is_missing(text) or text in marks else _tidy(text) for text in texts]
+    tidy, units = [text for text, _ in pairs], np.array([unit for _, unit in pairs])
 
-    def refuse(i: int, why: str) -> ValueError:
-        row, column = divmod(int((codes == i).argmax()), len(rows[0]))
-        return ValueError(f"{place(row, column)}: {texts[i]!r} {why}")
+    def refuse(where: np.ndarray, why: str) -> None:
+        if where.any():
+            row, column = np.argwhere(where)[0]
+            raise ValueError(f"{place(row, column)}: {cells[row, column][:60]!r} {why}")
+
+    def holding(test: Callable[[str], object]) -> np.ndarray:
+        return np.array([bool(text and test(text)) for text in tidy])[codes]
 
     misfits = {
         mark: [i for i, text in enumerate(tidy) if text and not _SPELLINGS[mark].fullmatch(text)]
         for mark in (decimal or ".,")
     }
     mark = min(misfits, key=lambda mark: len(misfits[mark]))
-    if misfits[mark]:
-        i = misfits[mark][0]
-        if looks_numeric(tidy[i]):
-            raise refuse(i, f"does not use the decimal mark {mark!r}. Use one mark throughout.")
-        raise refuse(i, "is not a number. Correct it, or empty the cell if the value is missing.")
-    if not any(misfits.values()) and decimal is None:
-        # Every cell reads both ways, as 1.234 does. A comma separator settles it, and so does a
-        # point in a file that is not separated by semicolons.
-        doubtful = {",": "", ";": ".,"}.get(separator, ",")
-        for i, text in enumerate(tidy):
-            if any(char in text for char in doubtful):
-                raise refuse(i, "may hold decimals or thousands. Pass decimal='.' or decimal=','.")
+    for i in misfits[mark][:1]:
+        if looks_numeric(texts[i]):
+            refuse(codes == i, f"does not use the decimal mark {mark!r}. Use one mark throughout.")
+        refuse(codes == i, "is not a number. Correct it or, if it means missing, see na_values=.")
+    if decimal is None:
+        doubtful = _doubtful(holding, mark, not any(misfits.values()), separator)
+        refuse(doubtful, "may hold decimals or thousands. Pass decimal='.' or decimal=','.")
     thousands = "," if mark == "." else "."
-    values = [float(t.replace(thousands, "").replace(mark, ".")) if t else np.nan for t in tidy]
-    return np.array(values)[codes].reshape(len(rows), -1)
+    numbers = [float(t.replace(thousands, "").replace(mark, ".")) if t else np.nan for t in tidy]
+    values = np.array(numbers)[codes]
+    values[stored] = cells[stored].astype(float)
+    refuse(np.isinf(values), "is too large for a number. Correct it.")
+    for unit in sorted(set(units) - {""}):
+        has = (units == unit)[codes]
+        others = ~np.isnan(values) if unit == "%" else (units != "")[codes]
+        refuse(has & (others & ~has).any(axis=0), "has another unit than its column. Use one.")
+        if unit == "%":
+            values[has] /= 100
+            checks.warn(f"{place(*np.argwhere(has)[0])}: percentages were read as shares of 1.")
+    return values
+
+
+def _doubtful(
+    holding: Callable[[Callable[[str], object]], np.ndarray], mark: str, both: bool, separator: str
+) -> np.ndarray:
+    """The cells, such as 1.234, whose decimal mark the rest of the file does not settle."""
+    if both:
+        # A comma separator settles it, and so does a point unless semicolons are the separator.
+        signs = {",": "", ";": ".,"}.get(separator, ",")
+        return holding(lambda text: any(sign in text for sign in signs))
+    points, commas = holding(lambda text: "." in text), holding(lambda text: "," in text)
+    if mark == "." or separator == ";" or (points & commas).any():
+        return np.zeros_like(points)
+    # A stray 3,5 does not turn its column of 1.234 and 2.567 into thousands.
+    return points & commas.any(axis=0) & (points.sum(axis=0) >= commas.sum(axis=0))

@@ -2,24 +2,21 @@
 
 import codecs
 import csv
-import datetime
 import http.client
 import io
 import os
 import urllib.error
+import urllib.parse
 import urllib.request
-import zipfile
 from collections import Counter
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
 
 from fsvar_stats.data import checks
-from fsvar_stats.data.optional import require
+from fsvar_stats.data.aliases import Source
+from fsvar_stats.datasets.archives import LARGEST_FILE, read_at_most, unpack
+from fsvar_stats.datasets.grid import Grid
+from fsvar_stats.datasets.workbook import read_sheet
 
-_LARGEST_FILE = 2**30
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -28,51 +25,36 @@ _BOMS = {
 }
 
 
-@dataclass(frozen=True)
-class Grid:
-    """The rows that hold anything, as trimmed text, each with its line number.
-
-    ``separator`` is empty for a spreadsheet, whose numeric cells are spelt as Python spells them.
-    """
-
-    name: str
-    rows: list[list[str]]
-    lines: list[int]
-    separator: str
-
-    def place(self, row: int) -> str:
-        """Where a row stands, for messages."""
-        return f"{self.name}, line {self.lines[row]}"
-
-
 def read_grid(
-    source: Any, *, encoding: str | None = None, sheet: Any = None, timeout: float = 30
+    source: Source,
+    *,
+    encoding: str | None = None,
+    sheet: str | int | None = None,
+    timeout: float = 30,
 ) -> Grid:
-    """Read a delimited text file or an xlsx workbook, whatever its name says it is."""
-    name, content = _fetch(source, checks.number("timeout", timeout, positive=True))
-    separator = ""
-    if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
-        numbered = _workbook_rows(name, content, sheet)
+    """Read delimited text or an xlsx workbook, packed or not, whatever its name says it is."""
+    name, fetched, charset = _fetch(source, checks.number("timeout", timeout, positive=True))
+    if len(fetched) > LARGEST_FILE:
+        raise _too_large(name)
+    content = fetched if isinstance(fetched, str) else unpack(name, fetched)
+    if isinstance(content, dict):
+        grid = read_sheet(name, content, sheet)
     elif sheet is not None:
         raise ValueError(f"sheet= is for xlsx workbooks, and {name} is not one. Leave it out.")
     else:
-        text = content if isinstance(content, str) else _decode(name, content, encoding)
-        separator, numbered = _text_rows(name, text.lstrip("\ufeff").rstrip("\x1a"))
-    cleaned = [
-        (line, [cell.replace("\u200b", "").strip() for cell in row]) for line, row in numbered
-    ]
-    kept = [(line, row) for line, row in cleaned if any(row)]
-    if not kept:
+        text = content if isinstance(content, str) else _decode(name, content, encoding, charset)
+        grid = _text_grid(name, text.lstrip("\ufeff").rstrip("\x1a"))
+    if not grid.rows:
         raise ValueError(f"{name} is empty. Check the file, or download it again.")
-    margin = min(next(i for i, cell in enumerate(row) if cell) for _, row in kept)
-    return Grid(name, [row[margin:] for _, row in kept], [line for line, _ in kept], separator)
+    return grid
 
 
-def _fetch(source: Any, timeout: float) -> tuple[str, bytes | str]:
+def _fetch(source: Source, timeout: float) -> tuple[str, bytes | str, str | None]:
+    """The name for messages, the content, and any charset that a server declared."""
     if hasattr(source, "read"):
         name = Path(str(getattr(source, "name", "the file"))).name
         try:
-            return name, source.read()
+            return name, source.read(), None
         except UnicodeDecodeError:
             raise ValueError(f"{name} is not in that encoding. Open it with mode 'rb'.") from None
     if not isinstance(source, str | os.PathLike):
@@ -80,25 +62,34 @@ def _fetch(source: Any, timeout: float) -> tuple[str, bytes | str]:
             f"source must be a path, a URL or an open file; got {type(source).__name__}."
         )
     if str(source).lower().startswith(("http://", "https://")):
-        return str(source), _download(str(source), timeout)
+        return str(source), *_download(str(source), timeout)
     path = Path(source).expanduser()
-    _check_size(path.name, path.stat().st_size)
-    return path.name, path.read_bytes()
+    if path.stat().st_size > LARGEST_FILE:
+        raise _too_large(path.name)
+    with path.open("rb") as file:
+        return path.name, read_at_most(file, LARGEST_FILE + 1), None
 
 
-def _check_size(name: str, size: int) -> None:
-    if size > _LARGEST_FILE:
-        raise ValueError(f"{name} is past the limit of 1 GiB. Read it with pandas instead.")
+def _too_large(name: str) -> ValueError:
+    return ValueError(f"{name} is past the limit of 1 GiB. Read it with pandas instead.")
 
 
-def _download(url: str, timeout: float) -> bytes:
+def _in_ascii(url: str) -> str:
+    """The address as a browser sends it. What is escaped already stays so."""
+    parts = urllib.parse.urlsplit(url.strip())
+    host = parts.netloc if parts.netloc.isascii() else parts.netloc.encode("idna").decode()
+    return urllib.parse.quote(parts._replace(netloc=host).geturl(), safe="%/:=&?#+!$,;'@()*[]|")
+
+
+def _download(url: str, timeout: float) -> tuple[bytes, str | None]:
     try:
-        with urllib.request.urlopen(url, timeout=timeout) as response:
-            body = response.read(_LARGEST_FILE + 1)
-            _check_size(url, len(body))
+        with urllib.request.urlopen(_in_ascii(url), timeout=timeout) as response:
+            if (response.length or 0) > LARGEST_FILE:
+                raise _too_large(url)
+            body = read_at_most(response, LARGEST_FILE + 1)
             if response.length:
                 raise http.client.IncompleteRead(body)
-            return body
+            return body, response.headers.get_content_charset()
     except urllib.error.HTTPError as error:
         error.close()
         cause = f"the server answered {error.code} {error.reason}"
@@ -111,14 +102,26 @@ def _download(url: str, timeout: float) -> bytes:
     raise ValueError(f"Could not read {url}: {cause}. Check the address, or download the file.")
 
 
-def _decode(name: str, content: bytes, encoding: str | None) -> str:
-    if content.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"%PDF")):
-        raise ValueError(f"{name} is an old xls, compressed or PDF file. Save it as xlsx or CSV.")
+def _declared(charset: str | None) -> list[str]:
+    """A server's charset, if Python knows it. As in browsers, Latin-1 stands for cp1252."""
+    try:
+        b"ab".decode(charset or "", "ignore")
+    except (LookupError, ValueError):
+        return []
+    codec = codecs.lookup(charset or "").name
+    return ["cp1252", codec] if codec == "iso8859-1" else [codec]
+
+
+def _decode(name: str, content: bytes, encoding: str | None, charset: str | None) -> str:
+    if content.startswith((b"\xd0\xcf\x11\xe0", b"%PDF")):
+        raise ValueError(f"{name} is an old xls, locked or PDF file. Save it as xlsx or CSV.")
     marked = [codec for bom, codec in _BOMS.items() if content.startswith(bom)]
     head = content[:400]
     if not marked and head.count(0) > len(head) / 4:
         marked = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    for codec in [encoding] if encoding else marked[:1] or ["utf-8", "cp1252"]:
+    # Servers declare a default charset for any file, while valid UTF-8 is hardly ever an accident.
+    likely = marked[:1] or ["utf-8", *_declared(charset), "cp1252"]
+    for codec in [encoding] if encoding else likely:
         try:
             text = content.decode(codec)
         except UnicodeDecodeError:
@@ -132,14 +135,14 @@ def _decode(name: str, content: bytes, encoding: str | None) -> str:
     )
 
 
-def _text_rows(name: str, text: str) -> tuple[str, list[tuple[int, list[str]]]]:
+def _text_grid(name: str, text: str) -> Grid:
     if text.lstrip()[:20].lower().startswith(("<!doctype", "<html", "<?xml", "<head", "<body")):
         raise ValueError(f"{name} is an HTML page, not a table. Use the link to the file itself.")
     separator = _separator(text)
     # pandas' parser loses the line numbers that messages need, and refuses ragged title rows.
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     try:
-        return separator, [(reader.line_num, row) for row in reader]
+        return Grid.of(name, ((reader.line_num, row) for row in reader), separator)
     except csv.Error as error:
         raise ValueError(f"{name}, line {reader.line_num}: {error}. Check its quotes.") from None
 
@@ -153,30 +156,3 @@ def _separator(text: str) -> str:
         if counts and counts.most_common(1)[0][0] > 0:
             return separator
     return ","
-
-
-def _workbook_rows(name: str, content: bytes, sheet: Any) -> list[tuple[int, list[str]]]:
-    require("openpyxl", "all")
-    try:
-        sheets = pd.read_excel(
-            io.BytesIO(content), None, header=None, dtype=object, na_filter=False, engine="openpyxl"
-        )
-    except (zipfile.BadZipFile, KeyError, OSError, ValueError):
-        raise ValueError(
-            f"{name} is not a whole xlsx workbook. Unzip it or save it again."
-        ) from None
-    filled = [title for title, table in sheets.items() if table.size]
-    if isinstance(sheet, int) and 0 <= sheet < len(sheets):
-        sheet = list(sheets)[sheet]
-    if sheet is None and len(filled) < 2:
-        sheet = (filled or list(sheets))[0]
-    if sheet not in sheets:
-        raise ValueError(f"{name} has the sheets {checks.listing(sheets)}. Choose one with sheet=.")
-    rows = sheets[sheet].to_numpy().tolist()
-    return [(line, [_spell(value) for value in row]) for line, row in enumerate(rows, 1)]
-
-
-def _spell(value: Any) -> str:
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        value = value.date()
-    return "" if pd.isna(value) else str(value)

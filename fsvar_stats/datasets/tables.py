@@ -1,15 +1,16 @@
 """Read any wide table of time series."""
 
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Source
-from fsvar_stats.datasets.layout import FRED_ROWS, find_table, stub
-from fsvar_stats.datasets.source import Grid, read_grid
+from fsvar_stats.datasets.grid import FRED_ROWS, stub
+from fsvar_stats.datasets.layout import Layout, find_table
+from fsvar_stats.datasets.source import read_grid
 
 _FRENCH_MARKS = (-99.99, -999.0)
 
@@ -17,6 +18,8 @@ _FRENCH_MARKS = (-99.99, -999.0)
 def read_panel(
     source: Source,
     *,
+    table: str | int | None = None,
+    date: str | int | Literal[False] | None = None,
     dayfirst: bool | None = None,
     decimal: Literal[".", ","] | None = None,
     na_values: Iterable[str | float] | None = None,
@@ -24,14 +27,20 @@ def read_panel(
     sheet: str | int | None = None,
     timeout: float = 30,
 ) -> pd.DataFrame:
-    """Read a CSV or xlsx table with dates in its first column and a series in each other.
+    """Read a CSV or xlsx table with a row for each date and a column for each series.
 
-    The encoding, separator, decimal mark and spelling of dates are detected, and title, footer
-    and empty rows are passed over. What cannot be settled is an error that names the line.
+    The encoding, separator, decimal mark, column of dates and their spelling are detected, and
+    title, footer and empty rows are passed over. Columns and sheets of text are left out with a
+    warning. What cannot be settled is an error that names the line.
 
     Parameters
     ----------
     source : path, URL or open file
+        It may be packed by zip or gzip.
+    table : str or int, optional
+        One of several stacked tables: its position from 0, its title, or a part of the title.
+    date : str, int or False, optional
+        The column of dates, by name or position from 0. False says that there is none.
     dayfirst : bool, optional
         Whether 01/02/1960 is in February. Needed only if the dates make sense both ways.
     decimal : {".", ","}, optional
@@ -43,14 +52,16 @@ def read_panel(
     encoding : str, optional
         For text that is not UTF-8, UTF-16 or cp1252.
     sheet : str or int, optional
-        For a workbook with several sheets.
+        For a workbook with several sheets of data.
     timeout : float
         Seconds to wait for a server.
 
     Returns
     -------
     DataFrame
-        Floats, oldest row first. A month, quarter or year is dated by its first day.
+        Floats, oldest row first. A month, quarter or year is dated by its first day. Dates that
+        share a UTC offset keep it, and those with several are in UTC. Rows without dates are
+        numbered.
 
     Examples
     --------
@@ -63,25 +74,19 @@ def read_panel(
     1960-04-01  2.25  3.0
     """
     grid = read_grid(source, encoding=encoding, sheet=sheet, timeout=timeout)
-    return panel_from_grid(grid, dayfirst, decimal, na_values)
+    return panel_from_layout(find_table(grid, table, date, na_values), dayfirst, decimal)
 
 
-def panel_from_grid(
-    grid: Grid, dayfirst: Any = None, decimal: Any = None, na_values: Any = None
-) -> pd.DataFrame:
-    """``read_panel``, for a file that has been fetched."""
-    dayfirst = None if dayfirst is None else checks.flag("dayfirst", dayfirst)
-    decimal = None if decimal is None else checks.choice("decimal", decimal, (".", ","))
-    marks = list(na_values) if pd.api.types.is_list_like(na_values) else [na_values]
-    layout = find_table(grid)
-    frame = layout.frame(dayfirst, decimal, {mark for mark in marks if isinstance(mark, str)})
+def panel_from_layout(layout: Layout, dayfirst: bool | None, decimal: str | None) -> pd.DataFrame:
+    """``read_panel``, for a table that has been found."""
+    grid, frame = layout.grid, layout.frame(dayfirst, decimal)
     if any(stub(row) == FRED_ROWS[0] for row in grid.rows[: layout.body[0]]):
         checks.warn(f"{grid.name} has transformation codes, which only read_fred applies.")
-    if na_values is None and (frame.to_numpy() == _FRENCH_MARKS[0]).any():
-        marks = list(_FRENCH_MARKS)
+    if layout.marks is None and (frame.to_numpy() == _FRENCH_MARKS[0]).any():
+        marked = np.isin(frame, _FRENCH_MARKS)
         checks.warn(
-            f"{np.isin(frame, marks).sum():,} cells of {grid.name} hold -99.99 or -999 and were "
-            "read as missing. Pass na_values=[-99.99, -999] to confirm, or [] to keep them."
+            f"{marked.sum():,} cells of {grid.name} hold -99.99 or -999 and were read as missing. "
+            "Pass na_values=[-99.99, -999] to confirm, or na_values=[] to keep them."
         )
-    numeric = [mark for mark in marks if mark is not None and not isinstance(mark, str)]
-    return frame.mask(np.isin(frame, numeric))
+        return frame.mask(marked)
+    return frame

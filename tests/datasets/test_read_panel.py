@@ -76,7 +76,9 @@ def test_monthly_dates(spelling):
     check(read(CLEAN.set_axis(DATES.strftime(spelling)).to_csv()))
 
 
-@pytest.mark.parametrize("spelling", ["{}Q{}", "{}-Q{}", "{} q{}", "{}:{}", "{}:0{}", "Q{1} {0}"])
+@pytest.mark.parametrize(
+    "spelling", ["{}Q{}", "{}-Q{}", "{} q{}", "{}:{}", "{}.{}", "{}:0{}", "Q{1} {0}"]
+)
 def test_quarterly_dates(spelling):
     dates = pd.date_range("1960-01-01", periods=15, freq="QS", name="date")
     labels = [spelling.format(date.year, date.quarter) for date in dates]
@@ -122,7 +124,7 @@ def test_options_settle_what_is_ambiguous():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (TEXT + "\nAnnual\ndate,a,b\n1960,1,2\n", "line 18.*stacks several tables"),
+        (TEXT + "\nAnnual\ndate,a,b\n1960,1,2\n", "stacks several tables.*line 18"),
         (TEXT + TEXT.partition("\n")[2], "line 17.*appears twice"),
         (TEXT.replace("1236.5", "12x"), "line 4, series b c: '12x' is not a number"),
         (TEXT.replace("1236.5", '"1236,5"'), "line 4.*decimal mark"),
@@ -133,7 +135,7 @@ def test_options_settle_what_is_ambiguous():
         (TEXT[:-12], "line 16.*cut off"),
         (TEXT.replace("b c", "Größe"), "repeats the names Größe"),
         (TEXT.partition("\n")[2], "no row of names"),
-        ("a,b\n1.5,2\n", "no rows that start with a date"),
+        ("a,b\nx,y\n", "no rows of numbers"),
         ("\n\n", "is empty"),
     ],
 )

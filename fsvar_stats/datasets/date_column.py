@@ -1,0 +1,233 @@
+"""Find the column that dates a file's rows, and put it first."""
+
+import datetime
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from fsvar_stats.data.checks import listing
+from fsvar_stats.data.dates import looks_like_date
+from fsvar_stats.datasets.grid import FRED_ROWS, Grid, cell_at, filled, matches, plain, stub
+from fsvar_stats.datasets.numbers import is_missing, looks_numeric
+
+_HEAD = 300
+_DATE = re.compile(r"(?<!to )\b(?:(?:sas|cal|obs|trade)?date(?:s|time)?|datum|fecha)\b|^month$")
+_PERIOD = re.compile(
+    r"year|yr|quarter|qtr|week|day|period|time|timestamp|time period|yyyy(?:mm)?(?:dd)?|yearmonth"
+    r"|jahr|monat|année|annee|mois|año|ano|anno"
+)
+_SERIAL = re.compile(r"(\d{2,5})(?:[.,]\d+)?")
+_CALENDAR_STEPS = (1, 7, 28, 29, 30, 31, 89, 90, 91, 92, 365, 366, 3600, 86400)
+WHICH_COLUMN = "Name the column of dates with date=, or pass date=False if there is none."
+
+
+def _words(heading: str) -> str:
+    return plain(re.sub(r"(?<=[a-z])(?=[A-Z])|[_.-]", " ", heading))
+
+
+def _says_date(heading: str) -> bool:
+    return _DATE.search(_words(heading)) is not None
+
+
+def says_time(heading: str) -> bool:
+    """Whether a heading such as "Date" or "year" promises dates."""
+    return _says_date(heading) or _PERIOD.fullmatch(_words(heading)) is not None
+
+
+def is_plainly_a_date(text: str) -> bool:
+    """A date that could not be a number, as 1960 and 196001 could."""
+    return looks_like_date(text) and not looks_numeric(text)
+
+
+def _as_floats(texts: list[str]) -> np.ndarray:
+    plainly = (text for text in texts if re.fullmatch(r"\d{1,20}(?:[.,]\d+)?", text))
+    return np.array([float(text.replace(",", ".")) for text in plainly])
+
+
+def runs_like_time(texts: list[str]) -> bool:
+    """Whether numbers move as serial dates, Unix times or fractional years do."""
+    values = _as_floats(texts)
+    if len(values) < max(len(texts), 3) or values.min() < 1000:
+        return False
+    steps = np.diff(values) * np.sign(values[-1] - values[0])
+    if values.max() < 3000 and np.ptp(steps) < 0.02 and 0 < steps.min() < 0.6:
+        return True
+    usual = np.isin(steps, _CALENDAR_STEPS) | np.isin(steps / 86400, _CALENDAR_STEPS)
+    return bool(steps.min() > 0 and usual.mean() > 0.6)
+
+
+@dataclass(frozen=True)
+class _Column:
+    """The top of a column: its heading, and its cells from the first number or date on."""
+
+    position: int
+    heading: str
+    cells: list[str]
+
+    @classmethod
+    def of(cls, head: list[list[str]], position: int) -> "_Column":
+        cells = [cell_at(row, position) for row in head]
+        valued = [looks_numeric(cell) or looks_like_date(cell) for cell in cells]
+        start = valued.index(True) if any(valued) else len(cells)
+        start = next((i for i, pair in enumerate(pairwise(valued)) if all(pair)), start)
+        above = [cell for cell in cells[:start] if stub([cell]) not in FRED_ROWS][:-4:-1]
+        timely = (cell for cell in above if says_time(cell) and len(cell.split()) < 5)
+        heading = next(timely, above[0] if above else "")
+        return cls(position, heading, [cell for cell in cells[start:] if cell])
+
+    def _mostly(self, found: list[bool]) -> bool:
+        return 2 * sum(found) > len(found)
+
+    @property
+    def serial(self) -> bool:
+        """Whether it holds a spreadsheet's days. Only five digits tell them from years."""
+        found = [match[1] for match in map(_SERIAL.fullmatch, self.cells) if match]
+        return any(len(days) == 5 for days in found) or (
+            len(found) > 12 and min(map(int, found)) > 2999
+        )
+
+    @property
+    def shaped(self) -> bool:
+        return self._mostly([looks_like_date(cell) for cell in self.cells])
+
+    @property
+    def spelt(self) -> bool:
+        return self._mostly([is_plainly_a_date(cell) for cell in self.cells])
+
+    @property
+    def certain(self) -> bool:
+        """Whether the cells are plainly dates, or the heading says that they are."""
+        by_heading = self.shaped if says_time(self.heading) else False
+        return self.spelt or by_heading or (_says_date(self.heading) and self.serial)
+
+    @property
+    def repeats(self) -> bool:
+        return any(one == other for one, other in pairwise(self.cells))
+
+
+def _numbers_are_dates(grid: Grid, column: _Column) -> bool:
+    """Whether 1960 or 196001, under a heading that does not tell, is a date and not a value."""
+    dates = [cell for cell in column.cells if looks_like_date(cell)]
+    values = _as_floats(dates)
+    if not column.shaped or not column.heading or len(values) < 3:
+        return column.shaped
+    gaps = np.diff(np.unique(values)).round(6)
+    months = np.where(values < 1e5, 1, np.where(values < 1e7, values, values // 100) % 100)
+    if ((months < 1) | (months > 12)).mean() > 0.2:
+        return False
+    if values.min() > 1e7 or 2 * max(Counter(gaps).values(), default=0) > len(gaps):
+        return True
+    steps = np.diff(values)
+    if len(dates) == len(column.cells) and ((steps > 0).all() or (steps < 0).all()):
+        raise ValueError(
+            f"{grid.name}: the column {column.heading!r} could hold dates or a series. "
+            f"{WHICH_COLUMN}"
+        )
+    return False
+
+
+def _detected(grid: Grid, head: list[list[str]]) -> _Column | None:
+    first = _Column.of(head, 0)
+    if first.certain and not first.repeats:
+        return first
+    probes = head[:: -max(1, len(head) // 7)]
+    timely = {j for row in head[:20] for j, cell in enumerate(row) if says_time(cell)}
+    spelt = {j for row in probes for j, cell in enumerate(row) if is_plainly_a_date(cell)}
+    others = [_Column.of(head, j) for j in sorted((timely | spelt) - {0})]
+    found = [column for column in [first, *others] if column.certain]
+    found = [column for column in found if not column.repeats] or found
+    named = [column for column in found if plain(column.heading) == "date"]
+    rival = named or (first.heading and any(c.spelt and not c.repeats for c in found))
+    if not rival and not first.repeats and _numbers_are_dates(grid, first):
+        return first
+    if len(found) > 1 and found[0] is not first:
+        if len(named) != 1:
+            raise ValueError(
+                f"{grid.name} has dates in the columns {listing(c.heading for c in found)}. "
+                "Choose one with date=."
+            )
+        return named[0]
+    if found:
+        return found[0]
+    dated = any(is_plainly_a_date(row[0]) and any(map(looks_numeric, row)) for row in grid.rows)
+    return first if dated or _numbers_are_dates(grid, first) else None
+
+
+def _named(grid: Grid, head: list[list[str]], date: str | int) -> _Column:
+    names = max(head, key=lambda row: sum(not looks_numeric(c) and not is_missing(c) for c in row))
+    found = matches("date", date, names)
+    for row in head if isinstance(date, str) and not date.isdecimal() else []:
+        found = found or matches("date", date, row)
+    if not found and str(date).isdecimal() and int(date) < max(map(len, head)):
+        found = [int(date)]
+    if len(found) != 1:
+        raise ValueError(
+            f"date={date!r} does not name one column of {grid.name}, which has "
+            f"{listing(filter(None, names))}."
+        )
+    return _Column.of(head, found[0])
+
+
+def _from_serials(grid: Grid, column: _Column) -> Grid:
+    """Days since the spreadsheet's epoch, in the first column, as ISO dates."""
+    days = _as_floats([row[0] for row in grid.rows if _SERIAL.fullmatch(row[0])])
+    # Shorter numbers are days only if the column runs on from them; else they may be years.
+    least = 61 if ((days > 2999) & (days < 10400)).any() else 10000
+    rows = []
+    for row in grid.rows:
+        if _SERIAL.fullmatch(row[0]) and (count := _as_floats(row[:1])[0]) >= least:
+            moment = grid.epoch + datetime.timedelta(seconds=round(count * 86400))
+            row = [str(moment), *row[1:]]
+        elif _SERIAL.fullmatch(row[0]) and any(map(looks_numeric, row[1:])):
+            raise ValueError(
+                f"{grid.name}: {row[0]!r} stands among the serial dates of {column.heading!r}. "
+                "Write dates as 1960-01-31."
+            )
+        rows.append(row)
+    return replace(grid, rows=rows)
+
+
+def _joined(grid: Grid, year: _Column) -> Grid:
+    """Years in the first column, with the quarters, or months and days, that stand beside them."""
+    top = next((i for i, row in enumerate(grid.rows) if row[0] == year.heading), 0)
+    names = [plain(cell) for cell in grid.rows[top]]
+    for units in (["month", "day"], ["month"], ["quarter"], ["qtr"]):
+        if set(units) <= set(names[1:]):
+            break
+    else:
+        return grid
+    parts, rows = [names.index(unit, 1) for unit in units], grid.rows[:top]
+    for row in grid.rows[top:]:
+        date = row[0]
+        if re.fullmatch(r"\d{4}(?:\.0)?", date):
+            cells = [cell.removesuffix(".0") for cell in (date, *(cell_at(row, j) for j in parts))]
+            date = "-".join(cells) if "month" in units else f"{cells[0]}Q{cells[1].lstrip('Qq')}"
+        rows.append([date, *(cell for j, cell in enumerate(row) if j and j not in parts)])
+    return replace(grid, rows=rows)
+
+
+def _moved(row: list[str], position: int) -> list[str]:
+    """A title or a footer, such as "Source: a bureau, 2020", stays as it is."""
+    date, rest = cell_at(row, position), row[:position] + row[position + 1 :]
+    wordy = not looks_numeric(row[0]) and not is_missing(row[0])
+    note = wordy and (filled(rest) == 1 or ": " in row[0])
+    return row if note and (not date or looks_numeric(date)) else [date, *rest]
+
+
+def dates_first(grid: Grid, date: str | int | Literal[False] | None) -> Grid | None:
+    """The grid with its dates in the first column, or None if it has no dates."""
+    if date is False:
+        return None
+    head = [row for row in grid.rows if filled(row) > 1][:_HEAD] or grid.rows[:_HEAD]
+    column = _detected(grid, head) if date is None else _named(grid, head, date)
+    if column is None:
+        return None
+    if column.position:
+        grid = replace(grid, rows=[_moved(row, column.position) for row in grid.rows])
+    if column.serial and (date is not None or _says_date(column.heading)):
+        return _from_serials(grid, column)
+    return _joined(grid, column) if column.repeats and plain(column.heading) == "year" else grid

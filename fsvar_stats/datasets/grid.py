@@ -1,0 +1,83 @@
+"""A file's cells as text, before anything is known of what they mean."""
+
+import datetime
+import numbers
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+FRED_ROWS = ("transform", "factors")
+EPOCH = datetime.datetime(1899, 12, 30)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows that hold anything, as trimmed text, each with its line number.
+
+    ``separator`` is empty for a workbook. ``epoch`` is day 0 of a spreadsheet's serial dates.
+    """
+
+    name: str
+    rows: list[list[str]]
+    lines: list[int]
+    separator: str
+    epoch: datetime.datetime = EPOCH
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        numbered: Iterable[tuple[int, list[str]]],
+        separator: str,
+        epoch: datetime.datetime = EPOCH,
+    ) -> "Grid":
+        """The grid of these lines, without empty rows or an empty left margin."""
+        rows, lines = [], []
+        for line, cells in numbered:
+            # A subclass of str marks a stored number, and trimming would lose the mark.
+            row = [c.replace("\u200b", "").strip() if type(c) is str else c for c in cells]
+            if any(row):
+                rows.append(row)
+                lines.append(line)
+        margin = min((next(j for j, cell in enumerate(row) if cell) for row in rows), default=0)
+        return cls(
+            name, [row[margin:] for row in rows] if margin else rows, lines, separator, epoch
+        )
+
+    def place(self, row: int) -> str:
+        """Where a row stands, for messages."""
+        return f"{self.name}, line {self.lines[row]}"
+
+    def part(self, start: int, stop: int) -> "Grid":
+        """Some of the rows."""
+        return replace(self, rows=self.rows[start:stop], lines=self.lines[start:stop])
+
+
+def cell_at(row: list[str], column: int) -> str:
+    """A row may omit its trailing empty cells."""
+    return row[column] if column < len(row) else ""
+
+
+def filled(row: list[str]) -> int:
+    """How many cells hold anything."""
+    return len(row) - row.count("")
+
+
+def stub(row: list[str]) -> str:
+    """A row's first cell, without case or a colon."""
+    return row[0].lower().rstrip(": ")
+
+
+def plain(text: str) -> str:
+    """Text without case or repeated spaces."""
+    return " ".join(text.casefold().split())
+
+
+def matches(argument: str, wanted: object, titles: Sequence[str]) -> list[int]:
+    """The positions that a title or a position stands for. Digits are tried as a title first."""
+    if isinstance(wanted, bool) or not isinstance(wanted, str | numbers.Integral):
+        raise TypeError(f"{argument} must be a name or a position from 0; got {wanted!r}.")
+    if not isinstance(wanted, str):
+        return [int(wanted)] if 0 <= int(wanted) < len(titles) else []
+    found = [i for i, title in enumerate(titles) if title == wanted]
+    found = found or [i for i, title in enumerate(titles) if plain(title) == plain(wanted)]
+    return found or (matches(argument, int(wanted), titles) if wanted.isdecimal() else [])

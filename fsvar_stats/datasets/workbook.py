@@ -1,0 +1,106 @@
+"""Read the sheet of an xlsx workbook that holds the data."""
+
+import datetime
+import io
+import re
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from fsvar_stats.data import checks
+from fsvar_stats.data.dates import looks_like_date
+from fsvar_stats.data.optional import require
+from fsvar_stats.datasets.grid import Grid, matches
+from fsvar_stats.datasets.numbers import Stored, is_missing, looks_numeric
+
+_LAST_ROW, _FEWEST_CELLS = 2**20, 2**23
+_NOTES = re.compile(r"read[ _-]?me|about|info|metadata|documentation", re.I)
+_UNCALCULATED = re.compile(rb'<c (?![^<>]*t="str")[^<>]*><f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+
+
+class _TooSparse(Exception):
+    """Cells lie so far out that the empty ones before them would fill the memory."""
+
+
+@contextmanager
+def _parsing(name: str) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except _TooSparse:
+        raise ValueError(
+            f"{name} has cells far outside its table. Delete them, or save the table as CSV."
+        ) from None
+    except Exception as error:  # openpyxl passes on whatever a damaged part causes
+        raise ValueError(f"{name} is not a whole xlsx workbook. Save it again.") from error
+
+
+def read_sheet(name: str, parts: dict[str, bytes], sheet: str | int | None) -> Grid:
+    """The sheet asked for or, by default, the only one that holds a table."""
+    openpyxl = require("openpyxl", "all")
+    file = io.BytesIO()
+    with _parsing(name):
+        # openpyxl gets the parts as they were measured, and so unpacks nothing itself.
+        with zipfile.ZipFile(file, "w") as archive:
+            for path, content in parts.items():
+                if b"<!ENTITY" in content:
+                    raise ValueError("No spreadsheet writes XML entities.")
+                archive.writestr(path, content)
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        sheets = book.worksheets
+    titles = [str(one.title) for one in sheets]
+    choose = f"{name} has the sheets {checks.listing(titles, 30)}. Choose one with sheet=."
+    wanted = range(len(sheets)) if sheet is None else matches("sheet", sheet, titles)[:1]
+    if not wanted:
+        raise ValueError(choose)
+    grids, room = {}, [max(_FEWEST_CELLS, file.getbuffer().nbytes)]
+    with _parsing(name):
+        for i in wanted:
+            sheets[i].reset_dimensions()  # some programs write wrong ones
+            grids[titles[i]] = Grid.of(name, _rows(sheets[i].rows, room), "", book.epoch)
+    used = [title for title, grid in grids.items() if grid.rows] or list(grids)[:1]
+    if len(used) > 1:
+        tables = [t for t in used if not _NOTES.fullmatch(t.strip()) and _holds_a_table(grids[t])]
+        if len(tables) != 1:
+            raise ValueError(choose)
+        checks.warn(
+            f"Read the sheet {tables[0]} of {name}, and left out "
+            f"{checks.listing(t for t in used if t != tables[0])} as notes. Pass sheet= to confirm."
+        )
+        used = tables
+    path = getattr(sheets[titles.index(used[0])], "_worksheet_path", "")
+    if _UNCALCULATED.search(parts.get(path, b"")):
+        checks.warn(
+            f"{name} has formulas that were never calculated, and were read as missing. Open it "
+            "in a spreadsheet and save it."
+        )
+    return grids[used[0]]
+
+
+def _rows(rows: Iterable[tuple], room: list[int]) -> Iterator[tuple[int, list[str]]]:
+    """Numbered rows of text. ``room`` counts down the cells that the workbook may still have."""
+    for line, row in enumerate(rows, 1):
+        room[0] -= len(row) + 1
+        if line > _LAST_ROW or room[0] < 0:
+            raise _TooSparse
+        if row:
+            yield line, ["#N/A" if cell.data_type == "e" else _spell(cell.value) for cell in row]
+
+
+def _spell(value: object) -> str:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Stored(int(value) if value % 1 == 0 else value)
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        value = value.date()
+    return "" if value is None else str(value)
+
+
+def _holds_a_table(grid: Grid) -> bool:
+    """Whether it is mostly numbers, or has rows of a date and a number."""
+    rows = [[cell for cell in row if not is_missing(cell)] for row in grid.rows[:300]]
+    values = [
+        [cell for cell in row if looks_numeric(cell) or looks_like_date(cell)] for row in rows
+    ]
+    dated = any(len(row) > 1 and any(map(looks_like_date, row)) for row in values)
+    return dated or 2 * sum(map(len, values)) > sum(map(len, rows))
