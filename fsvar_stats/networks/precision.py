@@ -1,13 +1,13 @@
 """A sparse inverse of the innovations' covariance, tuned on held-out rows."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from fsvar_stats.networks.clime import clime_columns, symmetrise
+from fsvar_stats.networks.glasso import graphical_lasso
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.numerics.parallel import Workers
 from fsvar_stats.numerics.var import covariance
@@ -15,6 +15,7 @@ from fsvar_stats.numerics.var import covariance
 MOST_SERIES = {"clime": 500, "glasso": 2_000}
 _LARGEST_LEVEL, _LEVELS = 0.7, 6
 _BLOCKS, _HELD_OUT = 12, 4  # every fourth of twelve blocks of rows is held out
+_FARTHEST = 5.0  # standard deviations
 
 
 @dataclass(frozen=True)
@@ -29,20 +30,6 @@ class Precision:
     relaxed: Bools
 
 
-def _graphical_lasso(correlation: Floats, level: float) -> Floats | None:
-    from sklearn.covariance import graphical_lasso  # slow to import, and rarely needed
-    from sklearn.exceptions import ConvergenceWarning
-
-    if len(correlation) == 1:
-        return correlation
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", ConvergenceWarning)
-        try:
-            return graphical_lasso(correlation, level, tol=1e-3, enet_tol=1e-7, max_iter=500)[1]
-        except (FloatingPointError, ConvergenceWarning):
-            return None
-
-
 def _estimates(
     rows: Floats, loadings: Floats, method: str, levels: list[float], workers: Workers
 ) -> Iterator[Precision]:
@@ -53,7 +40,7 @@ def _estimates(
         raw = map(symmetrise, columns)
     else:
         met = np.repeat(np.array(levels)[:, None], len(correlation), axis=1)
-        raw = (_graphical_lasso(correlation, level) for level in levels)  # type: ignore[assignment]
+        raw = (graphical_lasso(correlation, level) for level in levels)  # type: ignore[assignment]
     for matrix, level, bounds in zip(raw, levels, met, strict=True):
         if matrix is not None:
             np.fill_diagonal(matrix, np.maximum(np.diag(matrix), 1e-3))
@@ -61,6 +48,17 @@ def _estimates(
             # Shrinkage distorts the variances. Restoring them leaves partial correlations alone.
             implied = covariance.to_correlation(np.linalg.inv(matrix))[1]
             yield Precision(matrix * implied / factors, level, bounds > level)
+
+
+def _tamed(held: Floats, rest: Floats) -> Floats:
+    """Each held-out row, shrunk until no cell lies far out by the spread of the other rows.
+
+    Otherwise one outlier decides the Gaussian score, always for the sparsest estimate. Shrinking
+    a whole row keeps the relations between its cells.
+    """
+    reach = _FARTHEST * np.sqrt(np.mean(rest**2, axis=0))
+    excess = np.divide(np.abs(held), reach, out=np.zeros(held.shape), where=reach > 0)
+    return held / excess.max(axis=1, initial=1.0, keepdims=True)
 
 
 def estimate_precision(
@@ -75,8 +73,9 @@ def estimate_precision(
     levels = np.geomspace(_LARGEST_LEVEL, floor, _LEVELS).tolist()
     if level is None:
         held = np.arange(nobs) * _BLOCKS // nobs % _HELD_OUT == 1
+        scored = _tamed(rows[held], rows[~held])
         scores = {
-            fit.level: covariance.deviance(rows[held], np.linalg.inv(fit.matrix), loadings)
+            fit.level: covariance.deviance(scored, np.linalg.inv(fit.matrix), loadings)
             for fit in _estimates(rows[~held], loadings, method, levels, workers)
         }
         level = min(scores, key=scores.__getitem__, default=_LARGEST_LEVEL)
