@@ -2,6 +2,7 @@
 
 import ast
 import builtins
+import copy
 import inspect
 import re
 from collections.abc import Iterator, Mapping
@@ -39,6 +40,11 @@ class Formula:
     constants: dict[str, Any]
     functions: dict[str, Any] = field(default_factory=dict, metadata={"saved": False})
     factors: tuple[str, ...] = ()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Formula":
+        """The functions are shared: among them are modules, which cannot be copied."""
+        data, constants = copy.deepcopy((self.data, self.constants), memo)
+        return replace(self, data=data, constants=constants, functions=dict(self.functions))
 
     def on(self, data: pd.DataFrame) -> "Formula":
         """The same formula on other data."""
