@@ -1,6 +1,7 @@
 """Simulate the model, with the random designs of the paper's section on numerical results."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -49,6 +50,7 @@ def simulate(
     sigma_sparsity: int = 1,
     loadings: Literal["dense", "half", "block"] = "dense",
     radius: float = 0.8,
+    own_lags: bool = False,
     rng: Seed | None = None,
 ) -> Simulation:
     """Draw a model at random, and a panel from it.
@@ -73,6 +75,11 @@ def simulate(
         series its own half of the factors, independent of the others.
     radius : float
         The largest root of each VAR, below 1.
+    own_lags : bool
+        Scale the draws to a largest root of ``radius`` before 0.4 is added, so that most series
+        keep their own first lag. Added to the raw draws, 0.4 keeps hardly more own lags than
+        chance would. The paper can be read either way. A seed gives both the same factors,
+        loadings and innovations.
     rng : seed or Generator, optional
 
     Examples
@@ -90,6 +97,7 @@ def simulate(
     block = checks.count("sigma_sparsity", sigma_sparsity, 1)
     checks.choice("loadings", loadings, _LOADINGS)
     radius = checks.number("radius", radius, positive=True, most=0.999)
+    own_lags = checks.flag("own_lags", own_lags)
     cells = neqs * max(nobs, neqs * max(p, 1))
     limits.check_cells("The simulation", cells, "Use fewer rows, series or lags.")
     random = checks.generator(rng)
@@ -103,7 +111,8 @@ def simulate(
         weights *= (np.arange(neqs) >= neqs // 2)[:, None] == group
     linked = np.tile(group[:, None] == group, q)
     factor_coef = _with_radius(sparse.csr_array(random.standard_t(3, (r, r * q)) * linked), radius)
-    coef = _with_radius(_sparse_coefficients(neqs, p, sparsity, random), radius)
+    draws = _draws(neqs, p, radius if own_lags else None, random)
+    coef = _with_radius(_sparse_coefficients(draws, neqs, p, sparsity), radius)
     burn = max(100, math.ceil(math.log(1e-6) / math.log(radius)))
     u, sigma_u = _innovations(burn + nobs, r, math.ceil(r / 2) if halves else r, random)
     v, sigma_v = _innovations(burn + nobs, neqs, block, random)
@@ -122,16 +131,25 @@ def simulate(
     )
 
 
+def _draws(
+    width: int, lags: int, radius: float | None, random: np.random.Generator
+) -> Iterable[Floats]:
+    """The rows of a dense (A_1, ..., A_p): one at a time, or all scaled to a largest root."""
+    if radius is None:
+        return (random.standard_t(3, width * lags) for _ in range(width))
+    dense = sparse.csr_array(random.standard_t(3, (width, width * lags)))
+    return _with_radius(dense, radius).toarray()
+
+
 def _sparse_coefficients(
-    width: int, lags: int, most: int, random: np.random.Generator
+    draws: Iterable[Floats], width: int, lags: int, most: int
 ) -> sparse.csr_array:
-    """Keep the largest draws in each row, and then the largest of those in each column."""
+    """Add 0.4 I; keep the largest entries in each row, then the largest of those in each column."""
     if lags == 0:
         return sparse.csr_array((width, 0))
     kept = min(most, width * lags)
     columns, values = np.empty((width, kept), dtype=int), np.empty((width, kept))
-    for i in range(width):
-        row = random.standard_t(3, width * lags)
+    for i, row in enumerate(draws):
         row[i] += 0.4
         columns[i] = np.argpartition(-np.abs(row), kept - 1)[:kept]
         values[i] = row[columns[i]]

@@ -1,5 +1,7 @@
 """The paper's Table 1, on a random sample of its 2,352 set-ups, with fit_average added.
 
+Each set-up is drawn from one seed under both readings of the paper's coefficients.
+
 python -m tests.benchmarks.paper_simulation [SET-UPS FOR EACH T] [FIGURE]
 """
 
@@ -18,6 +20,7 @@ from tests.benchmarks.common import header, row
 
 TEST_ROWS = 10_000
 MODELS = ["ar", "sparse-var", "factor-ar", "average"]
+READINGS = {"default": False, "own_lags=True": True}
 
 
 def set_ups():
@@ -57,31 +60,45 @@ def relative_errors(length, options, seed):
     return msfe[:-1] / msfe[-1]
 
 
+def study(length, count):
+    """One row per set-up, and one column per reading and model."""
+    everything, ratios = list(set_ups()), []
+    picks = np.sort(np.random.default_rng(length).choice(len(everything), count, False))
+    for i in picks:
+        options = everything[i][1]
+        both = [relative_errors(length, options | {"own_lags": o}, i) for o in READINGS.values()]
+        ratios.append(np.concatenate(both))
+    index = pd.MultiIndex.from_tuples([everything[i][0] for i in picks], names=["p", "k"])
+    return pd.DataFrame(ratios, index, pd.MultiIndex.from_product([READINGS, MODELS]))
+
+
 def plot(found, path):
     figure = Figure(figsize=(10, 9), layout="constrained")
-    groups = found.reset_index().groupby(["T", "p", "k"]).size()
+    groups = found.groupby(level=["T", "p", "k"]).size()
     edges = np.r_[0, groups.cumsum()]
-    for ax, name in zip(figure.subplots(len(MODELS), sharex=True), MODELS, strict=True):
-        ax.plot(found[name].to_numpy(), ".", markersize=3)
+    axes = figure.subplots(len(MODELS), sharex=True)
+    for ax, name in zip(axes, MODELS, strict=True):
+        for reading, marker in zip(READINGS, ".x", strict=True):
+            ax.plot(found[reading, name].to_numpy(), marker, markersize=4, label=reading)
         ax.axhline(1, color="black", linewidth=0.7)
         ax.vlines(edges, 0.5, 4, color="grey", linewidth=0.4)
         ax.set(yscale="log", ylim=(0.6, 4), xlim=(0, edges[-1]), ylabel=f"{name} / local")
         ax.set_yticks([0.7, 1, 1.5, 2, 3], ["0.7", "1", "1.5", "2", "3"])
         ax.minorticks_off()
+    axes[-1].legend(loc="upper right")
     labels = [f"T={t}\np={p}" + f"\nk={k}" * (p > 0) for t, p, k in groups.index]
     ax.set_xticks((edges[1:] + edges[:-1]) / 2, labels, fontsize=8)
     figure.savefig(path, dpi=80)
 
 
-def main(count=300, figure=None):
-    everything, found = list(set_ups()), {}
-    header("T", *MODELS)
+def main(count=100, figure=None):
+    found = {}
+    header("T", "reading", *MODELS)
     for length in (100, 200):
-        picks = np.sort(np.random.default_rng(length).choice(len(everything), int(count), False))
-        ratios = [relative_errors(length, everything[i][1], i) for i in picks]
-        index = pd.MultiIndex.from_tuples([everything[i][0] for i in picks], names=["p", "k"])
-        found[length] = table = pd.DataFrame(ratios, index, MODELS)
-        row(length, *(f"{c.mean():.3f} ({c.sem():.3f})" for _, c in table.items()))
+        found[length] = table = study(length, int(count))
+        for reading in READINGS:
+            cells = (f"{c.mean():.3f} ({c.sem():.3f})" for _, c in table[reading].items())
+            row(length, reading, *cells)
     if figure:
         plot(pd.concat(found, names=["T"]), figure)
 
