@@ -178,8 +178,15 @@ class BacktestResults(Saveable, tag="backtest"):
         )
 
     def plot(self, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:
-        """Each series' relative error, by model and horizon."""
-        benchmark, relative = self._record.benchmark, self.relative_msfe
+        """Each series' relative error, by model and horizon.
+
+        With one target, each model's gain in squared error over the benchmark, summed over time.
+        """
+        benchmark, targets = self._record.benchmark, self._record.targets
+        if len(targets) == 1:
+            errors = self.errors.droplevel("series")
+            return forecast_plots.cumulated_gains(errors, benchmark, str(targets[0]), ax, fig)
+        relative = self.relative_msfe
         shown = relative.drop(columns=benchmark) if relative.shape[1] > 1 else relative
         return forecast_plots.relative_errors(shown, benchmark, ax, fig)
 

@@ -328,7 +328,10 @@ class FactorAugmentedRegressionResults(Saveable, OLSHabits, tag="regression"):
     def plot_coefs(
         self, alpha: float = 0.05, *, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
-        """The coefficients and the selected series' de-biased estimates, with intervals."""
+        """The coefficients and the selected series' de-biased estimates, with intervals.
+
+        A panel with more than 40 shows the 40 most significant.
+        """
         fixed = self.conf_int(alpha).set_axis(["lower", "upper"], axis=1)
         selected = inference.selected_table(self._record, alpha)
         groups = plots.coefficient_groups(

@@ -47,6 +47,12 @@ def panels(
     return axes[0].figure, axes[:count]
 
 
+def share_rows(ax: Any) -> bool:
+    """Whether the caller's axes share one y axis, so that they cannot name different rows."""
+    first, *others = np.ravel(ax)
+    return any(first.get_shared_y_axes().joined(first, other) for other in others)
+
+
 def plain(name: Any, most: int = 28) -> str:
     """A name that matplotlib will not read as mathematics."""
     text = " ".join(str(name).split())
@@ -71,16 +77,25 @@ def time_axis(index: pd.Index) -> Any:
     return index.to_numpy() if index.dtype.kind in "iuf" else np.arange(len(index))
 
 
+def date_ticks(axis: Any) -> None:
+    """Short dates that do not run into each other. An axis of row numbers is left alone."""
+    dates, locator = require("matplotlib.dates", "plot"), axis.get_major_locator()
+    if isinstance(locator, dates.AutoDateLocator):
+        locator = dates.AutoDateLocator(minticks=3, maxticks=9)
+        axis.set_major_locator(locator)
+        axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
 def whole_ticks(axis: Any) -> None:
     """Ticks at whole numbers only."""
-    axis.get_major_locator().set_params(integer=True)
+    axis.get_major_locator().set_params(integer=True, min_n_ticks=1)
 
 
-def group_colours(groups: pd.Series) -> dict[str, Any]:
-    """A colour for each group, in their order. None is grey, which means insignificant."""
+def distinct_colours(names: Iterable[str]) -> dict[str, Any]:
+    """A colour for each name, in their order. Never grey, which means insignificant."""
     maps = require("matplotlib", "plot").colormaps
     palette = [c for c in (*maps["tab10"].colors, *maps["tab20b"].colors[::2]) if np.ptp(c) > 0.05]
-    return {name: palette[i % len(palette)] for i, name in enumerate(groups.unique())}
+    return {name: palette[i % len(palette)] for i, name in enumerate(dict.fromkeys(names))}
 
 
 def by_group(groups: pd.Series) -> Any:
@@ -88,22 +103,26 @@ def by_group(groups: pd.Series) -> Any:
     return np.argsort(pd.factorize(groups)[0], kind="stable")
 
 
+def _across(fig: Any, labels: list[str]) -> int:
+    """How many of a legend's entries fit side by side."""
+    return max(1, int(fig.get_figwidth() / (0.65 + 0.065 * max(map(len, labels)))))
+
+
 def group_legend(fig: Any, panel: Any, colours: dict[str, Any], whole: bool) -> None:
     """Below the ``whole`` figure if that is ours to lay out, or else inside a panel."""
     marks = [panel.plot([], [], "s", color=colour)[0] for colour in colours.values()]
     labels, style = [" " + plain(name, 40) for name in colours], {"frameon": False, "fontsize": 8}
     if whole:
-        fig.legend(marks, labels, loc="outside lower center", ncols=3, **style)
+        fig.legend(marks, labels, loc="outside lower center", ncols=_across(fig, labels), **style)
     else:
         panel.legend(marks, labels, **style)
 
 
 def legend_below(fig: Any, panel: Any, whole: bool) -> None:
-    """A panel's legend in one row: below the ``whole`` figure if that is ours, or else inside."""
+    """A panel's legend: below the ``whole`` figure if that is ours, or else inside."""
     marks, labels = panel.get_legend_handles_labels()
     if whole:
-        fig.legend(
-            marks, labels, loc="outside lower center", ncols=len(marks), frameon=False, fontsize=9
-        )
+        style = {"ncols": _across(fig, labels), "frameon": False, "fontsize": 9}
+        fig.legend(marks, labels, loc="outside lower center", **style)
     else:
         panel.legend(marks, labels, fontsize=8)

@@ -12,7 +12,9 @@ from fsvar_stats.report.canvas import (
     BLUE,
     MOST_LABELS,
     ORANGE,
-    group_colours,
+    date_ticks,
+    distinct_colours,
+    legend_below,
     panels,
     plain,
     time_axis,
@@ -33,24 +35,25 @@ def chords(
     group = dict.fromkeys(graph, "") if groups is None else groups.to_dict()
     order = list(dict.fromkeys(group.values()))
     nodes = sorted((node for node in graph if node in shown), key=lambda n: order.index(group[n]))
-    colour = group_colours(pd.Series(order))
+    colour = distinct_colours(order)
     place = networkx.circular_layout(nodes) if len(nodes) > 1 else {nodes[0]: np.array([1.0, 0])}
-    fig, (panel,) = panels(ax, fig, 1, 1, (11, 11.6) if len(nodes) > 40 else (7.5, 8))
+    ours = ax is None and fig is None
+    fig, (panel,) = panels(ax, fig, 1, 1, (11, 12) if len(nodes) > 40 else (7.5, 8.6))
 
     edges = sorted(graph.subgraph(nodes).edges(data="weight"), key=lambda edge: edge[2])
     if len(edges) > _MOST_EDGES:
         title += f"\nthe {_MOST_EDGES:,} strongest of {len(edges):,} edges"
     for source, target, weight in edges[-_MOST_EDGES:]:
-        start, end = place[source], place[target]
+        start, end, share = place[source], place[target], weight / edges[-1][2]
         bend = (start + end) / 2 * max(0.88 - 0.45 * np.linalg.norm(start - end), 0)
         curve = matplotlib.path.Path([0.985 * start, bend, 0.985 * end], [1, 3, 3])
         chord = matplotlib.patches.FancyArrowPatch(
             path=curve,
             arrowstyle="-|>" if graph.is_directed() else "-",
             mutation_scale=7,
-            linewidth=0.4 + 1.6 * weight / edges[-1][2],
+            linewidth=0.4 + 1.6 * share,
             color=colour[group[source]] if group[source] == group[target] else "0.25",
-            alpha=0.65,
+            alpha=0.65 if len(edges) <= 200 else 0.25 + 0.6 * share,
         )
         panel.add_patch(chord)
     for node in nodes:
@@ -67,8 +70,14 @@ def chords(
     if groups is not None:
         marks = [panel.plot([], [], "o", color=colour[name])[0] for name in order]
         labels = [" " + plain(name, 40) for name in order]
-        style = {"ncols": 4, "frameon": False, "fontsize": 8, "bbox_to_anchor": (0.5, 0)}
-        panel.legend(marks, labels, loc="upper center", **style)
+        if any(group[source] != group[target] for source, target, _ in edges[-_MOST_EDGES:]):
+            marks += panel.plot([], [], color="0.25")
+            labels.append(" edge between groups")
+        style = {"ncols": 5 if ours and len(nodes) > 40 else 3, "frameon": False, "fontsize": 8}
+        if ours:
+            fig.legend(marks, labels, loc="outside lower center", **style)
+        else:
+            panel.legend(marks, labels, loc="upper center", bbox_to_anchor=(0.5, 0), **style)
     panel.set(xlim=(-1.36, 1.36), ylim=(-1.36, 1.36), aspect="equal", title=title)
     panel.set_axis_off()
     return fig
@@ -84,16 +93,19 @@ def rolling(
 ) -> Figure:
     """Shares over time in percent, and below them a panel for each column of ``net``."""
     count, time = 1 + net.shape[1], time_axis(total.index)
+    ours = ax is None and fig is None
     fig, axes = panels(ax, fig, count, 1, (9, 2 + 1.8 * count), sharex=True)
     axes[0].plot(time, 100 * total.to_numpy(), color=BLUE, label="total: from other series")
     if common.any():
         axes[0].plot(time, 100 * common.to_numpy(), color=ORANGE, label="from the factors")
-        axes[0].legend(frameon=False, fontsize=9)
+        legend_below(fig, axes[0], ours)
     axes[0].set(title=title, ylabel="% of the variance")
     for panel, (name, path) in zip(axes[1:], net.items(), strict=True):
         panel.fill_between(time, 100 * path.to_numpy(), color=BLUE, alpha=0.6, linewidth=0)
         panel.axhline(0, color="black", linewidth=0.6)
-        panel.set_title(f"{plain(name)}, net", fontsize=9)
+        panel.set_title(f"{plain(name)}, net: given less received", fontsize=9)
         panel.set_ylabel("%")
+    for panel in axes:
+        date_ticks(panel.xaxis)
     axes[-1].set_xlabel("end of the window")
     return fig

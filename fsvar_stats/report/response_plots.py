@@ -1,6 +1,7 @@
 """Plots of responses to shocks, and of variance shares."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
@@ -9,9 +10,10 @@ import numpy as np
 
 from fsvar_stats.data.aliases import Axes, Figure
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.report.canvas import BLUE, GREY, ORANGE, legend_below, panels, plain, whole_ticks
+from fsvar_stats.report.canvas import BLUE, ORANGE, legend_below, panels, plain, whole_ticks
 
 _MOST_PANELS = 144
+_OWN = "#e8d3b0"
 _OBSERVED = "#009E73", "#CC79A7", "#F0E442", "#56B4E9", "#000000"
 
 
@@ -28,7 +30,9 @@ def grid(
     count, ours = len(labels), ax is None and fig is None
     if count > _MOST_PANELS:
         raise ValueError(f"A plot shows at most {_MOST_PANELS} responses; got {count}. Name fewer.")
-    size = max(0.8 + 2.9 * columns, 5.5), max(1.3 + 2 * math.ceil(count / columns), 3.8)
+    rows, narrow = math.ceil(count / columns), columns > 4
+    width, height = max(min(2.9, 12 / columns), 1.6), 1.5 if narrow or rows > 4 else 2
+    size = max(0.8 + width * columns, 5.5), max(1.3 + height * rows, 3.8)
     fig, axes = panels(ax, fig, count, columns, size)
     periods = np.arange(len(values))
     for i, (panel, label) in enumerate(zip(axes, labels, strict=True)):
@@ -40,13 +44,17 @@ def grid(
         panel.plot(
             periods, values[:, i], "-" if len(periods) > 1 else "o", color=BLUE, label="estimate"
         )
-        panel.set_title("\n".join(plain(line, 36) for line in label.splitlines()), fontsize=9)
-        panel.tick_params(labelsize=8)
-        panel.ticklabel_format(axis="y", scilimits=(-4, 5), useOffset=False)
+        lines = label.splitlines()
+        if narrow:
+            lines = [part for line in lines for part in textwrap.wrap(line, 20)]
+        panel.set_title("\n".join(plain(line, 36) for line in lines), fontsize=8 if narrow else 9)
+        panel.tick_params(labelsize=7 if narrow else 8)
+        panel.ticklabel_format(axis="y", scilimits=(-3 if narrow else -4, 5), useOffset=False)
+        panel.yaxis.get_offset_text().set_fontsize(7 if narrow else 8)
         panel.margins(x=0)
         whole_ticks(panel.xaxis)
         if i >= count - columns:
-            panel.set_xlabel("periods after the shock", fontsize=8)
+            panel.set_xlabel("periods" if narrow else "periods after the shock", fontsize=8)
     if bands:
         legend_below(fig, axes[0], ours)
     if ax is None:
@@ -64,19 +72,23 @@ def variance_shares(
 ) -> Figure:
     """``parts`` is series x steps x (estimated factors, each of ``observed``, own, others)."""
     ours = ax is None and fig is None
-    fig, axes = panels(ax, fig, len(names), 2, (9, 1.2 + 2.2 * math.ceil(len(names) / 2)))
+    columns = 2 if len(names) <= 4 else 3
+    size = 3 + 3 * min(len(names), columns), 1.4 + 2.2 * math.ceil(len(names) / columns)
+    fig, axes = panels(ax, fig, len(names), columns, size)
     steps = np.arange(1, parts.shape[1] + 1)
     colours = [
         ("the estimated factors" if observed else "the factors", BLUE),
         *zip(map(plain, observed), cycle(_OBSERVED)),
-        ("its own shock", GREY),
+        ("its own shock", _OWN),
         ("other series' shocks", ORANGE),
     ]
     for panel, name, shares in zip(axes, names, parts, strict=True):
         for k, (label, colour) in enumerate(colours):
             below = shares[:, :k].sum(axis=1)
-            panel.bar(steps, shares[:, k], bottom=below, color=colour, label=label)
+            panel.bar(steps, shares[:, k], 1, bottom=below, color=colour, label=label)
         panel.set(title=plain(name), xlabel="steps ahead", ylim=(0, 1))
+        panel.margins(x=0)
+        panel.yaxis.set_major_formatter("{x:.0%}")
         whole_ticks(panel.xaxis)
     legend_below(fig, axes[0], ours)
     if ax is None:

@@ -276,7 +276,7 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
     def plot_coefs(
         self, lag: int | None = None, *, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
-        """The pattern of links in the sparse VAR, at one lag or at each."""
+        """The pattern of links in the sparse VAR: at each lag, or at one, which fits more names."""
         if self.k_ar == 0:
             raise ValueError("The model has no idiosyncratic lags to plot. Fit it with lags=1.")
         lags = range(1, self.k_ar + 1) if lag is None else [checks.count("lag", lag, 1, self.k_ar)]

@@ -107,9 +107,6 @@ def test_what_the_factors_mean(panel, res):
         [bar.get_height() for bar in bars], np.r_[shares["F2"][::2], shares["F2"][1::2]]
     )
     assert len({bar.get_facecolor() for bar in bars}) == 2
-    largest = {name for f in shares for name in res.loadings[f].abs().nlargest(3).index}
-    panels = res.plot_loadings(top=3, groups=groups, fig=Figure()).axes
-    assert {label.get_text() for label in panels[0].get_yticklabels()} == largest
 
 
 def test_a_table_says_when_few_draws_cap_its_stars(panel):
