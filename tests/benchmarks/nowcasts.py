@@ -55,11 +55,20 @@ def autoregression(target, _):
 
 
 def dynamic_factors(target, panel):
-    """Four factors with a VAR(2) and white idiosyncratic parts; at most 50 EM steps."""
+    """Four factors with a VAR(2) and white idiosyncratic parts; at most 50 EM steps.
+
+    Where those break down it gets fewer.
+    """
     options = {"factor_multiplicities": 4, "factor_orders": 2, "idiosyncratic_ar1": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        res = DynamicFactorMQ(panel, endog_quarterly=target, **options).fit(maxiter=50, disp=False)
+        model = DynamicFactorMQ(panel, endog_quarterly=target, **options)
+        for steps in (50, 10, 1):
+            try:
+                res = model.fit(maxiter=steps, disp=False)
+                break
+            except np.linalg.LinAlgError:
+                print(f"{steps} EM steps broke down after {target.index[-1]}.", flush=True)
         month = (target.index[-1] + 1).asfreq("M")
         found = res.get_prediction(month, month)
         return found.predicted_mean[target.name].iloc[0], found.se_mean[target.name].iloc[0]
