@@ -261,8 +261,8 @@ def _panel_model(data: pd.DataFrame, fred: FredData | None, args: argparse.Names
     if args.forecast is not None:
         tables, charts = _forecasts(model, res, fred, args)
         summaries, figures = summaries + tables, figures | charts
-    for lag in range(1, res.k_ar + 1):
-        figures[f"Links at lag {lag}"] = partial(res.plot_coefs, lag)
+    if res.k_ar:
+        figures["Links"] = res.plot_coefs
     return summaries, figures
 
 

@@ -41,6 +41,8 @@ def _tidy(text: str) -> tuple[str, str]:
         text, unit = _UNIT.sub(r"\1\4", text, count=1), found[2] or found[3]
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()
+    elif re.fullmatch(r"\d+[.,][\d.,]+-", text):  # without decimals, "1960-" is an open span
+        text = "-" + text[:-1]
     return text, unit
 
 

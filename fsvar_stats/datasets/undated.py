@@ -58,6 +58,8 @@ def _body(grid: Grid) -> range:
         first -= 1
     while last + 1 < len(rows) and counts[last + 1] and ":" not in rows[last + 1][0]:
         last += 1
+    while first < last and not any(map(looks_numeric, rows[first])) and "-" in rows[first]:
+        first += 1  # a row of units
     if first == 0:
         raise ValueError(f"{grid.place(0)}: no row of names stands above the data. Add one.")
     return range(first, last + 1)

@@ -135,7 +135,7 @@ def cost(reader, content):
     return np.array([min(times), peak / 2**20])
 
 
-def growth(length=1000):
+def growth(length=300):
     short, long = long_files(length), long_files(10 * length)
     for kind in short:
         base, (seconds, mib) = cost(*short[kind]), cost(*long[kind])

@@ -119,6 +119,10 @@ def test_values_that_look_like_years_stay_values():
     assert_frame_equal(read("Sales\n\n" + frame.to_csv(index=False, float_format="%g")), frame)
 
 
+def test_a_row_of_units_is_not_an_undated_period():
+    assert read("a,b\n-,-\n1.5,2\n3.5,1\n").to_dict("list") == {"a": [1.5, 3.5], "b": [2, 1]}
+
+
 def test_an_empty_row_among_undated_ones_is_reported():
     with pytest.warns(fs.EstimationWarning, match="empty row after line 3"):
         read("a,b\n1.5,2\n3.5,1\n,\n2.5,7\n")

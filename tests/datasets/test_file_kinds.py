@@ -61,6 +61,7 @@ def test_notes_and_uncalculated_formulas_are_reported():
 
 
 def test_accountants_numbers():
+    assert list(read("d,a\n2000,6.61-\n")["a"]) == [-6.61]
     found = read('d,a,b\n2000,(121.14),$5\n2001,"(1,121.5)",-$6\n2002,#DIV/0!,($7.5)\n')
     assert found.fillna(0).to_numpy().tolist() == [[-121.14, 5], [-1121.5, -6], [0, -7.5]]
     with pytest.warns(fs.EstimationWarning, match="shares of 1"):
