@@ -121,7 +121,7 @@ def in_zone(index: pd.Index, new: pd.Index, argument: str) -> pd.Index:
             f"{argument} has dates with {theirs}, and the other data have {ours}. Give both one "
             "with tz_localize(zone), or neither with tz_localize(None)."
         )
-    if index.tz is None or new.empty:
+    if index.tz is None or new.empty or new.dtype == index.dtype:
         return new
     found = new.tz_convert(index.tz)
     # Midnight in Tokyo is the day before in Berlin. Whether such rows go by their instants or by
