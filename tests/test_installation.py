@@ -15,6 +15,15 @@ assert not path.solve_equations.signatures and not dynamics._recurse.signatures
 fs.datasets.simulate(20, 4, rng=0)
 print(fs.__file__, sum(dynamics._recurse.stats.cache_hits.values()))
 """
+# statsmodels 0.15 itself loads polars wherever it is installed, so it is not shown polars.
+IMPORT = """
+import sys
+sys.modules["polars"] = None
+import statsmodels.tools.data
+del sys.modules["polars"]
+import fsvar_stats
+print(*sys.modules)
+"""
 
 
 def test_kernels_compile_on_use_and_are_cached_wherever_they_can_be(tmp_path):
@@ -34,6 +43,18 @@ def test_kernels_compile_on_use_and_are_cached_wherever_they_can_be(tmp_path):
 
     assert [cache_hits(tmp_path / "home"), cache_hits(tmp_path / "home")] == [0, 1]
     assert cache_hits(blocked) == 0
+
+
+def test_importing_the_package_loads_no_optional_library(tmp_path):
+    optional = {"matplotlib", "networkx", "openpyxl", "dask", "polars"}
+    # Empty stand-ins reveal a guarded import of a library that is not installed.
+    for name in optional:
+        (tmp_path / f"{name}.py").touch()
+    env = os.environ | {"PYTHONPATH": str(Path(fs.__file__).parents[1])}
+    command = [sys.executable, "-c", IMPORT]
+    done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert not optional & set(done.stdout.split())
 
 
 def test_the_oldest_versions_tested_are_those_declared():
