@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from pandas import offsets
 
-from fsvar_stats.data import sessions
+from fsvar_stats.data import labels, sessions
 from fsvar_stats.data.checks import plural
-from fsvar_stats.data.labels import check_order, in_zone, is_dated
+from fsvar_stats.data.labels import check_order, is_dated
 from fsvar_stats.numerics.arrays import Ints
 
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
@@ -41,8 +41,8 @@ class Calendar:
     The units are "year", "quarter", "month", "week", "day", "time" (nanoseconds) and "number" (an
     integer index), which allow no gap; "trading day", the days in ``weekmask`` less holidays of up
     to ``slack`` days; "bar", nanoseconds with breaks that end at the times of day ``openings``;
-    "offset", any other pandas frequency; and "row", for other labels. With ``early``, 23:00 stands
-    for the next day, as London's summer dates do in UTC.
+    "offset", any other pandas frequency; and "row", for other labels. Dates that were converted
+    from a ``zone`` are read on its clock.
     """
 
     unit: str
@@ -50,7 +50,7 @@ class Calendar:
     weekmask: str = "1111100"
     slack: int = 0
     openings: tuple[int, ...] = ()
-    early: bool = False
+    zone: str = ""
 
     @classmethod
     def of(cls, index: pd.Index, argument: str) -> Self:
@@ -59,8 +59,8 @@ class Calendar:
         if pd.api.types.is_integer_dtype(index.dtype):
             calendar = cls("number", _commonest(np.diff(index.to_numpy(np.int64))))
         else:
-            early = isinstance(index, pd.DatetimeIndex) and set(index.hour) == {0, 23}
-            calendar = cls("day", early=early)._fitted(index) if is_dated(index) else cls("row")
+            daily = cls("day", zone=labels.hidden_zone(index))
+            calendar = daily._fitted(index) if is_dated(index) else cls("row")
         try:
             calendar.check_gaps(index, argument)
         except ValueError:
@@ -106,8 +106,7 @@ class Calendar:
             index = index.asfreq(index.freq.base, how="start")
             start, end = index.to_timestamp(how="start"), index.to_timestamp(how="end").normalize()
             return start.where(start > end, end)
-        stamps = index.tz_localize(None) if index.tz else index
-        return (stamps + pd.Timedelta(hours=1)).normalize() if self.early else stamps
+        return index.tz_convert(self.zone or index.tz).tz_localize(None) if index.tz else index
 
     def for_other(self, index: pd.Index, other: pd.Index, argument: str) -> Self:
         """The calendar of another sample, to which a model fitted on ``index`` is applied."""
@@ -158,7 +157,7 @@ class Calendar:
         """A date as messages and summaries print it."""
         if not isinstance(date, pd.Timestamp):
             return str(date)
-        date = self._stamps(pd.DatetimeIndex([date]))[0] if self.early else date
+        date = date.tz_convert(self.zone) if self.zone and date.tz else date
         if self.unit == "quarter":
             return f"{date.year}Q{date.quarter}"
         if self.unit in ("year", "month"):
@@ -207,7 +206,12 @@ class Calendar:
                 f"{argument} is indexed by labels such as {new[0]!r}, but the other data by labels "
                 f"such as {index[0]!r}. Give both the same kind of index."
             )
-        return in_zone(index, new, argument)
+        if isinstance(index, pd.PeriodIndex):
+            labels.check_own_months(new, argument)
+            return labels.on_local_clock(new)
+        if isinstance(new, pd.PeriodIndex) and not self.zone:
+            labels.check_own_months(index, "the other data")
+        return labels.in_zone(index, new, argument)
 
     def follows(self, index: pd.Index, new: pd.Index) -> bool:
         """Whether ``new``, which is comparable, starts at the very next date."""
@@ -237,7 +241,7 @@ class Calendar:
             return pd.DatetimeIndex(index.append(expected), freq=index.freq)
         self.check_gaps(new, argument)
         restyled = self.has_grid and (new.dtype != index.dtype or self.unit in _MONTHS_IN)
-        return index.append(expected if restyled and not self.early else new).rename(index.name)
+        return index.append(expected if restyled else new).rename(index.name)
 
     def after(self, index: pd.Index, steps: int) -> pd.Index:
         """The labels of the next ``steps`` rows, in the index's own style."""
@@ -256,9 +260,11 @@ class Calendar:
                 return (dates if index.freq else pd.DatetimeIndex(dates, freq=None)).rename(
                     index.name
                 )
-            stamps = self._next(index, steps).tz_localize(
-                index.tz, np.ones(steps, bool), "shift_forward"
-            )
+            stamps = self._next(index, steps)
+            if index.tz:
+                summer = np.ones(steps, bool)  # of an hour that comes twice
+                local = stamps.tz_localize(self.zone or index.tz, summer, "shift_forward")
+                stamps = local.tz_convert(index.tz)
             return stamps.as_unit(index.unit).rename(index.name)
         except (OverflowError, pd.errors.OutOfBoundsDatetime):
             raise ValueError(

@@ -107,6 +107,8 @@ def parse_dates(
                 "be put in order. Give all the dates an offset, or none."
             )
     years = _years(rows)
+    if all(int(r.get("month", -1)) == (int(r["year"]) + 1) % 100 and len(r) == 2 for r in rows[1:]):
+        rows = rows if len(rows) < 3 else [{} for _ in rows]  # fiscal years, as in 2000-01
     doubtful = [i for i, r in enumerate(rows) if int(r.get("first", 0)) != int(r.get("second", 0))]
     orders = [False, True] if dayfirst is None and doubtful else [bool(dayfirst)]
     readings = [_read(rows, years, order) for order in orders]

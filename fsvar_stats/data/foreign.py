@@ -39,6 +39,11 @@ def date_column(frame: Any, argument: str) -> str | None:
     named = [name for name in found or frame.columns if name.lower() in _DATE_NAMES]
     if not found:
         found = [name for name in named if frame.schema[name].is_integer()]
+    if not found and (odd := [name for name in named if frame.schema[name] == nw.Unknown]):
+        raise ValueError(
+            f"The column {odd[0]} of {argument} seems to hold pandas' periods, which only pandas "
+            "can read. Pass the frame's to_pandas(), or store the dates as timestamps."
+        )
     if len(found) > 1 and len(named) != 1:
         raise ValueError(f"{argument} has several columns of dates: {listing(found)}. Keep one.")
     return (named if len(found) > 1 else found or [None])[0]
@@ -65,4 +70,10 @@ def to_pandas(frame: Any, argument: str) -> pd.DataFrame:
     index = pd.RangeIndex(len(frame))
     if dates is not None:
         index = pd.Index(columns.pop(dates), name=None if dates.startswith("__") else dates)
+        if dates.lower() == "year" and not index.is_unique:
+            parts = [name for name in columns if name.lower() in ("month", "quarter")][:1]
+            if parts:
+                index = pd.MultiIndex.from_arrays(
+                    [index, columns.pop(parts[0])], names=[dates, *parts]
+                )
     return pd.DataFrame(columns).set_axis(index)

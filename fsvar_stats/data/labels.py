@@ -10,6 +10,17 @@ from fsvar_stats.data.dates import looks_like_date, parse_dates
 
 _PARTS_OF_A_YEAR = re.compile(r"|q|qtr|quarter.*|m|mo|mon|month.*|period|level_1")
 _FINER_TIME = re.compile(r".*(week|day|hour|minute|time|half|semester|period).*")
+_ZONES = [
+    *(f"Europe/{city}" for city in ("London", "Berlin", "Athens", "Moscow", "Istanbul", "Lisbon")),
+    *(f"America/{city}" for city in ("New_York", "Chicago", "Denver", "Los_Angeles", "Sao_Paulo")),
+    *(
+        "Asia/Jerusalem",
+        "Asia/Tehran",
+        "Australia/Sydney",
+        "Australia/Adelaide",
+        "Pacific/Auckland",
+    ),
+]
 
 
 def is_dated(index: Any) -> bool:
@@ -101,7 +112,10 @@ def check_order(index: pd.Index, argument: str) -> None:
     """Refuse a repeated label, and dates or numbers that do not rise."""
     if not index.is_unique:
         date = _text(index[index.duplicated()][0])
-        raise ValueError(f"{argument} has more than one row for {date}. Keep one row per date.")
+        raise ValueError(
+            f"{argument} has more than one row for {date}. Keep one row per date or, if this is a "
+            "long table, pivot it to a column per series."
+        )
     sortable = is_dated(index) or index.nlevels > 1 or pd.api.types.is_numeric_dtype(index.dtype)
     if sortable and not index.is_monotonic_increasing:
         i = next(i for i in range(len(index)) if index[i + 1] < index[i])
@@ -135,3 +149,29 @@ def in_zone(index: pd.Index, new: pd.Index, argument: str) -> pd.Index:
                 "instants differ. To pair them by local date, use tz_localize(None) on both."
             )
     return found
+
+
+def hidden_zone(index: pd.Index) -> str:
+    """For local dates that were converted, as to UTC: a zone in which all fall at midnight.
+
+    Their time of day moves when that zone's clocks change, which gives it away. Else "".
+    """
+    if not getattr(index, "tz", None) or not 1 < len(set(index[-2000:].tz_localize(None).time)) < 5:
+        return ""
+    return next((zone for zone in _ZONES if index.tz_convert(zone).is_normalized), "")
+
+
+def on_local_clock(index: pd.Index) -> pd.Index:
+    """In that zone, so that "2008-09" picks the row that the user means."""
+    return index.tz_convert(zone) if (zone := hidden_zone(index)) else index
+
+
+def check_own_months(index: pd.Index, argument: str) -> None:
+    """Before timestamps are paired with periods: refuse what may be the next month's start."""
+    if str(getattr(index, "tz", "")) != "UTC" or hidden_zone(index):
+        return
+    if (index.is_month_end & (index.hour >= 10) & (index.minute % 15 == 0)).all():
+        raise ValueError(
+            f"The dates of {argument}, such as {index[0]}, may be month starts that were converted "
+            "to UTC. Convert them back with tz_convert, or make them periods with to_period."
+        )

@@ -129,6 +129,8 @@ def _dated_rows(grid: Grid) -> range:
     for i in range(last + 1, len(rows)):
         if rows[i][0][:1].isdigit() or not rows[i][0]:
             _refuse_undated(grid, i)
+        elif re.search(r"\b[12]\d{3}\b", rows[i][0]) and any(map(looks_numeric, rows[i][1:])):
+            checks.warn(f"{grid.place(i)}: {rows[i][0]!r} is not a date, so its row is left out.")
     return range(first, last + 1)
 
 

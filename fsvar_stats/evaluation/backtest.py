@@ -11,6 +11,7 @@ from fsvar_stats.data import checks, companions, frames, limits
 from fsvar_stats.data.aliases import Data, Date, Missing, Names, Trend
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.exogenous import Terms
+from fsvar_stats.data.labels import on_local_clock
 from fsvar_stats.data.panel import FEWEST_ROWS, Panel
 from fsvar_stats.data.sample import Treatment
 from fsvar_stats.evaluation import rivals
@@ -64,7 +65,7 @@ def _first_row(index: pd.Index, calendar: Calendar, start: Any) -> int:
     try:
         if isinstance(index, pd.DatetimeIndex) and isinstance(start, pd.Period):
             start = start.start_time
-        first = len(index) - len(pd.Series(0, index).loc[start:])
+        first = len(index) - len(pd.Series(0, on_local_clock(index)).loc[start:])
     except (TypeError, ValueError, KeyError):
         first = 0
     if not 0 < first < len(index):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data.calendar import Calendar
+from fsvar_stats.data.labels import check_own_months
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.report.codec import saved_as
 
@@ -39,13 +40,9 @@ class Periods:
                 f"{fast.spacing}. Give both dates, and endog one row per period; for one frequency "
                 "use FactorAugmentedRegression."
             )
-        for argument, index, calendar in (("endog", target, slow), ("panel", panel, fast)):
-            if getattr(index, "tz", None) and not calendar.early and len(set(index.time)) > 1:
-                raise ValueError(
-                    f"{argument} seems to have been converted to {index.tz}, which can move a date "
-                    "into another month. Convert it back with tz_convert."
-                )
-        months = Calendar("month", early=slow.early)
+        check_own_months(target, "endog")
+        check_own_months(panel, "panel")
+        months = Calendar("month", zone=slow.zone)
         # A date stands for the calendar period that holds it, unless pandas knows that it ends one.
         ends = pd.offsets.QuarterEnd | pd.offsets.YearEnd
         end = int(months.keys(target[:1])[0])

@@ -11,6 +11,7 @@ from fsvar_stats.data import align, checks
 from fsvar_stats.data.aliases import Dates
 from fsvar_stats.data.calendar import Calendar
 from fsvar_stats.data.checks import listing
+from fsvar_stats.data.labels import on_local_clock
 from fsvar_stats.numerics.arrays import Bools, Ints
 from fsvar_stats.regression.formula import Design
 from fsvar_stats.regression.inputs import Inputs
@@ -18,12 +19,12 @@ from fsvar_stats.regression.inputs import Inputs
 
 def marked_dates(index: pd.Index, exclude: Dates, must_match: bool) -> Bools:
     """The rows that ``exclude`` names, as ``loc`` would: "2020" is a whole year."""
-    rows, marked = pd.Series(range(len(index)), index), np.zeros(len(index), bool)
+    rows, marked = pd.Series(range(len(index)), on_local_clock(index)), np.zeros(len(index), bool)
     for item in (
         exclude if isinstance(exclude, Iterable) and not isinstance(exclude, str) else [exclude]
     ):
         if isinstance(item, bool | np.bool_):
-            raise TypeError("exclude takes dates, not a mask. Pass data.index[mask].")
+            raise TypeError("exclude takes dates, not a mask. Pass the dates, as data.index[mask].")
         start, stop = (item.start, item.stop) if isinstance(item, slice) else (item, item)
         if isinstance(index, pd.DatetimeIndex):
             start = start.start_time if isinstance(start, pd.Period) else start

@@ -79,7 +79,8 @@ def plot(found, path):
     axes = figure.subplots(len(MODELS), sharex=True)
     for ax, name in zip(axes, MODELS, strict=True):
         for reading, marker in zip(READINGS, ".x", strict=True):
-            ax.plot(found[reading, name].to_numpy(), marker, markersize=4, label=reading)
+            ratios = found[reading, name].to_numpy().clip(0.62, 3.8)
+            ax.plot(ratios, marker, markersize=4, label=reading)
         ax.axhline(1, color="black", linewidth=0.7)
         ax.vlines(edges, 0.5, 4, color="grey", linewidth=0.4)
         ax.set(yscale="log", ylim=(0.6, 4), xlim=(0, edges[-1]), ylabel=f"{name} / local")
@@ -91,14 +92,23 @@ def plot(found, path):
     figure.savefig(path, dpi=80)
 
 
-def main(count=100, figure=None):
-    found = {}
+def report(found):
+    """Means, and then medians, with standard errors; those of the medians by the bootstrap."""
     header("T", "reading", *MODELS)
-    for length in (100, 200):
-        found[length] = table = study(length, int(count))
-        for reading in READINGS:
-            cells = (f"{c.mean():.3f} ({c.sem():.3f})" for _, c in table[reading].items())
-            row(length, reading, *cells)
+    for length, reading in itertools.product(found, READINGS):
+        ratios = found[length][reading]
+        row(length, reading, *(f"{c.mean():.3f} ({c.sem():.3f})" for _, c in ratios.items()))
+    header("T", "reading, medians", *MODELS)
+    for length, reading in itertools.product(found, READINGS):
+        ratios = found[length][reading].to_numpy()
+        draws = np.median(np.random.default_rng(0).choice(ratios, (999, len(ratios))), axis=1)
+        cells = zip(np.median(ratios, axis=0), draws.std(axis=0), strict=True)
+        row(length, reading, *(f"{median:.3f} ({error:.3f})" for median, error in cells))
+
+
+def main(count=100, figure=None):
+    found = {length: study(length, int(count)) for length in (100, 200)}
+    report(found)
     if figure:
         plot(pd.concat(found, names=["T"]), figure)
 

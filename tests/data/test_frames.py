@@ -194,3 +194,13 @@ def test_statsmodels_forecast_call_is_shown_ours(res, panel):
             res.forecast(*arguments)
     with pytest.raises(TypeError, match=r"apply\(y\)"):
         res.forecast(panel.iloc[-2:], steps=3)
+
+
+def test_years_with_months_are_dates_and_periods_are_never_a_series(panel):
+    data = polars(panel, dates=False).with_columns(
+        year=panel.index.year.to_numpy(), month=panel.index.month.to_numpy()
+    )
+    same(fs.FactorSparseVAR(data).endog, panel.to_period("M"))
+    table = pytest.importorskip("pyarrow").Table.from_pandas(panel.to_period("M"))
+    with pytest.raises(ValueError, match="to_pandas"):
+        fs.FactorSparseVAR(table)

@@ -132,7 +132,7 @@ def test_a_missing_bar_is_refused():
 def test_local_dates_in_utc(zone, freq):
     index = pd.date_range("2000", periods=124, freq=freq, tz=zone)
     res = fit(bare(index.tz_convert("UTC"))[:120])
-    assert (abs(res.forecast(4).index - index[120:]) <= pd.Timedelta(hours=1)).all()
+    assert list(res.forecast(4).index) == list(index[120:])
     assert_allclose(
         res.append(frame(index).iloc[120:]).forecast(),
         fit(index[:120]).append(frame(index).iloc[120:]).forecast(),
@@ -227,3 +227,28 @@ def test_a_long_table_is_shown_its_unstack():
             fit(pd.MultiIndex.from_product(levels, names=names))
     weeks = pd.MultiIndex.from_product([[2020, 2021], range(1, 53)], names=["year", "week"])
     assert fit(weeks).nobs == 103
+
+
+def test_months_in_utc_meet_periods_and_exclusions_in_their_own_month():
+    plain = frame(pd.date_range("2000", periods=120, freq="MS"))
+    berlin, tokyo = (
+        plain.tz_localize(z).tz_convert("UTC") for z in ("Europe/Berlin", "Asia/Tokyo")
+    )
+    periods = plain.to_period("M")
+
+    def params(y, panel):
+        model = fs.FactorAugmentedRegression(y["a"], panel=panel, horizon=1, exclude="2008-09")
+        return model.fit(factors=1).params
+
+    for pair in ((periods, berlin), (berlin, periods), (berlin, berlin)):
+        assert_allclose(params(*pair), params(plain, plain))
+    with pytest.raises(ValueError, match="converted to UTC"):
+        params(periods, tokyo)
+
+
+def test_fiscal_years_are_years():
+    for first in (1990, 2000):
+        labels = [f"{year}-{(year + 1) % 100:02}" for year in range(first, first + 11)]
+        data = frame(pd.Index(labels))
+        res = fs.FactorSparseVAR(data).fit(factors=0, lags=0)
+        assert res.forecast().index[0] == pd.Timestamp(first + 11, 1, 1)

@@ -193,3 +193,9 @@ def test_downloads(monkeypatch):
                 check(found, CLEAN.rename(columns={"Größe": "Zażółć"}))
         finally:
             server.shutdown()
+
+
+def test_a_last_row_with_a_year_in_words_is_not_dropped_in_silence():
+    with pytest.warns(fs.EstimationWarning, match="'Est. 2023' is not a date"):
+        found = fs.datasets.read_panel(io.StringIO("year,a,b\n2021,1,2\n2022,3,4\nEst. 2023,5,6"))
+    assert len(found) == 2
