@@ -62,12 +62,12 @@ def dynamic_factors(target, panel):
     options = {"factor_multiplicities": 4, "factor_orders": 2, "idiosyncratic_ar1": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        model = DynamicFactorMQ(panel, endog_quarterly=target, **options)
         for steps in (50, 10, 1):
             try:
+                model = DynamicFactorMQ(panel, endog_quarterly=target, **options)
                 res = model.fit(maxiter=steps, disp=False)
                 break
-            except np.linalg.LinAlgError:
+            except ValueError:
                 print(f"{steps} EM steps broke down after {target.index[-1]}.", flush=True)
         month = (target.index[-1] + 1).asfreq("M")
         found = res.get_prediction(month, month)
