@@ -1,5 +1,6 @@
 """What a fitted nowcast holds, and the predictions that follow from it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from fsvar_stats.data.sample import Sample
 from fsvar_stats.nowcast.periods import Periods
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.forecast.conditioning import Outlook
-from fsvar_stats.numerics.forecast.forecasters import SELECTED_LINK, optimism
+from fsvar_stats.numerics.forecast.forecasters import optimism
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report.codec import saved_as
 from fsvar_stats.var.records import SystemRecord
@@ -63,8 +64,9 @@ class NowcastRecord:
             weights, noise = coef[1] * weights, 1 + coef[1] ** 2 * noise
             weights[end + 1 - len(periods.weights) : end + 1] += periods.weights
         months = outlook.loadings(np.outer(weights[settled:], regressors @ coef[2:]))
-        # Selection flatters the residuals, beyond the degrees of freedom that it is charged.
-        flattered = optimism(len(bridge.y), (SELECTED_LINK - 1) * len(bridge.chosen))
+        # A series that won a search among N fits as much noise as log N that were given.
+        searched = max(math.log(len(self.sample.names)) - 1, 0) * len(bridge.chosen)
+        flattered = optimism(len(bridge.y), min(searched, len(bridge.y) / 2))
         noise *= bridge.resid @ bridge.resid / bridge.df_resid * flattered
         fit = bridge.covariance.fit(bridge.y, bridge.design(bridge.chosen), bridge.chosen.size > 0)
         return mean, float(noise + months @ months + fit.variances(slope[None])[0])
