@@ -6,7 +6,9 @@ from pathlib import Path
 import pytest
 
 import fsvar_stats as fs
-from fsvar_stats.__main__ import _flag_each, _parser, _read, main
+from fsvar_stats.__main__ import main
+from fsvar_stats.command.flags import flag_each, parser_of_flags
+from fsvar_stats.command.reading import read_data
 from tests.datasets.files import FRENCH, workbook
 
 
@@ -155,19 +157,21 @@ def test_a_file_without_dates(panel, table, capsys):
 
 def test_start_and_end_go_by_the_files_own_clock(panel, table):
     panel.tz_localize("Europe/Berlin").to_csv(table)
-    data = _read(_parser().parse_args([table, "--start", "2001", "--end", "2008-06"]))[0]
+    data = read_data(parser_of_flags().parse_args([table, "--start", "2001", "--end", "2008-06"]))[
+        0
+    ]
     assert list(data.index) == list(panel.tz_localize("Europe/Berlin")["2001":"2008-06"].index)
 
 
 def test_every_reader_option_has_a_flag(panel, table, capsys):
     options = set(inspect.signature(fs.datasets.read_panel).parameters) - {"source"}
-    assert options <= set(vars(_parser().parse_args([])))
+    assert options <= set(vars(parser_of_flags().parse_args([])))
     expected = printed(capsys, table)
     dated = panel.assign(когда=panel.index.strftime("%d/%m/%Y"), gone=-99)
     text = dated.to_csv(index=False, sep=";", decimal=",")
     Path("two.csv").write_bytes(f"One\n{text}\nTwo\n{text}".encode("cp1251"))
     flags = "--table two --date когда --dayfirst --decimal , --encoding cp1251 --na-values -99,x"
-    data = _read(_parser().parse_args(_flag_each([*flags.split(), "two.csv"])))[0]
+    data = read_data(parser_of_flags().parse_args(flag_each([*flags.split(), "two.csv"])))[0]
     assert data.pop("gone").isna().all()
     assert (list(data.index), data.to_numpy().tolist()) == (
         list(panel.index),
@@ -176,7 +180,10 @@ def test_every_reader_option_has_a_flag(panel, table, capsys):
     Path("two.xlsx").write_bytes(workbook({"2020": [["d", "a"], [2000, 1.5]], "b": [[2000, 1]]}))
     assert main(["two.xlsx"]) == 2
     assert "Choose one with --sheet." in capsys.readouterr().err
-    assert _read(_parser().parse_args(["two.xlsx", "--sheet", "2020"]))[0].shape == (1, 1)
+    assert read_data(parser_of_flags().parse_args(["two.xlsx", "--sheet", "2020"]))[0].shape == (
+        1,
+        1,
+    )
     assert printed(capsys, table, "--table", "0") == expected
 
 

@@ -1,0 +1,106 @@
+"""The summaries and figures that the flags ask for."""
+
+import argparse
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from fsvar_stats.data import checks, frames, limits
+from fsvar_stats.datasets.fred import FredData
+from fsvar_stats.regression.system import FactorAugmentedSystem
+from fsvar_stats.report.summary import Summary
+from fsvar_stats.var.model import FactorSparseVAR
+from fsvar_stats.var.results import FactorSparseVARResults
+
+_Report = tuple[list[Summary], dict[str, Any]]
+
+
+def _shown(names: pd.Index, args: argparse.Namespace) -> list[Any] | None:
+    """A name may itself hold a comma."""
+    if args.series is None:
+        return None
+    wanted = [
+        one.strip()
+        for text in args.series
+        for one in ([text] if text in names else text.split(","))
+    ]
+    return names[frames.positions(names, wanted, "--series")].tolist()
+
+
+def _forecasts(
+    model: FactorSparseVAR,
+    res: FactorSparseVARResults,
+    fred: FredData | None,
+    args: argparse.Namespace,
+) -> _Report:
+    shown, note = _shown(pd.Index(res.names), args), "The forecaster is the fitted system."
+    fitted: Any = res
+    if args.forecaster != "system":
+        try:
+            fitted, note = model.fit_average(shown), "The forecaster is fit_average."
+        except limits.TooLargeError:
+            if args.forecaster:
+                raise
+            note = "The forecaster is the fitted system, as the panel is too wide for fit_average."
+    forecast = fitted.get_forecast(args.forecast)
+    forecast = fred.levels(forecast) if fred and args.levels else forecast
+    summary = forecast.summary(series=shown)
+    summary.add_extra_txt([note])
+    drawn = (shown or [res.rsquared.idxmax()])[:12]
+    return [summary], {f"Forecast of {name}": partial(forecast.plot, name) for name in drawn}
+
+
+def panel_report(data: pd.DataFrame, fred: FredData | None, args: argparse.Namespace) -> _Report:
+    seasonal = args.seasonal is not None and (args.seasonal or True)
+    model = FactorSparseVAR(data, missing=args.missing, clip=args.clip, seasonal=seasonal)
+    if lost := [name for name in _shown(data.columns, args) or [] if name not in model.endog]:
+        raise ValueError(
+            f"--missing {args.missing} drops {checks.listing(lost)} of --series. Pass --missing "
+            "fill-em, or choose dates at which it is observed."
+        )
+    res = model.fit()
+    summaries, figures = [res.summary()], {}
+    if res.order_selection is not None:
+        figures["Order selection"] = res.order_selection.plot
+    if res.k_factors:
+        figures |= {"Factors": res.plot_factors, "Loadings": res.plot_loadings}
+    if args.bootstrap is not None:
+        boot = res.bootstrap(args.bootstrap, rng=args.seed)
+        summaries.append(boot.summary())
+        figures["Loadings"] = boot.plot
+    if args.forecast is not None:
+        tables, charts = _forecasts(model, res, fred, args)
+        summaries, figures = summaries + tables, figures | charts
+    if res.k_ar:
+        figures["Links"] = res.plot_coefs
+    return summaries, figures
+
+
+def regression_report(data: pd.DataFrame, args: argparse.Namespace) -> _Report:
+    many = FactorAugmentedSystem.from_formulas(
+        args.formula,
+        data,
+        horizons=args.horizon,
+        missing=args.missing,
+        clip=args.clip,
+        cumulative=args.cumulative,
+    ).fit()
+    if len(many) > 1:
+        summaries = [many.summary()]
+        if args.bootstrap is not None:
+            summaries.append(many.bootstrap(args.bootstrap, rng=args.seed).summary())
+        if args.forecast is not None:
+            summaries += [
+                far.get_prediction().summary(steps=args.forecast) for far in many.values()
+            ]
+        return summaries, {f"{y}, horizon {h}": far.plot_coefs for (y, h), far in many.items()}
+    (far,) = many.values()
+    summaries, figures = [far.summary()], dict[str, Any](Coefficients=far.plot_coefs)
+    if args.bootstrap is not None:
+        boot = far.bootstrap(args.bootstrap, rng=args.seed)
+        summaries.append(boot.summary())
+        figures["Coefficients"] = boot.plot
+    if args.forecast is not None:
+        summaries.append(far.get_prediction().summary(steps=args.forecast))
+    return summaries, figures

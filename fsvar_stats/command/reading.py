@@ -1,0 +1,81 @@
+"""The panel that the flags name."""
+
+import argparse
+import re
+
+import pandas as pd
+
+from fsvar_stats import datasets
+from fsvar_stats.command.flags import with_flags
+from fsvar_stats.data import checks
+from fsvar_stats.data.dates import parse_dates
+from fsvar_stats.datasets.fred import FredData, fred_from_layout, has_codes
+from fsvar_stats.datasets.layout import find_table
+from fsvar_stats.datasets.source import read_grid
+from fsvar_stats.datasets.tables import panel_from_layout
+
+
+def _period(flag: str, text: str) -> pd.Period:
+    """A date on the command line stands for its whole year, quarter, month or day."""
+    (first,) = parse_dates([text], [flag], None, "Write it as 1960-01-31.")
+    digits = len(re.sub(r"\D", "", text))
+    unit = "Q" if "Q" in text.upper() else "Y" if text.isdigit() and digits == 4 else "M"
+    return first.tz_localize(None).to_period(
+        "D" if digits > 6 or len(re.findall(r"\d+", text)) > 2 else unit
+    )
+
+
+def _read_file(args: argparse.Namespace) -> tuple[pd.DataFrame, pd.Index, str, FredData | None]:
+    """The panel, its dates as the file writes them, their origin, and any FRED file."""
+    timeout = (
+        30 if args.timeout is None else checks.number("--timeout", args.timeout, positive=True)
+    )
+    grid = read_grid(args.file, encoding=args.encoding, sheet=args.sheet, timeout=timeout)
+    layout = find_table(grid, args.table, args.date, args.na_values)
+    if has_codes(grid):
+        # Differencing leaves most series without their first two rows.
+        fred = fred_from_layout(layout, args.dayfirst, args.decimal)
+        data = fred.transform().iloc[2:]
+        return data, data.index, f"Data: {grid.name}, a FRED file, transformed by its codes.", fred
+    data = panel_from_layout(layout, args.dayfirst, args.decimal)
+    if not layout.dated:
+        return (
+            data,
+            data.index,
+            f"Data: {grid.name}, without dates; the top row is the oldest.",
+            None,
+        )
+    dates = data.index if data.index.tz is None else layout.local_dates(args.dayfirst)
+    return data, dates, f"Data: {grid.name}.", None
+
+
+def read_data(args: argparse.Namespace) -> tuple[pd.DataFrame, str, FredData | None]:
+    """The panel between the dates, a sentence on where it came from, and any FRED file."""
+    if args.file is None:
+        data, fred = datasets.simulate(rng=args.seed).data, None
+        data.index = dates = pd.date_range("2000-01-01", periods=len(data), freq="MS")
+        origin = "No file was given, so this is a simulated panel with r = 2, p = 1 and q = 1."
+    else:
+        try:
+            with checks.holding_warnings() as held:
+                data, dates, origin, fred = _read_file(args)
+        except ValueError as error:
+            raise ValueError(with_flags(str(error))) from None
+        for message in held:
+            checks.warn(with_flags(message))
+    if args.levels and fred is None:
+        raise ValueError("--levels undoes a FRED file's codes, and these data have none. Drop it.")
+    return _between(data, dates, args), origin, fred
+
+
+def _between(data: pd.DataFrame, dates: pd.Index, args: argparse.Namespace) -> pd.DataFrame:
+    if not (args.start or args.end):
+        return data
+    if not isinstance(dates, pd.DatetimeIndex):
+        raise ValueError("--start and --end need dates, and the file has none. Drop them.")
+    early = (dates < _period("--start", args.start).start_time).sum() if args.start else 0
+    late = (dates > _period("--end", args.end).end_time.floor("s")).sum() if args.end else 0
+    if early + late >= len(data):
+        span = " to ".join(dates[[0, -1]].strftime("%Y-%m-%d")) if len(data) else "nothing"
+        raise ValueError(f"No rows lie between --start and --end. The data cover {span}.")
+    return data.iloc[early : len(data) - late]
