@@ -57,18 +57,16 @@ def autoregression(target, _):
 def dynamic_factors(target, panel):
     """Four factors with a VAR(2) and white idiosyncratic parts; at most 50 EM steps.
 
-    Where those break down it gets fewer.
+    Where those break down it gives NaN, and the quarter is left out for all the models.
     """
     options = {"factor_multiplicities": 4, "factor_orders": 2, "idiosyncratic_ar1": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        for steps in (50, 10, 1):
-            try:
-                model = DynamicFactorMQ(panel, endog_quarterly=target, **options)
-                res = model.fit(maxiter=steps, disp=False)
-                break
-            except ValueError:
-                print(f"{steps} EM steps broke down after {target.index[-1]}.", flush=True)
+        model = DynamicFactorMQ(panel, endog_quarterly=target, **options)
+        try:
+            res = model.fit(maxiter=50, disp=False)
+        except ValueError:
+            return np.nan, np.nan
         month = (target.index[-1] + 1).asfreq("M")
         found = res.get_prediction(month, month)
         return found.predicted_mean[target.name].iloc[0], found.se_mean[target.name].iloc[0]
@@ -91,7 +89,9 @@ def gdp(*more):
     monthly, quarterly = read()
     methods = {"AR(2)": autoregression, "`Nowcast`": ours, **dict(more)}
     found = {name: scores(one, monthly, quarterly["GDPC1"]) for name, one in methods.items()}
-    header("GDP growth", "RMSE", "over the AR(2)'s", "95% intervals cover")
+    kept = np.isfinite([one[0] for one in found.values()]).all(axis=0)
+    found = {name: (one[0][kept], one[1][kept]) for name, one in found.items()}
+    header(f"GDP growth, {kept.sum()} quarters", "RMSE", "over the AR(2)'s", "95% intervals cover")
     for name, one in found.items():
         report(name, one, found["AR(2)"])
 
