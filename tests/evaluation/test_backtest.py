@@ -139,7 +139,8 @@ def test_a_model_of_changed_columns_is_not_fed_raw_rows(panel):
     }
     with pytest.warns(fs.EstimationWarning, match="refit_every=1"):
         test = fs.backtest(panel, models, start="2009-11", refit_every=2, targets="y1")
-    assert test.forecasts["far"].iloc[0] == regression(panel.iloc[:118]).forecast().iloc[0]
+    direct = regression(panel.iloc[:118]).forecast().iloc[0]  # with any number of BLAS threads
+    assert test.forecasts["far"].iloc[0] == pytest.approx(direct, rel=1e-12)
     assert test.forecasts[list(models)].notna().values.tolist() == [[True] * 3, [False] * 3]
 
 
