@@ -248,7 +248,8 @@ class Calendar:
         if self.unit == "row":
             return pd.Index(len(index) + np.arange(steps))
         if self.unit == "number":
-            return pd.Index(index[-1] + self.step * np.arange(1, steps + 1), name=index.name)
+            ahead = self.step * np.arange(1, steps + 1, dtype=np.int64)
+            return pd.Index(index[-1] + ahead, name=index.name)
         try:
             if isinstance(index, pd.PeriodIndex):
                 ordinals = self._next(index, steps).to_period(index.freq.base).asi8

@@ -28,7 +28,10 @@ def reopens(index: pd.Index, opened: tuple[int, ...]) -> Bools:
 
     In UTC an exchange opens an hour earlier or later when its clocks change.
     """
-    gaps, off = np.diff(index.as_unit("ns").asi8), _times(index)[1:, None] - np.array(opened, int)
+    gaps, off = (
+        np.diff(index.as_unit("ns").asi8),
+        _times(index)[1:, None] - np.array(opened, np.int64),
+    )
     moved = (np.abs(off) == _HOUR).any(axis=1) & (gaps > 6 * _HOUR)
     return ((off == 0).any(axis=1) | moved) & (gaps <= _LONGEST_BREAK)
 
