@@ -27,7 +27,7 @@ def _draw(world: World, random: np.random.Generator) -> LoadingsDraw:
     found = world.draw(random)
     # The estimand is the loadings over the sample's standard deviations, here the draw's.
     errors = found.loadings - world.loadings / found.scale[:, None]
-    xi = found.factors @ -found.loadings.T
+    xi = np.matmul(found.factors, -found.loadings.T, dtype=found.z.dtype)
     xi += found.z
     return LoadingsDraw(errors.ravel(), hac_standard_errors(found.factors, xi), found.reliability)
 

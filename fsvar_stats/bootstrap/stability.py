@@ -27,7 +27,7 @@ def panel_means(wald: Floats, testable: Bools) -> Floats:
 
 def _draw(world: World, breaks: Breaks, testable: Bools, random: np.random.Generator) -> Largest:
     found = world.draw(random)
-    wald = breaks.wald(found.factors, found.z)
+    wald = breaks.wald(found.factors, np.asarray(found.z, float))
     return Largest(wald.max(axis=0), panel_means(wald, testable).max())
 
 

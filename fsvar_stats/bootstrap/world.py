@@ -10,6 +10,9 @@ from fsvar_stats.data.sample import Treatment
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors import adjustment, pca, scaling
 from fsvar_stats.numerics.factors.observed import with_observed
+from fsvar_stats.numerics.linalg import cholesky_and_inverse
+
+_LEAST_NOISE = 0.005  # of each series' variance, for draws in single precision
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,7 @@ class Estimate:
 
     ``factors`` and ``loadings`` are the ``components`` in the rotation of the generating factors,
     so they can be compared with the truth as they stand. ``reliability`` is the R-squared of each
-    estimated factor on the generating ones.
+    estimated factor on the generating ones. ``moments`` is z'z / T, if the components came from it.
     """
 
     z: Floats
@@ -27,6 +30,7 @@ class Estimate:
     factors: Floats
     loadings: Floats
     reliability: Floats
+    moments: Floats | None
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,15 @@ class World:
         """A panel, estimated. It has the world's own factors, or these centred ones."""
         x = self.noise.draw(random)
         x += self.common if factors is None else factors @ self.loadings.T
-        return self.estimate(x, factors)
+        return self.estimate(x, factors, rough=self._noisy)
+
+    @cached_property
+    def _noisy(self) -> bool:
+        """Whether each series' sampling error dwarfs its rounding in single precision."""
+        length = len(self.factors)
+        explained = (self.components.loadings**2).sum(axis=1) * length / (length - 1)
+        plain = self.treatment.standardize and not self.components.observed
+        return plain and bool(explained.max() < 1 - _LEAST_NOISE)
 
     def treated(self, x: Floats) -> scaling.Scaled:
         """A drawn panel with the data's gaps, adjusted, clipped, filled and scaled as they were."""
@@ -75,22 +87,30 @@ class World:
             x = np.clip(x, *scaling.clip_bounds(x, self.treatment.clip))
         return scaling.fill_and_rescale(x, self.components.estimated, self.treatment.standardize)
 
-    def estimate(self, x: Floats, factors: Floats | None = None) -> Estimate:
-        """Do to a drawn panel all that was done to the data, at the same r."""
+    def estimate(self, x: Floats, factors: Floats | None = None, rough: bool = False) -> Estimate:
+        """Do to a drawn panel all that was done to the data, at the same r.
+
+        With ``rough`` the treated panel is held in single precision, which is twice as fast.
+        """
         true = self.factors if factors is None else adjustment.adjusted(factors, self.design)
         scaled, r = self.treated(x), self.components.estimated
-        wide = np.hstack([scaled.z, true[:, r:]]) if self.components.observed else scaled.z
+        z = wide = scaled.z.astype(np.float32) if rough else scaled.z
+        if self.components.observed:
+            wide = np.hstack([z, true[:, r:]])
+        moments = pca.smaller_moments(z) if r and self.root is None else None
         components = with_observed(
-            pca.principal_components(scaled.z, r, self.root), wide, self.slow
+            pca.principal_components(z, r, self.root, moments), wide, self.slow
         )
-        estimated = wide @ components.projection
+        estimated = np.asarray(wide @ components.projection.astype(wide.dtype), float)
         rotation, reliability = _unit_rotation(true, estimated, r, self.slow is None)
         if self.estimand == "bai":
             loadings = self.loadings / scaled.scale[:, None]
             weighted = loadings if self.root is None else self.root.T @ loadings
             rotation = pca.rotation(weighted, true, estimated, components.eigenvalues).T
         aligned = estimated @ np.linalg.inv(rotation), components.loadings @ rotation.T
-        return Estimate(scaled.z, scaled.scale, components, *aligned, reliability)
+        if rough or components.observed or z.shape[1] > len(z):
+            moments = None
+        return Estimate(z, scaled.scale, components, *aligned, reliability, moments)
 
 
 def _unit_rotation(true: Floats, estimated: Floats, r: int, partial: bool) -> tuple[Floats, Floats]:
@@ -103,10 +123,12 @@ def _unit_rotation(true: Floats, estimated: Floats, r: int, partial: bool) -> tu
     rotation = np.eye(true.shape[1])
     if partial and 0 < r < len(rotation):
         rotation[r:, :r] = -np.linalg.lstsq(true[:, r:], true[:, :r], rcond=None)[0]
+    if r == 0:
+        return rotation, np.zeros(0)
     latent, found = true @ rotation[:, :r], estimated[:, :r]
-    roots = np.linalg.cholesky([latent.T @ latent, found.T @ found])
-    whiten = np.linalg.inv(roots)
-    left, correlations, right = np.linalg.svd(whiten[0] @ (latent.T @ found) @ whiten[1].T)
-    rotation[:, :r] = rotation[:, :r] @ whiten[0].T @ left @ right @ roots[1].T
-    canonical = (roots[0] @ left) ** 2
+    root, whiten = cholesky_and_inverse(latent.T @ latent)
+    own_root, own_whiten = cholesky_and_inverse(found.T @ found)
+    left, correlations, right = np.linalg.svd(whiten.T @ (latent.T @ found) @ own_whiten)
+    rotation[:, :r] = rotation[:, :r] @ whiten @ left @ right @ own_root
+    canonical = (root.T @ left) ** 2
     return rotation, canonical @ correlations**2 / canonical.sum(axis=1)

@@ -15,6 +15,14 @@ def orthonormalise(design: Floats) -> tuple[Floats, Floats]:
     return lapack.dorgqr(packed, reflectors)[0], np.triu(packed[: design.shape[1]])
 
 
+def cholesky_and_inverse(moments: Floats) -> tuple[Floats, Floats]:
+    """The upper triangle R with R'R = ``moments``, and its inverse."""
+    root, failed = lapack.dpotrf(moments) if moments.size else (moments, True)
+    if failed:
+        raise np.linalg.LinAlgError("The columns are collinear.")
+    return root, lapack.dtrtri(root)[0]
+
+
 def residualise(x: Floats, basis: Floats) -> Floats:
     """x less its projection on an orthonormal basis."""
     return x - basis @ (basis.T @ x)
@@ -34,6 +42,11 @@ def matrix_power(matrix: Floats, exponent: float, floor: float = 0.0) -> Floats:
 def positive_part(matrix: Floats) -> Floats:
     """The nearest positive semi-definite matrix."""
     return matrix_power((matrix + matrix.T) / 2, 1)
+
+
+def column_means(x: Floats) -> Floats:
+    """As ``x.mean(axis=0)``, which is several times slower for a few long columns."""
+    return np.ones(len(x)) @ x / len(x)
 
 
 def mean_squares(errors: Floats) -> Floats:

@@ -5,6 +5,8 @@ from scipy import fft
 
 from fsvar_stats.numerics.arrays import Floats, Ints, kernel
 
+_NARROW = 16  # columns, below which a loop along the rows does not vectorise
+
 
 def spaced(x: Floats, places: Ints | None) -> Floats:
     """Rows at their true distances, given their ``places`` from 0 on, with zeros between them."""
@@ -17,19 +19,27 @@ def spaced(x: Floats, places: Ints | None) -> Floats:
 
 @kernel
 def _lagged_products(x: Floats, lags: int) -> Floats:
-    found = np.zeros((lags + 1, x.shape[1]))
-    for t in range(len(x)):
-        now = x[t]
-        for lag in range(min(lags, t) + 1):
-            total, past = found[lag], x[t - lag]
-            for i in range(len(now)):
-                total[i] += now[i] * past[i]
+    (length, width), found = x.shape, np.zeros((lags + 1, x.shape[1]))
+    if width < _NARROW:
+        columns = np.ascontiguousarray(x.T)
+        for i in range(width):
+            for lag in range(min(lags + 1, length)):
+                found[lag, i] = np.dot(columns[i, lag:], columns[i, : length - lag])
+        return found
+    for t in range(0, length, 2):  # two dates to a pass; the second may be past the end
+        now, then = x[t], x[min(t + 1, length - 1)]
+        second = 1.0 if t + 1 < length else 0.0
+        for lag in range(min(lags, t + 1) + 1):
+            total, past, later = found[lag], x[max(t - lag, 0)], x[min(t + 1 - lag, length - 1)]
+            first = 1.0 if lag <= t else 0.0
+            for i in range(width):
+                total[i] += first * now[i] * past[i] + second * then[i] * later[i]
     return found
 
 
 def autocorrelations(x: Floats, lags: int) -> Floats:
     """Rows 1, ..., lags of each centred column's autocorrelation; zero for a zero column."""
-    products = _lagged_products(np.array(x, float, order="C").reshape(len(x), -1), lags)
+    products = _lagged_products(np.require(x, float, ["C", "W"]).reshape(len(x), -1), lags)
     return (products[1:] / np.maximum(products[0], 1e-300)).reshape(lags, *x.shape[1:])
 
 
@@ -58,19 +68,25 @@ def bartlett_variances(weights: Floats, errors: Floats, lags: int) -> Floats:
     It is the diagonal of ``bartlett_covariance``, without forming the T x Nk scores: the loadings'
     bootstrap needs it in every draw.
     """
-    length, width = errors.shape
-    out = np.zeros((weights.shape[1], width))
-    for k in range(weights.shape[1]):
-        moving, total = np.zeros(width), out[k]
-        for t in range(length + lags):
-            gone = t - lags - 1
-            entering = weights[t, k] if t < length else 0.0
-            leaving = weights[gone, k] if gone >= 0 else 0.0
-            new, old = errors[min(t, length - 1)], errors[max(gone, 0)]
+    (length, width), count = errors.shape, weights.shape[1]
+    out, moving = np.zeros((count, width), errors.dtype), np.zeros((count, width), errors.dtype)
+    padded = np.zeros((length + 2 * lags + 5, count), errors.dtype)
+    padded[lags + 1 : lags + 1 + length] = weights
+    # Three dates at a time, so that the sums stay in registers.
+    for t in range(0, length + lags, 3):
+        a, b, c = errors[t % length], errors[(t + 1) % length], errors[(t + 2) % length]
+        gone = t - lags - 1
+        d, e, f = errors[gone % length], errors[(gone + 1) % length], errors[(gone + 2) % length]
+        for k in range(count):
+            wa, wb, wc = padded[t + lags + 1, k], padded[t + lags + 2, k], padded[t + lags + 3, k]
+            wd, we, wf = padded[t, k], padded[t + 1, k], padded[t + 2, k]
+            sums, total = moving[k], out[k]
             for i in range(width):
-                moving[i] += entering * new[i] - leaving * old[i]
-                total[i] += moving[i] * moving[i]
-    return out / (lags + 1)
+                first = sums[i] + wa * a[i] - wd * d[i]
+                second = first + wb * b[i] - we * e[i]
+                sums[i] = third = second + wc * c[i] - wf * f[i]
+                total[i] += first * first + second * second + third * third
+    return out.astype(np.float64) / (lags + 1)
 
 
 def hac_standard_errors(design: Floats, errors: Floats) -> Floats:

@@ -58,7 +58,7 @@ def test_swapped_and_flipped_factors_change_nothing(res, far, monkeypatch):
     expected = [fit.bootstrap(39, method="wild", rng=0) for fit in (res, far)]
     original = pca.principal_components
 
-    def shuffled(z, r, root=None):
+    def shuffled(z, r, root=None, moments=None):
         found, turn = original(z, r, root), np.array([[0.0, -1], [1, 0]])
         turned = {"loadings": found.loadings @ turn, "projection": found.projection @ turn}
         return replace(found, eigenvalues=found.eigenvalues[::-1], **turned)

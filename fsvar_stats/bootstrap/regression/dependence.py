@@ -11,11 +11,21 @@ from typing import Self
 import numpy as np
 
 from fsvar_stats.bootstrap.regression.terms import Reading
-from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.arrays import Floats, Ints, kernel
 from fsvar_stats.numerics.lasso import Gram, Penalty, solve_lasso
 from fsvar_stats.numerics.linalg import matrix_power, orthonormalise, residualise
 
 _MOST_EXPLAINED = 0.99  # of a term's variance, by the true factors: the design keeps its rank
+
+
+@kernel
+def _read(x: Floats, first: int, count: int, sources: Ints, lags: Ints) -> Floats:
+    found = np.zeros((len(sources), count))
+    for j in range(len(sources)):
+        row, source, shift = found[j], sources[j], first - lags[j]
+        for t in range(max(-shift, 0), min(len(x) - shift, count)):
+            row[t] = x[t + shift, source]
+    return found
 
 
 @dataclass(frozen=True)
@@ -36,15 +46,11 @@ class DistributedLag:
         for reading in readings:
             row = found.setdefault((reading.source, reading.lag), np.zeros(columns))
             row[reading.term] += reading.weight
-        sources, lags = np.array(list(found), int).reshape(-1, 2).T
+        sources, lags = np.array(list(found), int).reshape(-1, 2).T.copy()
         return cls(sources, lags, np.array(list(found.values())).reshape(len(found), columns))
 
     def __call__(self, x: Floats, rows: range) -> Floats:
-        if not self.lags.any() and rows.start >= 0 and rows.stop <= len(x):
-            return x[rows.start : rows.stop].take(self.sources, axis=1) @ self.weights
-        read = np.arange(rows.start, rows.stop)[:, None] - self.lags
-        inside = (read >= 0) & (read < len(x))
-        return x[read * inside, self.sources] * inside @ self.weights
+        return _read(x, rows.start, len(rows), self.sources, self.lags).T @ self.weights
 
 
 def shared_parts(

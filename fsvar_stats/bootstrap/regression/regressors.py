@@ -12,27 +12,49 @@ from fsvar_stats.bootstrap.regression.terms import Reading
 from fsvar_stats.bootstrap.world import World
 from fsvar_stats.data import limits
 from fsvar_stats.numerics.arrays import Floats, Ints
-from fsvar_stats.numerics.factors.pca import idiosyncratic_for_fitting
+from fsvar_stats.numerics.factors.pca import drop_rounding
 from fsvar_stats.numerics.lags import take_rows
+from fsvar_stats.numerics.linalg import column_means
+
+_LEAST_LEFT = 1e-3  # of a series' variance; the subtraction then leaves twelve digits
 
 
 class DrawnPanel(NamedTuple):
     """What all the equations of a draw share: the true idiosyncratic parts, ``noise``, and the
-    estimates from the panel, which was divided by ``scale``."""
+    estimates from the panel z, which was divided by ``scale``. ``moments`` is z'z / T, if that is
+    known, and ``loadings`` are the principal components'."""
 
     noise: Floats
     scale: Floats
     factors: Floats
     xi: Floats
     reliability: Floats
+    loadings: Floats
+    moments: Floats | None
 
     @classmethod
     def of(cls, world: World, random: np.random.Generator) -> "DrawnPanel":
         """The next panel of this world."""
         noise = world.noise.draw(random)
         found = world.estimate(noise + world.common)
-        xi = idiosyncratic_for_fitting(found.z, found.components)[1]
-        return cls(noise, found.scale, found.factors, xi, found.reliability)
+        xi = found.factors @ -found.loadings.T
+        xi += found.z
+        drop_rounding(xi, found.components.loadings)
+        parts = found.factors, xi, found.reliability, found.components.loadings, found.moments
+        return cls(noise, found.scale, *parts)
+
+    def moments_over(self, rows: Ints) -> Floats | None:
+        """The mean products of ``xi`` over most of its rows, without another pass over them; None
+        if the subtraction would lose too many digits."""
+        if self.moments is None:
+            return None
+        others = np.ones(len(self.xi), bool)
+        others[rows] = False
+        left_out = np.vstack([self.loadings.T, self.xi[others] / np.sqrt(len(others))])
+        found = self.moments - left_out.T @ left_out
+        if (found.diagonal() < _LEAST_LEFT * self.moments.diagonal()).any():
+            return None
+        return found * (len(others) / len(rows))
 
 
 class Columns(NamedTuple):
@@ -90,7 +112,7 @@ class Regressors:
         return Columns(
             self.base + self.in_terms(noise, origins),
             self.in_controls(noise, origins),
-            noise[:, self.in_controls.sources].mean(axis=0),
+            column_means(noise)[self.in_controls.sources],
             self.in_target(noise, origins)[:, 0],
             self.fitted.shaped(panel.factors),
         )

@@ -190,7 +190,8 @@ class Target:
         fit = held = least_squares(y, np.hstack([fixed, candidates.take(fitted.controls, 1)]))
         coef, (missed, se) = np.zeros(candidates.shape[1]), np.zeros((2, 0))
         if equation.sparse:
-            selection = equation.selection(y, fixed, candidates)
+            moments = None if equation.panel_lags else panel.moments_over(equation.first + rows)
+            selection = equation.selection(y, fixed, candidates, moments)
             coef, controls = selection.coef, selection.controls().kept
             if not np.array_equal(controls, fitted.controls):
                 fit = least_squares(y, np.hstack([fixed, candidates.take(controls, 1)]))
@@ -204,9 +205,8 @@ class Target:
         mean_errors = (
             everywhere[future] @ given.params + parts[future] @ coef - true[future] @ self.params
         )
-        later = random.choice(self.pool, len(mean_errors)) * random.choice(
-            [-1, 1], len(mean_errors)
-        )
+        later = self.pool[random.integers(len(self.pool), size=len(mean_errors))]
+        later *= 2 * random.integers(2, size=len(later)) - 1
         influence = held.inverse[:count] @ held.basis.T
         oracle, feedback = self.whiten[:count] @ (errors @ true[sample] @ self.whiten), np.zeros(0)
         if persistent := list(fitted.persistent):

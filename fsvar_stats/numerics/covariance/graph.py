@@ -29,7 +29,7 @@ def _complete(w: Floats, starts: Ints, neighbours: Ints, tolerance: float, sweep
     row, most = np.empty(width), np.diff(starts).max()
     system = np.empty((most, most + 1))
     for _ in range(sweeps):
-        change = 0.0
+        moved = 0
         for j in range(width):
             near = neighbours[starts[j] : starts[j + 1]]
             size = near.size
@@ -54,9 +54,12 @@ def _complete(w: Floats, starts: Ints, neighbours: Ints, tolerance: float, sweep
                     row[i] += weight * other[i]
             row[j] = w[j, j]
             for i in range(width):
-                change = max(change, abs(row[i] - w[j, i]))
-                w[j, i] = w[i, j] = row[i]
-        if change < tolerance:
+                moved += not abs(row[i] - w[j, i]) < tolerance
+            for i in range(width):
+                w[j, i] = row[i]
+            for i in range(width):
+                w[i, j] = row[i]
+        if moved == 0:
             break
 
 
@@ -139,7 +142,7 @@ class GraphCovariance:
         """By maximum likelihood, one connected part at a time, starting near ``guess``."""
         sigma, inverse = np.diag(np.diag(moments)), np.diag(1 / np.diag(moments))
         volumes = np.log(np.diag(moments))
-        labels = csgraph.connected_components(sparse.csr_array(graph), directed=False)[1]
+        labels = csgraph.connected_components(compress(graph * 1.0), connection="strong")[1]
         for label in np.flatnonzero(np.bincount(labels) > 1):
             members = np.flatnonzero(labels == label)
             block = np.ix_(members, members)

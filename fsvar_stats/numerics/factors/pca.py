@@ -111,18 +111,21 @@ def all_eigenvalues(z: Floats) -> Floats:
     return np.maximum(np.linalg.eigvalsh(smaller_moments(z))[::-1], 0)
 
 
-def principal_components(z: Floats, r: int, root: Floats | None = None) -> Components:
+def principal_components(
+    z: Floats, r: int, root: Floats | None = None, moments: Floats | None = None
+) -> Components:
     """The first r components of the centred T x N matrix z.
 
     With ``root`` the factors are those of ``z @ root`` and the loadings come by regression.
-    Each factor's largest loading is positive.
+    Each factor's largest loading is positive. ``moments`` are ``smaller_moments(z @ root)``, if
+    the caller has them.
     """
     length, width = z.shape
     weighted = z if root is None else z @ root
     if r == 0:
         empty = np.zeros((width, 0))
         return Components(empty, empty, np.zeros(0), float(np.vdot(weighted, weighted)) / length)
-    moments = smaller_moments(weighted)
+    moments = smaller_moments(weighted) if moments is None else moments
     total = float(np.trace(moments))
     values, vectors = top_eigenpairs(moments, r)
     values = np.maximum(values, total * _NEGLIGIBLE**2)
@@ -138,14 +141,20 @@ def principal_components(z: Floats, r: int, root: Floats | None = None) -> Compo
     return Components(loadings * signs, projection * signs, values, total)
 
 
-def idiosyncratic_for_fitting(z: Floats, components: Components) -> tuple[Floats, Floats]:
-    """As ``split``, but a series that the factors explain wholly gets exact zeros.
+def drop_rounding(xi: Floats, loadings: Floats) -> None:
+    """Give exact zeros to a series that the factors explain wholly.
 
     The lasso scales each regressor, and would otherwise fit such a series' rounding error.
     """
+    negligible = 1e-20 * len(xi) * np.einsum("ij,ij->i", loadings, loadings)
+    if (xi[0] ** 2 < negligible).any():
+        xi[:, np.einsum("ij,ij->j", xi, xi) < negligible] = 0
+
+
+def idiosyncratic_for_fitting(z: Floats, components: Components) -> tuple[Floats, Floats]:
+    """As ``split``, after ``drop_rounding``."""
     factors, xi = components.split(z)
-    squares = np.einsum("ij,ij->j", xi, xi) / len(z)
-    xi[:, squares < 1e-20 * (components.loadings**2).sum(axis=1)] = 0
+    drop_rounding(xi, components.loadings)
     return factors, xi
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fsvar_stats.numerics.arrays import Bools, Floats
+from fsvar_stats.numerics.arrays import Bools, Floats, kernel
 from fsvar_stats.numerics.factors.pca import principal_components
 
 _PASSES, _TOLERANCE = 50, 1e-6  # as in McCracken and Ng's MATLAB code
@@ -19,15 +19,30 @@ class Scaled:
     scale: Floats
 
 
+@kernel
+def _rescale(x: Floats, z: Floats, standardize: bool) -> tuple[Floats, Floats]:
+    length, width = x.shape
+    location, squares = np.zeros(width), np.zeros(width)
+    for row in x:
+        for i in range(width):
+            location[i] += row[i]
+    location /= length
+    for row in x:
+        for i in range(width):
+            squares[i] += (row[i] - location[i]) ** 2
+    scale = np.sqrt(squares / (length - 1)) if standardize else np.ones(width)
+    inverse = 1 / scale
+    for t in range(length):
+        given, found = x[t], z[t]
+        for i in range(width):
+            found[i] = (given[i] - location[i]) * inverse[i]
+    return location, scale
+
+
 def rescale(x: Floats, standardize: bool) -> Scaled:
     """Centre a complete panel and, if asked, divide by the standard deviations (ddof 1)."""
-    location = x.mean(axis=0)
-    z = x - location
-    if not standardize:
-        return Scaled(z, location, np.ones(x.shape[1]))
-    scale = np.sqrt(np.einsum("ij,ij->j", z, z) / (len(z) - 1))
-    z *= 1 / scale
-    return Scaled(z, location, scale)
+    z = np.empty(x.shape)
+    return Scaled(z, *_rescale(np.require(x, float, ["C", "W"]), z, standardize))
 
 
 def median_and_spread(x: Floats) -> tuple[Floats, Floats]:

@@ -64,8 +64,10 @@ class Equation:
         fixed = [take_rows(terms, rows), stack_lags(factors, rows, self.factor_lags)]
         return np.concatenate(fixed, axis=1), stack_lags(xi, rows, self.panel_lags)
 
-    def selection(self, y: Floats, fixed: Floats, candidates: Floats) -> DoubleSelection:
-        """The lassos for this equation."""
+    def selection(
+        self, y: Floats, fixed: Floats, candidates: Floats, moments: Floats | None = None
+    ) -> DoubleSelection:
+        """The lassos for this equation. ``moments`` are the candidates', if they are at hand."""
         exposed = np.zeros(fixed.shape[1], dtype=bool)
         exposed[: len(self.exposed)] = self.exposed
         # The idiosyncratic parts have rank N - r, so enough of them span any other exactly.
@@ -88,6 +90,7 @@ class Equation:
             self.places,
             self.persistence,
             self.differenced,
+            moments,
         )
 
     def with_twins(self, terms: Ints, fixed: Floats, candidates: Floats) -> Self:

@@ -41,6 +41,7 @@ class DoubleSelection:
     factors) are uncorrelated with them. No lasso keeps more than ``most`` candidates, or any of
     ``barred``. Errors ``overlap`` rows apart may be correlated. The controls leave each of the
     ``sparing`` terms at least half its variation. The rows have ``places`` if they have gaps.
+    ``moments`` are the candidates' mean products, if the caller has them.
 
     A lasso of one persistent series on others is a spurious regression, and each control that it
     keeps acts as a fitted trend. With ``persistence`` such a lasso runs on first differences, as
@@ -61,6 +62,7 @@ class DoubleSelection:
         places: Ints | None = None,
         persistence: bool = False,
         differenced: Sequence[int] = (),
+        moments: Floats | None = None,
     ) -> None:
         self._y, self._fixed, self._exposed, self._candidates = y, fixed, exposed, candidates
         self._penalty, self._most = penalty, most
@@ -70,13 +72,14 @@ class DoubleSelection:
         self._basis, triangle = orthonormalise(fixed[:, order])
         # Each exposed term's own direction, given the other terms, in that basis.
         own = np.linalg.inv(triangle)[self._safe :]
-        self._own = own / np.linalg.norm(own, axis=1, keepdims=True)
+        self._own = np.ascontiguousarray(own / np.linalg.norm(own, axis=1, keepdims=True))
         self._sparing, self._differenced = (
             np.array([j in some for j in np.flatnonzero(exposed)], bool)
             for some in (sparing, differenced)
         )
         self._directions = self._basis.T @ candidates / math.sqrt(nobs)
-        self._raw = Gram.from_moments(candidates.T @ candidates / nobs, nobs)
+        moments = candidates.T @ candidates / nobs if moments is None else moments
+        self._raw = Gram.from_moments(moments, nobs)
         self._gram = self._raw.partialled(self._directions)
         self._gram.rms[barred] = 0
         self._overlap, self._places, self._persistence = overlap, places, persistence
@@ -207,7 +210,7 @@ class DoubleSelection:
             )
             kept[alike.any(axis=1)] = _KEPT_IN_PANEL
         kept[self._sparing] = 1 - near_twins.MOST
-        return self._merge(chosen, np.abs(coefs).max(axis=0) * gram.rms, kept)
+        return self._admitted(chosen, np.abs(coefs).max(axis=0) * gram.rms, self._own, kept)
 
     def twins_of(self, members: Ints) -> list[Ints]:
         """For each of some candidates, its near twins among the others, given the fixed terms."""
@@ -229,52 +232,38 @@ class DoubleSelection:
         strictness = 1 + 2 * float(typical @ typical)
         penalty = replace(self._penalty, adaptive=False, weights=weights, strictness=strictness)
         coefs = self._lasso(self._gram, self._candidates[:, members], penalty)
-        found = []
-        for member, row, coef in zip(members, weights, coefs, strict=True):
-            strength, others = np.abs(coef) * self._gram.rms, chosen[row[chosen] == 1]
-            strength[others] = np.inf
-            # A selected candidate is known to keep its variation beside the other selected ones.
-            certain = others if self.coef[member] else others[:0]
-            found.append(self._merge(certain, strength, np.array([_KEPT]), member))
-        return found
+        strengths, others = np.abs(coefs) * self._gram.rms, weights[:, chosen] == 1
+        strengths[:, chosen] = np.where(others, np.inf, strengths[:, chosen])
+        # A selected candidate is known to keep its variation beside the other selected ones.
+        certain = others & (self.coef[members] != 0)[:, None]
+        own, share = np.eye(1, len(self._directions) + 1, len(self._directions)), np.array([_KEPT])
+        return [
+            self._admitted(chosen[known], strength, own, share, member)
+            for member, known, strength in zip(members.tolist(), certain, strengths, strict=True)
+        ]
 
     def debiased(self, members: Ints, twins: Sequence[Ints]) -> tuple[Floats, Floats]:
         """Those candidates' coefficients beside their ``controls_for``, and a column of HC3 scores
         for each. It is least squares on the shared moments, for the bootstrap's many draws."""
-        pairs = zip(self.controls_for(members, twins), members, strict=True)
-        sets = [np.concatenate([controls.kept, [j]]) for controls, j in pairs]
-        used = np.unique(np.concatenate(sets))
-        along = self._directions[:, used]
-        moments = (self._raw.blocks[0][used][:, used] - along.T @ along) * self._nobs
-        parts = np.ascontiguousarray(self._candidates.T[used])
-        parts -= math.sqrt(self._nobs) * along.T @ self._basis.T
-        y, leverage = self.residualise(self._y), (self._basis**2).sum(axis=1)
-        found = []
-        for columns in (used.searchsorted(one) for one in sets):
-            root, failed = linalg.lapack.dpotrf(moments[columns][:, columns], lower=True)
-            if failed:
-                raise np.linalg.LinAlgError("The regressors are collinear.")
-            found.append(last_coefficient(parts, columns, np.ascontiguousarray(root), y, leverage))
-        estimates, scores = zip(*found, strict=True)
-        return np.array(estimates), np.transpose(scores)
+        pairs = zip(self.controls_for(members, twins), members[:, None], strict=True)
+        sets = [np.concatenate([controls.kept, j]) for controls, j in pairs]
+        used = np.flatnonzero(np.bincount(np.concatenate(sets)))
+        along = self._directions[:, used] * math.sqrt(self._nobs)
+        moments = self._raw.blocks[0][used].take(used, 1) * self._nobs - along.T @ along
+        parts = along.T @ self._basis.T
+        np.subtract(self._candidates.T[used], parts, out=parts)
+        y, leverage = self.residualise(self._y), np.einsum("ij,ij->i", self._basis, self._basis)
+        scores = np.empty((len(sets), self._nobs))
+        estimates = [
+            last_coefficient(parts, moments, used.searchsorted(one), y, leverage, row)
+            for one, row in zip(sets, scores, strict=True)
+        ]
+        return np.array(estimates), scores.T
 
-    def _merge(
-        self, certain: Ints, strength: Floats, shares: Floats, member: int | None = None
+    def _admitted(
+        self, certain: Ints, strength: Floats, own: Floats, shares: Floats, member: int = -1
     ) -> Controls:
         """``certain``, then others from the strongest down while ``member``, or else each exposed
         term, keeps its share."""
-        strength[certain] = 0
-        further = np.argsort(-strength, kind="stable")[: np.count_nonzero(strength)]
-        if further.size == 0:
-            return Controls(certain, further)
-        members = np.concatenate([certain, further])
-        leading = int(member is not None)
-        columns = members if member is None else np.concatenate([[member], members])
-        count = len(self._directions) + leading
-        own = self._own if member is None else np.eye(1, count, count - 1)
-        room = max((self._nobs - count) // 2, len(certain))
-        moments = self._raw.blocks[0]
-        kept = admitted(
-            moments, self._directions, columns, leading, len(certain), room, own, shares
-        )
-        return Controls(members[kept[leading:]], members[~kept[leading:]])
+        shared = self._raw.blocks[0], self._directions, self._nobs
+        return Controls(*admitted(*shared, member, certain, strength, own, shares))

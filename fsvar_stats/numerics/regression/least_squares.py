@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
-from fsvar_stats.numerics.linalg import orthonormalise
+from fsvar_stats.numerics.linalg import cholesky_and_inverse, orthonormalise
 from fsvar_stats.numerics.regression.working_model import WorkingModel
 from fsvar_stats.numerics.variance import bartlett_covariance, spaced
 
@@ -65,10 +65,10 @@ def _by_cholesky(design: Floats) -> tuple[Floats, Floats] | None:
     """The basis and the inverse of the QR factor, from the moments. That is three times faster than
     Householder's way, but squares the condition number; so None unless that is small."""
     moments = design.T @ design
-    root, failed = lapack.dpotrf(moments) if moments.size else (moments, True)
-    if failed:
+    try:
+        inverse = cholesky_and_inverse(moments)[1]
+    except np.linalg.LinAlgError:
         return None
-    inverse = lapack.dtrtri(root)[0]
     inflation = np.einsum("ij,ij,ii->", inverse, inverse, moments)
     return (design @ inverse, inverse) if inflation < _MOST_INFLATION else None
 

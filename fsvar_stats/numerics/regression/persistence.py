@@ -12,7 +12,7 @@ import numpy as np
 from scipy import signal
 
 from fsvar_stats.numerics.arrays import Floats, Ints
-from fsvar_stats.numerics.linalg import lstsq_residuals, orthonormalise
+from fsvar_stats.numerics.linalg import column_means, lstsq_residuals, orthonormalise
 from fsvar_stats.numerics.regression.least_squares import LeastSquares, least_squares
 from fsvar_stats.numerics.regression.working_model import FEW_DATES, WorkingModel
 from fsvar_stats.numerics.variance import autocorrelations, cosine_covariance, cosine_terms, spaced
@@ -36,7 +36,7 @@ def _is_deterministic(x: Floats) -> bool:
 def wandering(series: Floats, resid: Floats, lags: Ints, places: Ints | None) -> Ints:
     """The columns of ``series`` that are persistent, and whose residuals still are ``lags`` rows
     apart. Their regression in levels on other persistent series would be spurious."""
-    roots = autocorrelations(spaced(series - series.mean(axis=0), places), 1)[0]
+    roots = autocorrelations(spaced(series - column_means(series), places), 1)[0]
     found = [
         j
         for j in np.flatnonzero(roots >= PERSISTENT)

@@ -67,6 +67,14 @@ def _recurse(starts: Ints, columns: Ints, values: Floats, x: Floats, lags: int) 
             window[target[k]] += weight[k] * window[source[k]]
 
 
+@kernel
+def _scale_into(out: Floats, x: Floats, scale: Floats) -> None:
+    for t in range(len(x)):
+        given, found = x[t], out[t]
+        for i in range(len(scale)):
+            found[i] = given[i] * scale[i]
+
+
 def _parts(coef: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
     # One index type, so that each kernel compiles once.
     return coef.indptr.astype(np.int64), coef.indices.astype(np.int64), coef.data.astype(float)
@@ -96,8 +104,7 @@ def run(
     lags = lag_order(coef)
     x = np.empty((lags + len(shocks), coef.shape[0]))
     x[:lags] = 0 if history is None else history[len(history) - lags :]
-    x[lags:] = shocks
-    x[lags:] *= scale
+    _scale_into(x[lags:], np.ascontiguousarray(shocks), np.full(x.shape[1], scale, float))
     if coef.nnz:
         _recurse(*_parts(coef), x, lags)
     return x[lags:]

@@ -6,19 +6,19 @@ moments of the true parts have full rank, and are free of both faults.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from fsvar_stats.numerics.arrays import Bools, Floats, Ints, kernel
+from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.numerics.covariance.graph import GraphCovariance, select_graph
 from fsvar_stats.numerics.factors.pca import Components
 from fsvar_stats.numerics.lags import stack_lags
 from fsvar_stats.numerics.lasso import Gram, Penalty, solve_lasso
 from fsvar_stats.numerics.linalg import compress, stack_rows
 from fsvar_stats.numerics.var import dynamics
+from fsvar_stats.numerics.var.gls import ascend, fit_links
 from fsvar_stats.numerics.var.smoother import Smoothed, smooth_factors
 
 # The tuned constants are rules of thumb, measured by bootstrap_worlds and response_bands.
@@ -26,7 +26,6 @@ _SELECTING = (0, 2, 5, 9)  # the passes that choose both supports again; the res
 _MOST_PASSES = 60
 _TOLERANCE = 1e-4  # of the log-likelihood, for each cell of the panel
 _RIDGE = 2e-3  # of each series' variance: exact identities would make the likelihood infinite
-_STEPS = 3  # of conjugate gradients in each update
 # Up to so many neighbours in the graph enter unpenalised; more get this penalty weight.
 _FEW_NEIGHBOURS, _NEIGHBOUR_WEIGHT = 4, 0.3
 _CHUNK = 256  # equations at a time, to bound the memory
@@ -103,31 +102,6 @@ class Likelihood:
         return Expected.of(self.filled, self.values.loadings, self.factors, self.values.lags)
 
 
-@kernel
-def _products(left: Floats, rows: Ints, right: Floats, columns: Ints) -> Floats:
-    """Some entries of left @ right.T."""
-    found = np.empty(rows.size)
-    for k in range(rows.size):
-        found[k] = np.dot(left[rows[k]], right[columns[k]])
-    return found
-
-
-def _ascend(
-    gradient: Floats, hessian: Callable[[Floats], Floats], precondition: Callable[[Floats], Floats]
-) -> Floats:
-    """A few steps of preconditioned conjugate gradients up a quadratic. Each one gains."""
-    total, direction, previous = np.zeros_like(gradient), np.zeros_like(gradient), math.inf
-    for _ in range(_STEPS):
-        scaled = precondition(gradient)
-        if (size := float(np.vdot(gradient, scaled))) < 1e-8:
-            break
-        direction, previous = scaled + size / previous * direction, size
-        curvature = hessian(direction)
-        step = size / np.vdot(direction, curvature)
-        total, gradient = total + step * direction, gradient - step * curvature
-    return total
-
-
 class _Filter:
     """The map from Lambda to Z = (Lambda, -A_1 Lambda, ...), its adjoint, and the filtered rows."""
 
@@ -196,7 +170,7 @@ class EM:
         if select and p:
             coef = _select_links(expected, values.loadings, factors.covariance(p), values.graph)
         if p:
-            coef = _fit_links(expected, coef, values.innovations.precision)
+            coef = fit_links(expected.now, expected.past, coef, values.innovations.precision)
         errors = expected.now - coef @ expected.past
         moments = errors @ errors.T / nobs
         if self._gaps is not None:
@@ -228,7 +202,7 @@ class EM:
         by_lag = moments.reshape(apply.lags + 1, r, apply.lags + 1, r).transpose(0, 2, 1, 3)
         pairs = apply.own[:, :, None] * apply.own[:, None] * omega.diagonal()[:, None, None]
         alone = np.linalg.inv(np.tensordot(pairs, by_lag))
-        return loadings + _ascend(
+        return loadings + ascend(
             gradient,
             lambda change: apply.back(omega @ (apply(change) @ moments)),
             lambda left: np.einsum("ijk,ik->ij", alone, left),
@@ -270,35 +244,6 @@ def _select_links(
         coef = solve_lasso(gram, cross, total, penalty).coef
         parts.append(compress(coef))
     return stack_rows(parts)
-
-
-def _fit_links(
-    expected: Expected, coef: sparse.csr_array, omega: Floats | sparse.csr_array
-) -> sparse.csr_array:
-    """Move ``coef`` towards generalised least squares on its support."""
-    counts, past = np.diff(coef.indptr), expected.past
-    rows, columns = np.repeat(np.arange(len(counts)), counts), coef.indices.astype(np.int64)
-    weights, blocks = omega.diagonal(), []
-    for count in np.unique(counts[counts > 0]):
-        places = coef.indptr[:-1][counts == count, None] + np.arange(count)
-        regressors = past[columns[places]]
-        moments = regressors @ regressors.transpose(0, 2, 1) * (1 + 1e-9 * np.eye(count))
-        blocks.append((places, np.linalg.inv(moments) / weights[counts == count, None, None]))
-
-    def precondition(gradient: Floats) -> Floats:
-        found = np.empty_like(gradient)
-        for places, inverse in blocks:
-            found[places] = np.einsum("ijk,ik->ij", inverse, gradient[places])
-        return found
-
-    def holding(values: Floats) -> sparse.csr_array:
-        return sparse.csr_array((values, coef.indices, coef.indptr), shape=coef.shape)
-
-    def slope(errors: Floats) -> Floats:
-        return _products(omega @ errors, rows, past, columns)
-
-    gradient = slope(expected.now - coef @ past)
-    return holding(coef.data + _ascend(gradient, lambda d: slope(holding(d) @ past), precondition))
 
 
 def starting_values(z: Floats, components: Components, coef: sparse.csr_array) -> Parameters:

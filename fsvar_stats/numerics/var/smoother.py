@@ -32,22 +32,30 @@ def _add_windows(band: Floats, window: Floats, step: int) -> None:
 def _inverse_band(root: Floats) -> Floats:
     """The inverse within the band, from its Cholesky factor (Takahashi's recursion).
 
-    Entry (i, j) is at [i, j - i + width - 1].
+    Entry (i, j) is in row i, j - i places from its middle.
     """
     rows, width = root.shape
-    inverse, total = np.zeros((rows + width, 2 * width - 1)), np.empty(width - 1)
+    # Padded, so that four rows share a pass, whose length suits the processor's vectors.
+    reach = (width + 6) // 8 * 8
+    inverse = np.zeros((rows + reach + 1, 2 * reach + 1))
+    total, weights = np.empty(reach), np.zeros(reach)
     for i in range(rows - 1, -1, -1):
-        total[:] = 0
-        reach = min(width, rows - i)
-        for k in range(1, reach):
-            weight, row = root[i, k] / root[i, 0], inverse[i + k, width - k :]
-            for j in range(width - 1):
-                total[j] -= weight * row[j]
-        diagonal = 1 / root[i, 0] ** 2
-        for j in range(1, reach):
-            inverse[i, width - 1 + j] = inverse[i + j, width - 1 - j] = total[j - 1]
-            diagonal -= root[i, j] / root[i, 0] * total[j - 1]
-        inverse[i, width - 1] = diagonal
+        pivot = 1 / root[i, 0]
+        for k in range(width - 1):
+            weights[k] = root[i, k + 1] * pivot if i + k + 1 < rows else 0.0
+        for j in range(reach):
+            total[j] = 0.0
+        for k in range(0, width - 1, 4):
+            a, b = inverse[i + k + 1, reach - k :], inverse[i + k + 2, reach - k - 1 :]
+            c, d = inverse[i + k + 3, reach - k - 2 :], inverse[i + k + 4, reach - k - 3 :]
+            wa, wb, wc, wd = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+            for j in range(reach):
+                total[j] -= wa * a[j] + wb * b[j] + wc * c[j] + wd * d[j]
+        diagonal = pivot * pivot
+        for j in range(1, width):
+            inverse[i, reach + j] = inverse[i + j, reach - j] = total[j - 1]
+            diagonal -= weights[j - 1] * total[j - 1]
+        inverse[i, reach] = diagonal
     return inverse[:rows]
 
 
