@@ -56,10 +56,16 @@ def order_grid(
 
 def joint_orders(
     z: Floats, components: Components, factors: range, penalty: Penalty
-) -> tuple[int, int, int]:
-    """The (r, p, q) that the panel model chooses by default, with r among ``factors``."""
+) -> tuple[tuple[int, int, int], tuple[str, ...]]:
+    """The (r, p, q) that the panel model chooses by default, with r among ``factors``; and a note
+    if some candidates were scored on a sample only."""
     grid, _ = order_grid(z.shape, factors)
-    return screen_orders(z, components, grid, penalty).best("innovation")
+    scores = screen_orders(z, components, grid, penalty)
+    note = (
+        f"In choosing the panel's orders, {scores.sampled.sum()} of {len(scores.orders)} "
+        "candidates were clearly worse on a sample of the equations and were dropped."
+    )
+    return scores.best("innovation"), (note,) * bool(scores.sampled.any())
 
 
 def at_maximum(name: str, chosen: int, most: int) -> tuple[str, ...]:

@@ -65,10 +65,14 @@ def bias_note(record: RegressionRecord) -> str:
             f"Noise in the estimated factors biases {listing(record.names[order], 4)}, to first "
             f"order by up to {ratios.max():.1f} standard errors."
         )
-    elif (noisy := (shares > _NEGLIGIBLE_NOISE) & record.used_factors).any():
+    elif (noisy := shares > _NEGLIGIBLE_NOISE).any():
+        # The estimates mix the true factors, so those that a formula leaves out matter too.
+        named = noisy & record.used_factors
+        why = "which can" if named.any() else "which can leak into the named factors and"
         cause = (
             f"Noise makes up over {_NEGLIGIBLE_NOISE:.0%} of "
-            f"{listing(record.factor_names[noisy])}, which can bias the coefficients."
+            f"{listing(record.factor_names[named if named.any() else noisy])}, {why} bias the "
+            "coefficients."
         )
     else:
         return (

@@ -423,7 +423,10 @@ def estimate_factors(
     space = factors_to_try(panel, factors, most, (*SELECTORS, "joint"))
     r, notes = space.components.count, space.notes
     if factors == "joint":
-        r, _, _ = joint_orders(space.sample.z, space.components, space.counts, Penalty())
+        (r, _, _), screened = joint_orders(
+            space.sample.z, space.components, space.counts, Penalty()
+        )
+        notes += screened
     elif isinstance(factors, str):
         r = space.select(factors)
     if isinstance(factors, str):

@@ -132,15 +132,19 @@ def bootstrap_regressions(
         if not METHODS[run.method].lags:
             checks.warn(f"method={run.method!r} fits no VAR, so lags has no effect. Leave it out.")
 
+    screened: list[str] = []
+
     def sparse_var(xi: Floats) -> sparse.csr_array:
         p, r = lags, components.count
         if p is None:
-            _, p, _ = joint_orders(sample.z, components, range(r, r + 1), Penalty())
+            (_, p, _), note = joint_orders(sample.z, components, range(r, r + 1), Penalty())
+            screened.extend(note)
         return fit_sparse_vars(xi, [p], Penalty(), workers=run.helpers)[0].coef
 
     with one_blas_thread():
         plans, notes = zip(*map(_plan, records), strict=True)
         world = build_world(sample, components, sparse_var, run.method, estimand=run.estimand)
+        world = replace(world, notes=(*world.notes, *screened))
         fitted = [_fitted(*pair, run.estimand) for pair in zip(records, plans, strict=True)]
         found = draw_coefficients(fitted, world, run)
     results = [_labelled(*one, world, run) for one in zip(records, found, notes, strict=True)]

@@ -280,7 +280,8 @@ class LocalProjections:
         more, warnings = self._more, _first_distinct(found.warnings for found in done)
         notes += _first_distinct(found.notes for found in done)
         if dropped := dict.fromkeys(name for found in done for name in found.dropped):
-            notes += (f"Dropped where they repeat other regressors: {checks.listing(dropped)}.",)
+            names = checks.listing(dropped)
+            notes += (f"Dropped as controls, since the regression holds them already: {names}.",)
         if self._excluded.any():
             span = spans.in_words(self._dates, self._excluded, calendar)
             notes += (Note(f"Rows that read an excluded date are out: {span}.", "excluded dates"),)

@@ -166,6 +166,15 @@ def test_a_bootstrap_describes_itself(fits, res):
     assert "cut at -1 and 1" in res.bootstrap(39, rng=0).describe()
 
 
+def test_a_noisy_factor_matters_though_the_formula_leaves_it_out():
+    rng = np.random.default_rng(0)
+    common = rng.normal(size=(500, 2)) * [9, 0.5] @ rng.normal(size=(2, 20))
+    data = pd.DataFrame(common + rng.normal(size=(500, 20))).add_prefix("x")
+    model = FAR.from_formula("y ~ F1", data.assign(y=rng.normal(size=500)), panel=data, horizon=1)
+    assert "should change little" in words(model.fit(factors=1, sparse=False).summary())
+    assert "5% of F2, which can leak" in words(model.fit(factors=2, sparse=False).summary())
+
+
 def test_the_analytic_summary_says_when_the_bootstrap_matters():
     rng = np.random.default_rng(0)
     f, noise = rng.normal(size=2000), rng.normal(size=(2000, 20))

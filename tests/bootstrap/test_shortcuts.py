@@ -39,7 +39,9 @@ def test_the_shared_moments_are_the_candidates_own(panel, monkeypatch, exclude):
         return found
 
     options = {} if exclude is None else {"exclude": panel.index[exclude]}
-    model = fs.FactorAugmentedRegression.from_formula("y1 ~ y1 + L(y1, 2)", panel, horizon=3, **options)
+    model = fs.FactorAugmentedRegression.from_formula(
+        "y1 ~ y1 + L(y1, 2)", panel, horizon=3, **options
+    )
     far = model.fit(factors=2)
     monkeypatch.setattr(regressors.DrawnPanel, "moments_over", compared)
     shared = far.bootstrap(39, rng=0, method="wild").conf_int()

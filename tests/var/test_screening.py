@@ -99,7 +99,9 @@ def test_what_is_not_screened(wide):
 def test_a_regressions_joint_choice_is_screened(wide, monkeypatch):
     monkeypatch.delattr(screening, "score_orders")
     model = fs.FactorAugmentedRegression(wide["y30"], panel=wide, horizon=1)
-    assert model.fit(factors="joint", max_factors=3, sparse=False).k_factors == 2
+    far = model.fit(factors="joint", max_factors=3, sparse=False)
+    assert far.k_factors == 2
+    assert "worse on a sample of the equations" in " ".join(str(far.summary()).split())
 
 
 @pytest.mark.parametrize("cells", [0, 1000])

@@ -51,6 +51,8 @@ def rows_between(index: pd.Index, span: slice, argument: str, dayfirst: bool | N
         labels = labels.tz_localize(None).to_period(_PERIODS[calendar.unit])
 
     def label(date: Date | None, last: bool) -> Date | None:
+        if isinstance(date, int | np.integer) and is_dated(labels) and calendar.unit in _PERIODS:
+            date = str(date) if 1000 <= date < 3000 else date  # a year
         if isinstance(date, str) and is_dated(labels):
             date = _spelt_for_pandas(date, calendar, argument, dayfirst)
             if "Q" not in date or isinstance(labels, pd.PeriodIndex) or not date_fields(date):

@@ -12,7 +12,8 @@ import numpy as np
 from fsvar_stats.numerics.arrays import Floats, Ints, kernel
 
 _ROUNDING = 1e-11  # a rate of change below this is taken for zero
-_TOLERANCE = 1e-9  # of the conditions for an optimum, a hundredth of HiGHS's
+_TOLERANCE = 1e-7  # of the conditions for an optimum, as in HiGHS
+_LONGEST = 1e9  # a bound that needs a larger |b|_1 counts as infeasible
 _PIVOTS = 50  # per series; a path this long is cycling
 
 
@@ -117,7 +118,7 @@ def follow_bounds(s: Floats, j: int, bounds: Floats, found: Floats) -> int:
             gain += turn[a] * (tight[a] == j) - bounds[done] * abs(turn[a])
         for i in range(n):
             largest = max(largest, abs(change[i]))
-        if largest < _TOLERANCE * gain:
+        if largest * _LONGEST < gain:
             return done
         step, freed, entering = np.inf, -1, -1
         for a in range(size):
