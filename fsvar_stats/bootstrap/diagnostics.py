@@ -47,10 +47,20 @@ def _noisy_factors(names: pd.Index) -> tuple[str, ...]:
         return ()
     verb, whose = ("is", "its") if len(names) == 1 else ("are", "their")
     return (
-        f"{listing(names, 20)} {verb} mostly noise: chance and the links among a few series "
-        f"explain more than anything common to the panel does. Read little into {whose} "
+        f"{listing(names, 20)} {verb} mostly noise, or specific to a group of series: "
+        f"less than half is common to the whole panel. Read little into {whose} "
         "estimates, or use fewer factors.",
     )
+
+
+def bounded_loadings(count: int) -> tuple[str, ...]:
+    """A warning if the corrected loadings of so many series had to be scaled down."""
+    text = (
+        f"Fully corrected, the factors would explain more than all of the variance of {count} "
+        "series. Their corrected loadings were scaled down to that bound, so they are in doubt. "
+        "Try another number of factors."
+    )
+    return (Note(text, "bounded correction"),) * (count > 0)
 
 
 def large_corrections(names: pd.Index, params: Floats, bias: Floats, se: Floats) -> tuple[str, ...]:

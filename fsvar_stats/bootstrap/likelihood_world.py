@@ -36,7 +36,10 @@ class Trial(NamedTuple):
 
 def var_notes(coef: sparse.csr_array, radius: float) -> tuple[str, ...]:
     note = f"The idiosyncratic parts follow a VAR({dynamics.lag_order(coef)})."
-    lowered = f" Its largest root was lowered from {radius:.3f} to {LARGEST_ROOT}."
+    lowered = (
+        f" To keep the draws stationary, its largest root was lowered from {radius:.3f} to "
+        f"{LARGEST_ROOT}."
+    )
     return (note + lowered * (radius > LARGEST_ROOT),)
 
 
@@ -58,8 +61,8 @@ def likelihood_world(sample: Sample, plain: World, coef: sparse.csr_array) -> Wo
     suspect = trial.first < _WEAK or trial.misfit > 1
     if suspect and (more := _all_factors(sample.z, plain.root)).count > used.count:
         note = (
-            f"The bootstrap's panels have {more.count} factors, of which the model uses "
-            f"{used.count}."
+            f"The data appear to have {more.count} factors, so the bootstrap's panels do too. "
+            f"Each is fitted with {used.count}, as the data were."
         )
         other = attempt(more, False, note)
         if 1 - other[1].first < (1 - trial.first) / 2 or other[1].misfit <= 1 < trial.misfit:

@@ -47,7 +47,11 @@ def draw_loadings(z: Floats, world: World, run: Run) -> tuple[Draws, Floats, tup
     # A standardised series' loadings on orthonormal factors are correlations.
     limit = 1 if world.treatment.standardize and not components.observed else math.inf
     mean = found.errors.mean(axis=0)
-    bias = estimate - np.clip(estimate - mean, -limit, limit)
+    # Their squares sum to the share of the series' variance that the factors explain.
+    corrected = (estimate - mean).reshape(components.loadings.shape)
+    excess = np.maximum(np.linalg.norm(corrected, axis=1, keepdims=True) / limit, 1)
+    bias = estimate - (corrected / excess).ravel()
+    warnings += diagnostics.bounded_loadings(int((excess > 1).sum()))
     shifts = correction_errors(bias, len(found.errors), run.seeds.generator("bias", 0))
     plain, errors = found.errors, (found.errors - mean) * se / found.se
     errors += shifts - errors.mean(axis=0)

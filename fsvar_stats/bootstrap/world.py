@@ -79,12 +79,14 @@ class World:
         return plain and bool(explained.max() < 1 - _LEAST_NOISE)
 
     def treated(self, x: Floats) -> scaling.Scaled:
-        """A drawn panel with the data's gaps, adjusted, clipped, filled and scaled as they were."""
+        """A drawn panel with the data's gaps, adjusted, filled and scaled as they were.
+
+        It is not clipped: the world was fitted to the clipped data. To clip again would cut the
+        common part of dates like April 2020, and that loss would be corrected as a bias.
+        """
         if self.gaps is not None:
             x = np.where(self.gaps, np.nan, x)
-        x = adjustment.adjusted(x, self.design, self.treatment.clip)
-        if self.treatment.clip is not None:
-            x = np.clip(x, *scaling.clip_bounds(x, self.treatment.clip))
+        x = adjustment.adjusted(x, self.design)
         return scaling.fill_and_rescale(x, self.components.estimated, self.treatment.standardize)
 
     def estimate(self, x: Floats, factors: Floats | None = None, rough: bool = False) -> Estimate:

@@ -124,7 +124,8 @@ class BacktestResults(Saveable, tag="backtest"):
     def clark_west(self) -> pd.DataFrame:
         """Tests of models that nest the benchmark, shaped like ``diebold_mariano()``.
 
-        A positive statistic favours the model, and the p-values are one-sided.
+        The p-values are one-sided. A small one says that the added predictors matter. The model's
+        errors can still be the larger, since it has to estimate their coefficients.
         """
         return self._tests(clark_west)
 
@@ -144,16 +145,26 @@ class BacktestResults(Saveable, tag="backtest"):
         return pd.DataFrame(self._record.failures, columns=["model", "origin", "error"])
 
     def summary(self, alpha: float = 0.05, *, digits: int | None = None) -> Summary:
-        """Each model's relative errors across the series, and how often it differs."""
-        record, relative, tests = self._record, self.relative_msfe, self.diebold_mariano()
+        """Each model's relative errors across the series, and how often it differs; or with one
+        target, each model's errors and tests."""
+        record, alpha = self._record, checks.significance(alpha)
         window = "expanding" if record.window is None else f"rolling, {record.window} rows"
+        predicted = record.calendar.span(record.dates[min(record.horizons) - 1 :])
         facts = Table.facts(
-            {"Predicted": record.calendar.span(record.dates), "Targets": len(record.targets)},
+            {"Predicted": predicted, "Targets": len(record.targets)},
             {"Window": window, "Refitted every": checks.plural(record.refit_every, "row")},
         )
-        signs = np.sign(tests["statistic"]).where(tests["pvalue"] < checks.significance(alpha))
-        rows = []
-        for horizon in record.horizons:
+        several = len(record.targets) > 1
+        table, note = self._across_series(alpha) if several else self._of_one_series()
+        gain = f"R2 is the out-of-sample R-squared against {record.benchmark}, in percent"
+        gain += ", averaged over the series." if several else "."
+        notes = [note, gain, *record.notes, *record.failure_notes()]
+        return Summary("Backtest Results", [facts, table], notes, digits)
+
+    def _across_series(self, alpha: float) -> tuple[Table, str]:
+        relative, tests, rows = self.relative_msfe, self.diebold_mariano(), []
+        signs = np.sign(tests["statistic"]).where(tests["pvalue"] < alpha)
+        for horizon in self._record.horizons:
             for model, column in relative.loc[horizon].items():
                 if (ratios := column.dropna()).size:
                     spread = map(fixed, ratios.agg(["mean", "median", "min", "max"]))
@@ -162,15 +173,33 @@ class BacktestResults(Saveable, tag="backtest"):
                     rows.append([model, horizon, len(ratios), *spread, *wins, percent])
         header = ["model", "horizon", "series", "mean", "median", "best", "worst"]
         header += ["better", "worse", "R2 (%)"]
-        table = Table.of(f"Mean squared error over that of {record.benchmark}", header, rows)
         note = (
             f"better, worse: series in which a Diebold-Mariano test at {100 * alpha:g}% finds a "
             "difference. With nested models that test is conservative: see clark_west()."
         )
-        gain = f"R2 is the out-of-sample R-squared against {record.benchmark}, in percent"
-        gain += ", averaged over the series." if len(record.targets) > 1 else "."
-        notes = [note, gain, *record.notes, *record.failure_notes()]
-        return Summary("Backtest Results", [facts, table], notes, digits)
+        title = f"Mean squared error over that of {self._record.benchmark}"
+        return Table.of(title, header, rows), note
+
+    def _of_one_series(self) -> tuple[Table, str]:
+        record, rmse, pvalues = self._record, self.msfe**0.5, self.diebold_mariano()["pvalue"]
+        rows = [
+            [
+                model,
+                key[0],
+                rmse.loc[key, model],
+                fixed(ratio),
+                "" if np.isnan(p := pvalues.loc[key, model]) else fixed(p),
+                fixed(100 * (1 - ratio), 2),
+            ]
+            for key, ratios in self.relative_msfe.iterrows()
+            for model, ratio in ratios.dropna().items()
+        ]
+        header = ["model", "horizon", "RMSE", "relative MSFE", "P", "R2 (%)"]
+        note = (
+            f"P is from Diebold and Mariano's test of equal accuracy with {record.benchmark}. With "
+            "nested models that test is conservative: see clark_west()."
+        )
+        return Table.of(f"Forecasts of {record.targets[0]}", header, rows), note
 
     def plot(self, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:
         """Each series' relative error, by model and horizon.

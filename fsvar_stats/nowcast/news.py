@@ -80,8 +80,11 @@ class News(Saveable, tag="news"):
         """The impacts, summed by the group that ``groups`` maps each series to."""
         return _by(self._record, groups)
 
-    def summary(self, *, groups: Groups | None = None, digits: int | None = None) -> Summary:
-        """The parts of the move, and the cells with the largest impacts."""
+    def summary(
+        self, *, groups: Groups | None = None, top: int | None = None, digits: int | None = None
+    ) -> Summary:
+        """The parts of the move, and the new values by impact; with ``top``, only so many."""
+        top = None if top is None else checks.count("top", top, 1)
         record, impacts = self._record, self._record.impacts
         facts = Table.facts(
             {"Dep. Variable": record.target, "Period": record.period, "New values": len(impacts)},
@@ -95,7 +98,11 @@ class News(Saveable, tag="news"):
             ranked = impacts.iloc[np.argsort(-impacts["impact"].abs().to_numpy(), kind="stable")]
             ranked = ranked.rename(index=record.calendar.label, level="date")
             stub, title = ["date", "series"], "New values, by the size of their impact"
-            tables.append(Table.from_frame(title, ranked, stub, screen_rows=_SHOWN))
+            if top is not None and top < len(ranked):
+                title = f"The {top} new values with the largest impact, of {len(ranked)}"
+            tables.append(
+                Table.from_frame(title, ranked.iloc[:top], stub, screen_rows=top or _SHOWN)
+            )
         return Summary("News", tables, [_PARTS, *record.notes], digits)
 
     def plot(

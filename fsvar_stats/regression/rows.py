@@ -79,9 +79,8 @@ def excluding(
     if given.cumulative:
         left = np.convolve(left, np.ones(h))[: len(left)] > 0
     left, right, single = (marked | (side[rows] & (rows >= 0)) for side in (left, right, single))
-    note = (
-        f"Rows that read an excluded date are out: {spans.in_words(given.dates, marked, calendar)}."
-    )
+    dates = spans.in_words(given.dates, marked, calendar)
+    note = f"Observations that use an excluded date are left out: {dates}."
     note += " The factors are still estimated from them."
     return replace(
         given,

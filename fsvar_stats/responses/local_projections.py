@@ -188,7 +188,7 @@ class LocalProjections:
             if both.any() and np.array_equal(y[both], shock[both]):
                 self._cumulate[i] = 0
                 notes.append(
-                    f"{name} is the shock's own series, which a mapping does not cumulate. If it "
+                    f"{name} is the shock's own series, which a dict in cumulate never sums. If it "
                     "is a difference, project it on its own with cumulate=1."
                 )
             elif (
@@ -284,7 +284,8 @@ class LocalProjections:
             notes += (f"Dropped as controls, since the regression holds them already: {names}.",)
         if self._excluded.any():
             span = spans.in_words(self._dates, self._excluded, calendar)
-            notes += (Note(f"Rows that read an excluded date are out: {span}.", "excluded dates"),)
+            text = f"Observations that use an excluded date are left out: {span}."
+            notes += (Note(text, "excluded dates"),)
         first, last = min(found.first for found in done), max(found.last for found in done)
         estimates = np.stack([found.estimates for found in done], axis=3)
         instrumented = np.stack([found.instrumented for found in done], axis=3)

@@ -261,7 +261,9 @@ class Responses(Saveable, tag="responses"):
         notes += outside_note(parts[:, rows][:, :, columns], record.corrects_factors)
         if np.isinf(parts[:, rows][:, :, columns]).any():
             notes += (
-                "An infinite band means that the instrument is too weak to bound the response.",
+                "An infinite band means that the instrument is too weak to bound the response. The "
+                "bands judge that more cautiously than the first stage's F, so they can be "
+                "infinite although F is above 10, as when a few dates dominate the instrument.",
             )
         return Summary(title, [facts, *tables], notes, digits)
 

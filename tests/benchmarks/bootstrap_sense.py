@@ -1,10 +1,11 @@
 """What must hold on real data whatever the truth is, with every fifth series as the target.
 
-python -m tests.benchmarks.bootstrap_sense [--jobs 2] [--first 0] [shares] [stars]
+python -m tests.benchmarks.bootstrap_sense [--jobs 2] [--first 0] [shares] [stars] [loadings]
 
 ``--first`` picks which fifth. The method was developed on the second, and is reported on the first.
 """
 
+import itertools
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,7 @@ import pandas as pd
 import fsvar_stats as fs
 from fsvar_stats.bootstrap.diagnostics import BOUNDED
 from tests.benchmarks import worlds
-from tests.benchmarks.common import each, header, real_panels, row, run_studies
+from tests.benchmarks.common import data_file, each, header, real_panels, row, run_studies
 
 
 def outcome(own, job):
@@ -52,5 +53,23 @@ def study(own, seeds, jobs):
             row(name, *cells[cell], len(found), first, *counts, f"{found['width'].median():.2f}")
 
 
+def communalities(job):
+    name, clip, r = job
+    panel = fs.datasets.read_fred(data_file(f"fred/{name}.csv")).transform().loc["1985":]
+    boot = fs.FactorSparseVAR(panel, missing="auto", clip=clip).fit(factors=r).bootstrap(99, rng=0)
+    shares = (boot.corrected.unstack() ** 2).sum(axis=1)
+    return f"{shares.max():.3f}", (shares > 1 - 1e-9).sum()
+
+
+def loadings(_, jobs):
+    """The share of a series' variance that its corrected loadings imply, with 2020 in the data."""
+    header("file", "clip", "r", "largest share", "series at the bound")
+    todo = [*itertools.product(["md-2024-12", "qd-2023"], [5, None], [2, 4, 6, 8])]
+    for job, found in zip(todo, each(communalities, todo, jobs), strict=True):
+        row(*job, *found)
+
+
 if __name__ == "__main__":
-    run_studies(shares=(1, partial(study, False)), stars=(1, partial(study, True)))
+    run_studies(
+        shares=(1, partial(study, False)), stars=(1, partial(study, True)), loadings=(1, loadings)
+    )

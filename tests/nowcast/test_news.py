@@ -157,6 +157,13 @@ def test_the_summary_suggests_exclude(data):
     assert "extreme" not in str(known((target, data[1]), exclude="2009Q1").summary())
 
 
+def test_the_summary_can_keep_the_largest_impacts(data, now):
+    news = now.append(panel=data[1].iloc[180:181]).news(now)
+    whole, short = (news.summary(top=top).tables[-1].data for top in (None, 3))
+    assert len(whole) > len(short) == 4
+    assert [row[:2] for row in short] == [row[:2] for row in whole[:4]]
+
+
 def test_bad_comparisons(data, now):
     target, months = data
     cases = {
