@@ -34,7 +34,7 @@ def test_the_drawn_panels_reproduce_the_datas_components():
 def test_too_few_factors_do_not_turn_the_first_one_into_noise(paper_panel):
     boot = fs.FactorSparseVAR(paper_panel).fit(factors=1, lags=2).bootstrap(39, rng=0)
     assert boot.reliability["F1"] > 0.75
-    assert "factors, of which the model uses 1" in " ".join(str(boot.summary()).split())
+    assert "panels do too. Each is fitted with 1" in " ".join(str(boot.summary()).split())
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ def test_a_mapping_leaves_the_shocks_own_series(economy):
         return model.fit(factors=2)
 
     assert_allclose(fit({"rate": 1}).irfs, fit(0).irfs)
-    assert "does not cumulate" in words(fit({"rate": 1}).summary())
+    assert "never sums" in words(fit({"rate": 1}).summary())
     assert "rate, cumulated" in words(fit(1).summary())
     with pytest.warns(fs.EstimationWarning, match="in levels already"):
         fs.LocalProjections(rate.cumsum(), rate, panel=panel, cumulate={"rate": 1})
