@@ -16,6 +16,7 @@ SPECTRA = {
     "in the noise": np.r_[9, 5, 1.02, 1.01, TAIL],
     "repeated": np.r_[9, 9, 9, 2, TAIL],
     "repeated, in a thin tail": np.r_[9, 9, 3, 2, TAIL**8],
+    "repeated, near the cut": np.r_[9, 5, 1.2, 1.2, 1.19, TAIL[1:]],
     "nearly repeated": np.r_[9, 9 - 1e-9, 3, 2, TAIL],
     "tied at the cut": np.r_[9, 5, 3, 1, TAIL],
     "far apart": np.r_[1e7, 5, 3, 2, TAIL],

@@ -37,13 +37,13 @@ def test_rescaling_keeps_its_digits_far_from_zero():
 
 def test_the_links_reach_generalised_least_squares():
     random = np.random.default_rng(0)
-    now, past, root = (random.normal(size=(rows, 40)) for rows in (4, 8, 4))
-    free, omega = random.random((4, 8)) < [[0.6], [0], [0.3], [1]], root @ root.T
+    now, past, root = (random.normal(size=(rows, 40)) for rows in (5, 8, 5))
+    free, omega = random.random((5, 8)) < [[0.6], [0], [0.3], [1], [0.5]], root @ root.T
     hessian = np.kron(omega, past @ past.T)[free.ravel()][:, free.ravel()]
     coef = sparse.csr_array(free * 1.0)
-    for _ in range(15):
+    for _ in range(40):
         coef = gls.fit_links(now, past, coef, omega)
     assert_allclose(coef.data, np.linalg.solve(hessian, (omega @ now @ past.T)[free]), atol=1e-5)
     # With uncorrelated errors the preconditioner is exact, and one step gives least squares.
-    coef = gls.fit_links(now, past, coef, np.diag([1.0, 2, 3, 4])).toarray()
+    coef = gls.fit_links(now, past, coef, np.diag([1.0, 2, 3, 4, 5])).toarray()
     assert_allclose(coef[3], np.linalg.lstsq(past.T, now[3], rcond=None)[0], rtol=1e-6)
