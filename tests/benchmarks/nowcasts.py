@@ -94,6 +94,12 @@ def gdp(*more):
     header(f"GDP growth, {kept.sum()} quarters", "RMSE", "over the AR(2)'s", "95% intervals cover")
     for name, one in found.items():
         report(name, one, found["AR(2)"])
+    if more:  # in fairness to the rival, whose EM steps can also diverge without an error
+        worst = np.abs(found[more[-1][0]][0]).argmax()
+        header("without the rival's worst quarter", "RMSE", "over the AR(2)'s", "cover")
+        found = {name: np.delete(one, worst, axis=1) for name, one in found.items()}
+        for name, one in found.items():
+            report(name, one, found["AR(2)"])
 
 
 def dfm():
