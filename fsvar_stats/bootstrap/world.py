@@ -90,7 +90,7 @@ class World:
         return scaling.fill_and_rescale(x, self.components.estimated, self.treatment.standardize)
 
     def estimate(self, x: Floats, factors: Floats | None = None, rough: bool = False) -> Estimate:
-        """Do to a drawn panel all that was done to the data, at the same r.
+        """Treat a drawn panel, and estimate it as the data were, at the same r.
 
         With ``rough`` the treated panel is held in single precision, which is twice as fast.
         """

@@ -111,7 +111,10 @@ def test_each_draw_of_a_bootstrap_estimates_the_terms_again(panel):
     assert_allclose(plain.loadings, taken.loadings, atol=1e-9)
     record = taken.append(panel.iloc[:1].set_axis(DATES[120:121]), exog=exog[:1])._record
     world = build_world(record.training_sample(), record.forecaster.system.components, None, "wild")
-    assert_allclose(world.draw(np.random.default_rng(0)).z.T @ exog, 0, atol=1e-5)
+    drawn = world.noise.draw(np.random.default_rng(0)) + world.common
+    exact = world.estimate(drawn).z
+    assert_allclose(exact.T @ exog, 0, atol=1e-9)
+    assert np.array_equal(world.draw(np.random.default_rng(0)).z, exact.astype(np.float32))
     assert taken.bootstrap(39, method="wild", rng=0).bse.gt(0).all().all()
 
 
