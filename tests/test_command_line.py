@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import fsvar_stats as fs
@@ -202,3 +203,17 @@ def test_a_readers_errors_name_the_flag(table, capsys, text, flags):
     Path(table).write_bytes(text.encode())
     assert main([table]) == 2
     assert flags in capsys.readouterr().err
+
+
+def test_max_differences_lowers_the_codes(tmp_path, capsys):
+    dates = pd.date_range("1990", periods=80, freq="MS")
+    raw = fs.datasets.simulate(80, 6, rng=0).data.cumsum().set_axis(dates)
+    flags, reports = ["--factors", "1", "--forecast", "2", "--forecaster", "system"], []
+    for code, more in (("3", ["--max-differences", "1"]), ("2", []), ("3", [])):
+        top = f"sasdate,{','.join(raw)}\nTransform:{f',{code}' * 6}\n"
+        (path := tmp_path / "fred.csv").write_text(top + raw.to_csv(header=False))
+        assert main([str(path), *flags, *more]) == 0
+        reports.append(capsys.readouterr().out.split("\n", 1)[1])
+    assert reports[0] == reports[1] != reports[2]
+    assert main(["--max-differences", "1"]) != 0
+    assert "these data have none" in capsys.readouterr().err

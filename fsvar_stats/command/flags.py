@@ -113,6 +113,8 @@ def parser_of_flags() -> argparse.ArgumentParser:
     shown = "the series whose forecasts are shown, as A,B; may be repeated"
     add("--series", action="append", metavar="NAMES", help=shown)
     add("--levels", action="store_true", help="undo a FRED file's codes in the forecasts")
+    once = "with 1, a FRED file's prices enter as inflation: codes 3 and 6 become 2 and 5"
+    add("--max-differences", type=int, choices=(1, 2), metavar="N", help=once)
     add("--bootstrap", type=int, metavar="REPS", help="add intervals from this many draws")
     add("--output", type=Path, metavar="REPORT", help="also write a .txt, .tex, .csv or .html file")
     add("--seed", type=int, default=0, metavar="S", help="for all random draws; default: 0")

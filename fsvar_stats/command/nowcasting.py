@@ -108,6 +108,10 @@ def nowcast_report(
 ) -> tuple[str, Report]:
     """With the sentences on where the data came from."""
     (target, source, quarterly), panel = _target(args), _published(panel)
+    if args.max_differences and fred is None and quarterly is None:
+        raise ValueError(
+            "--max-differences changes a FRED file's codes, and neither file has any. Drop it."
+        )
     target, left_out = _as_then(target, panel, bool(args.end))
     fitted, since = (panel, "") if args.since is None else _earlier(panel, args)
     in_levels = quarterly is not None and quarterly.integration[target.name] == 0

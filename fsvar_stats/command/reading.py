@@ -27,9 +27,12 @@ def _read_file(args: argparse.Namespace) -> tuple[pd.DataFrame, pd.Index, str, F
         )
     if has_codes(grid):
         listed = None if args.appendix is None else read_grid(args.appendix, timeout=timeout)
-        fred = fred_from_layout(layout, args.dayfirst, args.decimal, listed)
+        fred = fred_from_layout(layout, args.dayfirst, args.decimal, listed, args.max_differences)
         data = fred.transform().iloc[LOST_ROWS:]
-        return data, data.index, f"Data: {grid.name}, a FRED file, transformed by its codes.", fred
+        origin = f"Data: {grid.name}, a FRED file, transformed by its codes"
+        if args.max_differences == 1:
+            origin += ", with 2 and 5 for 3 and 6"
+        return data, data.index, f"{origin}.", fred
     data = panel_from_layout(layout, args.dayfirst, args.decimal)
     if not layout.dated:
         origin = f"Data: {grid.name}, without dates; the top row is the oldest."
@@ -54,6 +57,10 @@ def read_data(args: argparse.Namespace) -> tuple[pd.DataFrame, str, FredData | N
             checks.warn(with_flags(message))
     if args.levels and fred is None and args.nowcast is None:
         raise ValueError("--levels undoes a FRED file's codes, and these data have none. Drop it.")
+    if args.max_differences and fred is None and args.nowcast is None:
+        raise ValueError(
+            "--max-differences changes a FRED file's codes, and these data have none. Drop it."
+        )
     return _between(data, dates, args), origin, fred
 
 

@@ -29,6 +29,7 @@ _TRANSFORMS: dict[int, Callable[[pd.DataFrame], pd.DataFrame]] = {
     7: lambda x: (x / x.shift() - 1).diff(),
 }
 _DIFFERENCES = {1: 0, 2: 1, 3: 2, 4: 0, 5: 1, 6: 2, 7: 2}
+_DIFFERENCED_ONCE = {3: 2, 6: 5}
 LOST_ROWS = max(_DIFFERENCES.values())  # to differencing, at the start of a file
 _TOP_ROWS = 50  # searched for the codes; a generous allowance for titles above them
 _MONTHLY_GROUPS = (
@@ -175,6 +176,7 @@ def read_fred(
     source: Source,
     *,
     appendix: Source | None = None,
+    max_differences: int | None = None,
     table: str | int | None = None,
     header: str | int | None = None,
     date: str | int | None = None,
@@ -192,6 +194,10 @@ def read_fred(
     source : path, URL or open file
     appendix : path, URL or open file, optional
         The publisher's list of series, for ``groups``. Codes always come from ``source``.
+    max_differences : {1, 2}, optional
+        With 1, codes 3 and 6 become 2 and 5, so that prices enter as inflation and not as its
+        change. Code 7, the change in a growth rate, stays: its series may be negative and have no
+        log. By default, and with 2, the codes are the publisher's.
     table, header, date, dayfirst, decimal, na_values, encoding, sheet : optional
         As for ``read_panel``; they apply to ``source``. The publisher's files need none.
     timeout : float
@@ -205,12 +211,14 @@ def read_fred(
     >>> fs.datasets.read_fred(io.StringIO(text)).transform()["A"].tolist()
     [nan, 3.0, 5.0]
     """
+    if max_differences is not None:
+        checks.count("max_differences", max_differences, 1, 2)
     grid = read_grid(source, encoding=encoding, sheet=sheet, timeout=timeout)
     if not has_codes(grid):
         raise _no_codes(grid)
     listed = None if appendix is None else read_grid(appendix, timeout=timeout)
     layout = find_table(grid, table, date, na_values, header)
-    return fred_from_layout(layout, dayfirst, decimal, listed)
+    return fred_from_layout(layout, dayfirst, decimal, listed, max_differences)
 
 
 def has_codes(grid: Grid) -> bool:
@@ -230,7 +238,11 @@ def _no_codes(grid: Grid) -> ValueError:
 
 
 def fred_from_layout(
-    layout: Layout, dayfirst: bool | None, decimal: str | None, appendix: Grid | None = None
+    layout: Layout,
+    dayfirst: bool | None,
+    decimal: str | None,
+    appendix: Grid | None = None,
+    max_differences: int | None = None,
 ) -> FredData:
     """``read_fred``, for a table that has been found."""
     grid = layout.grid
@@ -243,6 +255,8 @@ def fred_from_layout(
         if code not in _TRANSFORMS:
             raise ValueError(f"{grid.place(row)}: the code of {name} is {text!r}. Use 1 to 7.")
         codes.append(int(code))
+    if max_differences == 1:
+        codes = [_DIFFERENCED_ONCE.get(code, code) for code in codes]
     # FRED dates each row by the first of a month, which settles day against month.
     leads = {grid.rows[i][0].lstrip("0")[:2] for i in layout.body}
     if dayfirst is None:

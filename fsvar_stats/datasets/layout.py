@@ -85,10 +85,22 @@ class Layout:
         values[np.isin(values, [mark for mark in marks if not isinstance(mark, str)])] = np.nan
         frame = pd.DataFrame(values, index, names).sort_index()
         if self.dated and len(frame) > 2:
-            frame.index = pd.DatetimeIndex(frame.index, freq="infer")
+            frame.index = _with_frequency(frame.index)
         elif not self.dated and frame.index[-1] - frame.index[0] == len(frame) - 1:
             frame.index = pd.RangeIndex(frame.index[0], frame.index[-1] + 1)
         return frame
+
+
+def _with_frequency(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """pandas reads the "1985Q1" of a slice in a year that ends in the month of the index's freq.
+
+    So quarters get December, where their dates allow it, whichever month pandas would infer.
+    """
+    dates = pd.DatetimeIndex(dates, freq="infer")
+    kind, _, month = (dates.freqstr or "").partition("-")
+    if "Q" in kind and month in ("MAR", "JUN", "SEP"):
+        return pd.DatetimeIndex(dates, freq=f"{kind}-DEC")
+    return dates
 
 
 def find_table(

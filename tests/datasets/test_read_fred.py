@@ -55,6 +55,25 @@ def test_a_quarterly_file_with_its_factors_row():
     assert (list(fred.raw.index.month), fred.tcodes["GDP"]) == ([3, 6, 9, 12], 2)
 
 
+@pytest.mark.parametrize("first", [3, 6, 9, 12])
+@pytest.mark.filterwarnings("ignore:Parsing .* as a quarterly string")
+def test_quarters_are_sliced_as_the_calendar_has_them(first):
+    dates = pd.date_range(f"1959-{first}-01", periods=16, freq="3MS")
+    rows = [f"{date.month}/1/{date.year},{date.year}.{date.quarter}" for date in dates]
+    data = read("\n".join(["sasdate,GDP", "transform,1", *rows])).transform()
+    assert data.loc["1961Q1":"1961Q3", "GDP"].tolist() == [1961.1, 1961.2, 1961.3]
+
+
+def test_one_difference_at_most():
+    fred = read(TEXT, max_differences=1)
+    assert fred.tcodes.tolist() == [1, 2, 2, 4, 5, 5, 7]
+    assert_allclose(fred.transform()["F"][1:], np.diff(np.log(X)))
+    assert read(TEXT, max_differences=2).tcodes.tolist() == [1, 2, 3, 4, 5, 6, 7]
+    for wrong in (0, 3, True, "1"):
+        with pytest.raises((TypeError, ValueError), match="max_differences"):
+            read(TEXT, max_differences=wrong)
+
+
 def test_groups_come_from_the_appendix_and_codes_from_the_file():
     appendix = "id,tcode,fred,description,group\n1,5,a,café,2\n2,5,B,,7\n".encode("cp1252")
     fred = read(TEXT, appendix=io.BytesIO(appendix))
