@@ -34,7 +34,12 @@ from fsvar_stats.numerics.var.system import System
 from fsvar_stats.report.table import Table, fixed
 from fsvar_stats.responses.description import identifying_assumption, shock_sentences
 from fsvar_stats.responses.factor_bands import draw_factor_dynamics, draw_series_dynamics
-from fsvar_stats.responses.instruments import check_overlap, checked_instrument, weak_notes
+from fsvar_stats.responses.instruments import (
+    check_overlap,
+    checked_instrument,
+    few_dates_notes,
+    weak_notes,
+)
 from fsvar_stats.responses.results import Responses, checked_cumulate, cumulated
 from fsvar_stats.responses.shocked_var import ShockedVar
 from fsvar_stats.responses.shocks import SINGULAR, finite
@@ -153,9 +158,12 @@ class ShockRecord:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        strength = self.first_stage
-        weak = () if strength is None else weak_notes(self.instrument_name, strength)
-        return weak + _unstable(self.var)
+        var, name = self.var, self.instrument_name
+        if self.instrument is None or self.first_stage is None:
+            return _unstable(var)
+        values = self.instrument[self.system.start :]
+        few = few_dates_notes(name, values, var.dates, self.sample.calendar)
+        return few + weak_notes(name, self.first_stage) + _unstable(var)
 
     def headings(self) -> tuple[str, Table, tuple[str, ...]]:
         system, var, name = self.system, self.var, self.shock_name

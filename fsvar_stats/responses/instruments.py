@@ -7,6 +7,7 @@ from fsvar_stats.data import align, checks, frames
 from fsvar_stats.data.aliases import Data
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.regression.working_model import FEW_DATES
 
 WEAK = 10  # the first stage's F below which an instrument is weak (Staiger and Stock, 1997)
 _FEWEST_ROWS = 20  # a judgement: fewer give no usable robust variance
@@ -35,6 +36,31 @@ def check_overlap(values: Floats, dates: pd.Index, calendar: Calendar) -> None:
             f"instrument is constant in {calendar.span(dates)}, so it identifies nothing. Check "
             "its dates, or pass another series."
         )
+
+
+def few_dates_notes(
+    name: str, values: Floats, dates: pd.Index, calendar: Calendar
+) -> tuple[str, ...]:
+    """A warning's text if an instrument leaves its usual value at a few dates only, or nearly so.
+
+    The first stage then fits those dates almost exactly, and its robust variance lacks their
+    errors. Dates of unequal size count as (sum d^2)^2 / sum d^4 equal ones, for the deviations d.
+    That is 10 to 18 for the instruments of the three studies that the manual repeats.
+    """
+    squares = np.nan_to_num(values - np.nanmedian(values)) ** 2
+    if not squares.any():
+        return ()
+    shares = squares / squares.sum()
+    if np.count_nonzero(shares) > FEW_DATES and 1 / (shares @ shares) >= FEW_DATES / 2:
+        return ()
+    largest = np.argsort(-shares, kind="stable")[:FEW_DATES]
+    largest = largest[shares[largest] > shares.max() / 100]
+    return (
+        f"The variation of {name} lies in a few dates "
+        f"({checks.listing(map(calendar.label, dates[largest]), 4)}). The responses then mix the "
+        "shock with whatever else happened at those dates, and the first stage's F and the bands "
+        "are unreliable, however large F is. Use an instrument with more events.",
+    )
 
 
 def weak_notes(name: str, first_stage: Floats) -> tuple[str, ...]:

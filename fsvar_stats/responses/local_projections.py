@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data import align, checks, limits
+from fsvar_stats.data import align, checks, frames, limits
 from fsvar_stats.data.aliases import (
     Criterion,
     Cumulate,
@@ -76,7 +76,7 @@ class LocalProjections:
         Of the response, the shock, the instrument and ``controls``.
     cumulate : {0, 1, 2} or mapping by response
         How often the left side is summed over t to t + h, to turn differences into levels. A
-        mapping leaves the shock's own series as it is, like a VAR's observed factor.
+        mapping never sums the shock's own series, and warns if it is asked to.
     exclude, trend, standardize, missing, clip
         As for ``FactorAugmentedRegression``.
 
@@ -169,39 +169,49 @@ class LocalProjections:
             several("controls"), several("exog"), single("instrument"), single("state"),
             checks.nonzero("size", size),
         )  # fmt: skip
-        self._notes = self._review_cumulate() if isinstance(cumulate, Mapping | pd.Series) else ()
+        self._notes: tuple[str, ...] = ()
+        if isinstance(cumulate, Mapping | pd.Series):
+            label = found["shock"].columns[0]
+            is_named = frames.is_named(shock) and label not in self._names
+            self._notes = self._review_cumulate(is_named and bool(cumulate.get(label, 0)))
         self._excluded = np.zeros(len(self._dates), bool)
         if exclude is not None:
             has_response = ~np.isnan(self._endog[self._lags + added :]).all(axis=1)
             seen = (np.arange(len(dates)) < len(index)) | has_response
             self._excluded[added:][seen] = spans.marked(dates[seen], spans.listed(exclude))
 
-    def _review_cumulate(self) -> tuple[str, ...]:
-        """Leave the shock's own series unsummed, and warn of others that seem to be in levels.
+    def _review_cumulate(self, names_shock: bool) -> tuple[str, ...]:
+        """Warn that the shock's own series stays unsummed, and of others that seem to be in levels.
 
         A mapping goes by name, and cannot know how a series was transformed.
         """
         notes, levels, shock = [], [], self._shock[:, 0]
+        own = self._shock_name if names_shock else None
         for i in np.flatnonzero(self._cumulate):
             y, name = self._endog[:, i], self._names[i]
             both, seen = ~np.isnan(y + shock), y[~np.isnan(y)]
             if both.any() and np.array_equal(y[both], shock[both]):
-                self._cumulate[i] = 0
-                notes.append(
-                    f"{name} is the shock's own series, which a dict in cumulate never sums. If it "
-                    "is a difference, project it on its own with cumulate=1."
-                )
+                self._cumulate[i], own = 0, str(name)
             elif (
                 seen.size > 2
                 and np.diff(seen).var() < 2 * (1 - _LEVEL_AUTOCORRELATION) * seen.var()
             ):
                 levels.append(name)
+        if own is not None:
+            summed = checks.listing(self._names[self._cumulate > 0]) or "nothing"
+            notes.append(
+                f"cumulate names {own}, the shock's own series, which a dict never sums. It summed "
+                f"{summed}, so the responses are to a move of {own} on impact, and are no "
+                f"cumulative multipliers. For those, make {own} one of the responses, pass "
+                f"cumulate=1, and divide the others' irfs by its own. Otherwise map {own} to 0."
+            )
         if levels:
             notes.append(
                 f"cumulate sums {checks.listing(levels)}, which seem to be in levels already. If "
                 "so, map them to 0."
             )
-            checks.warn(notes[-1])
+        for text in notes:
+            checks.warn(text)
         return tuple(notes)
 
     def fit(

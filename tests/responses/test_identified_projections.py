@@ -1,6 +1,7 @@
 """Local projections with the user's own controls, an instrument or a state."""
 
 import pickle
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import signal, stats
 
 import fsvar_stats as fs
 
@@ -238,3 +239,41 @@ def test_options_that_cannot_apply_are_refused(d):
         model.fit(factors=2, panel_lags=1)
     with pytest.raises(ValueError, match="fixed scale"):
         model.fit(cov_type="fixed scale")
+
+
+def test_summing_the_shock_warns_and_the_remedy_gives_the_multiplier():
+    news, u, e = np.random.default_rng(2).normal(size=(3, 3000))
+    g = signal.lfilter([1], [1, -0.7], news + 0.5 * np.roll(news, 1) + u)
+    data = pd.DataFrame({"output": 0.7 * g + u + e, "spending": g, "news": news})
+    options = {"shock": data["spending"], "instrument": data["news"], "horizons": 4, "lags": 2}
+    with pytest.warns(fs.EstimationWarning, match="names spending.* It summed output"):
+        fs.LocalProjections(data["output"], cumulate={"output": 1, "spending": 1}, **options)
+    fs.LocalProjections(data["output"], cumulate={"output": 1, "spending": 0}, **options)
+    sums = fs.LocalProjections(data[["output", "spending"]], cumulate=1, **options).fit().irfs
+    assert_allclose(sums["output"] / sums["spending"], 0.7, atol=0.06)
+
+
+@pytest.mark.parametrize("moved", ["y", "s", "z"])
+@pytest.mark.parametrize("state", [None, "high", "smooth"])
+def test_a_large_level_changes_nothing(d, moved, state):
+    def bands(e):
+        more = {"instrument": e["z"] if moved == "z" else None, "state": e.get(state)}
+        found = fs.LocalProjections(e["y"], e["s"], **more, **SHORT).fit()
+        return (found["high"] if state else found).conf_int()
+
+    assert_allclose(bands(d.assign(**{moved: d[moved] + 1e7})), bands(d), atol=1e-5)
+
+
+def test_an_instrument_of_a_few_dates_warns(d):
+    def said(z, **more):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            fs.LocalProjections(d["y"], d["s"], instrument=z, **more, **SHORT).fit()
+        return " ".join(str(w.message) for w in caught)
+
+    event = pd.Series(1.0 * (d.index == "2005-03"), d.index, name="event")
+    assert "event lies in a few dates (2005-03)" in said(event)
+    assert "a few dates (2005-03)" in said(3 + event + 0.01 * d["x"])
+    assert "a few dates" in said(d["z"].where(np.arange(240) % 40 == 9, 0))
+    assert "a few dates" not in said(d["z"].where(np.arange(240) % 5 == 0, 0))
+    rare = d["z"].where((d["high"].shift() == 0) | (np.arange(240) % 23 == 5), 0)
+    assert "z in the high state lies in a few dates" in said(rare, state=d["high"])

@@ -19,8 +19,10 @@ def test_a_mapping_leaves_the_shocks_own_series(economy):
         model = fs.LocalProjections(rate, rate, panel=panel, horizons=2, cumulate=cumulate)
         return model.fit(factors=2)
 
-    assert_allclose(fit({"rate": 1}).irfs, fit(0).irfs)
-    assert "never sums" in words(fit({"rate": 1}).summary())
+    with pytest.warns(fs.EstimationWarning, match="never sums. It summed nothing"):
+        named = fit({"rate": 1})
+    assert_allclose(named.irfs, fit({"rate": 0}).irfs)
+    assert "never sums" in words(named.summary())
     assert "rate, cumulated" in words(fit(1).summary())
     with pytest.warns(fs.EstimationWarning, match="in levels already"):
         fs.LocalProjections(rate.cumsum(), rate, panel=panel, cumulate={"rate": 1})

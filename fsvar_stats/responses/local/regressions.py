@@ -17,7 +17,7 @@ from fsvar_stats.regression.covariance.arguments import checked_covariance
 from fsvar_stats.regression.covariance.diagnostics import allow_for_events
 from fsvar_stats.regression.covariance.estimator import Covariance
 from fsvar_stats.regression.rows import estimation_rows
-from fsvar_stats.responses.instruments import check_overlap
+from fsvar_stats.responses.instruments import check_overlap, few_dates_notes
 from fsvar_stats.responses.local import inference
 from fsvar_stats.responses.local.design import SIDES, Design
 from fsvar_stats.responses.local.series import Series, Specification
@@ -117,14 +117,31 @@ class HorizonRegressions:
         start, stop = len(self._surprises), terms.shape[1]
         factors = stack_lags(self.factors, equation.rows, equation.factor_lags)
         controls = np.hstack([terms[:, start:], factors])
+        y, surprises = equation.response(given.target), terms[:, :start]
         if self.trends.size:  # so that a large level does not pass for a repeat of the constant
             controls[:, 1:] -= controls[:, 1:].mean(axis=0)
+            # The median keeps the zeros between a shock's events.
+            y, surprises = y - np.median(y), surprises - np.median(surprises, axis=0)
         labels = lag_names(factor_names(self.factors.shape[1]), range(equation.factor_lags + 1))
         names = np.array([*given.term_names[start:stop], *labels], str)
         current = np.zeros(len(names), bool)
         current[stop - start - len(self.more.exog) : stop - start] = True
-        y, sides = equation.response(given.target), np.zeros(len(names), int)
-        return Design(y, terms[:, :1], terms[:, 1:start], controls, names, current, sides), weights
+        shock, instrument, sides = surprises[:, :1], surprises[:, 1:], np.zeros(len(names), int)
+        return Design(y, shock, instrument, controls, names, current, sides), weights
+
+    def _few_dates(self, design: Design, weights: Floats, equation: Equation) -> tuple[str, ...]:
+        """The warning that a few dates make up the instrument, in the sample or in one state."""
+        if self.more.instrument is None:
+            return ()
+        name, values = self.more.instrument.name, design.instrument[:, 0]
+        dates = self.dates[1:][equation.rows]
+        found = few_dates_notes(name, values, dates, self.calendar)
+        if found or self.more.state is None:
+            return found
+        for side, weight in zip(SIDES, weights.T, strict=False):
+            own = np.where(weight > 0, values * weight, np.nan)
+            found += few_dates_notes(f"{name} in the {side} state", own, dates, self.calendar)
+        return found
 
     def _checked(self, design: Design, name: str, where: str) -> Design:
         try:
@@ -168,6 +185,7 @@ class HorizonRegressions:
         base, shape = self._inputs(job[0]), self.shape
         deepest, shock = max(shape.factor_lags, shape.panel_lags), self._surprises[-1].name
         found, counts, notes, dropped = [], [], list[str](), list[str]()
+        few_dates = tuple[str, ...]()
         with checks.holding_warnings() as warnings:
             for h in range(self.horizons + 1):
                 given = self._at(base, series, times, h)
@@ -181,11 +199,12 @@ class HorizonRegressions:
                 if h == 0 and self.omit_twins:
                     omitted = self._twins(design, equation, candidates)
                     shape = replace(shape, barred=np.concatenate([shape.barred, *omitted.values()]))
-                equation = replace(equation, barred=shape.barred)
+                equation, unsplit = replace(equation, barred=shape.barred), design
                 if self.more.state is None:
                     design = design.adding(candidates[:, design.selected(equation, candidates)], 0)
                 else:
                     design = self._split(design, weights, equation, candidates, name)
+                few_dates = few_dates or self._few_dates(unsplit, weights, equation)
                 sides = range(weights.shape[1])
                 if h == 0:
                     span = rows.start + 1, rows.stop
@@ -204,6 +223,7 @@ class HorizonRegressions:
                 found.append(inference.estimates(design, cov, weights > 0))
                 counts.append(weights.sum(axis=0))
                 dropped += design.dropped
+        warnings = [*few_dates, *warnings]
         value, se, df, nobs, selected, *instrumented, strength = np.array(found).T
         bias = np.zeros_like(value)
         if self.cov_arguments[0] is None:
