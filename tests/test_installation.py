@@ -46,7 +46,7 @@ def test_kernels_compile_on_use_and_are_cached_wherever_they_can_be(tmp_path):
 
 
 def test_importing_the_package_loads_no_optional_library(tmp_path):
-    optional = {"matplotlib", "networkx", "openpyxl", "dask", "polars"}
+    optional = {"matplotlib", "networkx", "openpyxl", "python_calamine", "dask", "polars"}
     # Empty stand-ins reveal a guarded import of a library that is not installed.
     for name in optional:
         (tmp_path / f"{name}.py").touch()

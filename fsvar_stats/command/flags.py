@@ -11,6 +11,7 @@ from fsvar_stats.data import checks, limits
 from fsvar_stats.data.gaps import MISSING
 from fsvar_stats.nowcast.periods import AGGREGATIONS
 from fsvar_stats.report import document
+from fsvar_stats.storage.files import check_writable
 
 _READER_OPTIONS = (
     "sheet", "table", "header", "date", "dayfirst", "decimal", "na_values", "encoding", "timeout"
@@ -19,13 +20,12 @@ _FLAGS = {
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--no-dayfirst",
     "date=False": "--no-dates",
-    "na_values=[-99.99, -999]": "--na-values=-99.99,-999",
     "na_values=[]": "--na-values=''",
 }
 # What a second value of a flag looks like, and a file's name does not.
 _FURTHER_VALUES = {
     "--horizon": r"[\d,]+",
-    "--series": r"(?!.*\.(?i:csv|xlsx|dta|parquet|txt|tsv|zip|gz)$)[^/\\-].*",
+    "--series": r"(?!.*\.(?i:csv|xlsx?|dta|parquet|txt|tsv|zip|gz)$)[^/\\-].*",
     "--formula": r"[^/\\~].*~.*",
     "--exclude": r"\d{4}[\dQq:.,-]*",
     "--rotation": r"[^/\\=-][^/\\=]*=.*",
@@ -39,6 +39,9 @@ def with_flags(message: str) -> str:
     """A reader's message, with flags in place of its keyword arguments."""
     for keyword, flag in _FLAGS.items():
         message = message.replace(keyword, flag)
+    message = re.sub(
+        r"na_values=\[(.+?)\]", lambda found: f"--na-values={found[1].replace(' ', '')}", message
+    )
     return re.sub(
         rf"(?<!\S)({'|'.join(_READER_OPTIONS)})=(?=(['\w])?)",
         lambda found: f"--{found[1].replace('_', '-')}{' ' if found[2] else ''}",
@@ -92,7 +95,7 @@ def parser_of_flags() -> argparse.ArgumentParser:
         "file",
         nargs="?",
         metavar="FILE",
-        help="FRED-MD, FRED-QD or a CSV, xlsx, dta or parquet table",
+        help="FRED-MD, FRED-QD or a CSV, Excel, dta or parquet table",
     )
     regression = "fit a regression such as 'y ~ y + L(y, 1)' instead; may be repeated"
     add("--formula", action="append", metavar="F", help=regression)
@@ -192,3 +195,4 @@ def check_flags(args: argparse.Namespace) -> None:
         read = filter(None, (args.file, args.quarterly, args.since, args.appendix))
         if args.output.resolve() in [Path(file).resolve() for file in read]:
             raise ValueError("--output would overwrite the data. Give the report another name.")
+        check_writable(args.output)

@@ -162,10 +162,20 @@ def _numbers_are_dates(grid: Grid, column: _Column) -> bool:
     return False
 
 
+def _named_date(head: list[list[str]], first: _Column) -> _Column | None:
+    """A later column that is headed "date", and gives each of the first's rows its own."""
+    headed = {j for row in head[:20] for j, cell in enumerate(row) if plain(cell) == "date"}
+    if len(headed) != 1 or 0 in headed:
+        return None
+    column = _Column.of(head, headed.pop())
+    whole = len(set(column.cells)) >= sum(map(looks_like_date, first.cells))
+    return column if column.certain and whole else None
+
+
 def _detected(grid: Grid, head: list[list[str]]) -> _Column | None:
     first = _Column.of(head, 0)
     if first.certain and not first.repeats:
-        return first
+        return _named_date(head, first) or first
     probes = head[:: -max(1, len(head) // 7)]
     time_headed = {j for row in head[:20] for j, cell in enumerate(row) if says_time(cell)}
     plainly_dates = {j for row in probes for j, cell in enumerate(row) if is_plainly_a_date(cell)}

@@ -8,6 +8,14 @@ from dataclasses import dataclass, replace
 FRED_ROWS = ("transform", "factors")
 EPOCH = datetime.datetime(1899, 12, 30)  # Excel's
 HEAD_ROWS = 300  # from which a column's or sheet's kind is judged; it bounds the work
+# A memory bound: past so many cells, a table may be only so many times what its rows hold.
+_FREE_CELLS, _MOST_PADDING = 2**22, 50
+
+
+class Zoned(str):
+    """A stored date, spelt with its UTC offset, that remembers the zone which the offset hides."""
+
+    zone: datetime.tzinfo
 
 
 @dataclass(frozen=True)
@@ -35,7 +43,7 @@ class Grid:
         """The grid of these lines, without empty rows or an empty left margin."""
         rows, lines = [], []
         for line, cells in numbered:
-            # A subclass of str marks a stored number, and trimming would lose the mark.
+            # A subclass of str marks a stored value, and trimming would lose the mark.
             row = [c.replace("\u200b", "").strip() if type(c) is str else c for c in cells]
             if any(row):
                 rows.append(row)
@@ -56,6 +64,12 @@ class Grid:
 def cell_at(row: list[str], column: int) -> str:
     """A row may omit its trailing empty cells."""
     return row[column] if column < len(row) else ""
+
+
+def check_padding(name: str, cells: int, held: int) -> None:
+    """Refuse to make a table of so many cells from a file that holds far fewer."""
+    if cells > max(_FREE_CELLS, _MOST_PADDING * held):
+        raise ValueError(f"{name} has far more names than its rows have cells. Check its header.")
 
 
 def filled(row: list[str]) -> int:

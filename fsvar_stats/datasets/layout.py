@@ -12,19 +12,19 @@ from fsvar_stats.data import checks
 from fsvar_stats.data.checks import listing
 from fsvar_stats.data.dates.parsing import looks_like_date, parse_dates
 from fsvar_stats.data.frames import as_list
+from fsvar_stats.datasets import sdmx
 from fsvar_stats.datasets.date_column import dates_first, is_plainly_a_date
-from fsvar_stats.datasets.grid import Grid, cell_at
+from fsvar_stats.datasets.grid import Grid, Zoned, cell_at, check_padding
 from fsvar_stats.datasets.header import find_header, refuse_undated
 from fsvar_stats.datasets.numbers import is_missing, looks_numeric, parse_numbers
 from fsvar_stats.datasets.stacks import is_data, one_table
-from fsvar_stats.datasets.undated import counts_rows, numbered
+from fsvar_stats.datasets.undated import labels_rows, numbered
 
 _DAY_OR_MONTH = "Pass dayfirst=True or dayfirst=False, or write dates as 1960-01-31."
 _WITH_UNIT = re.compile(r"\W*\d[\d\W]*\w{0,3}\W*|\w{3} [\d.,]+|#+")
 _OFFSET = re.compile(r"(?:Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$", re.I)
 _LONGEST_NUMBER = 40  # characters matched, since the pattern backtracks on long text
-# A memory bound: past so many cells, a table may be only so many times what its rows hold.
-_FREE_CELLS, _MOST_PADDING = 2**22, 50
+_FLAGS = re.compile(r"(?:^|[\W_])flags?$", re.I)
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,8 @@ class Layout:
         names, (texts, places), marks = self.names, self._labels(), self.marks or []
         if self.dated:
             index = parse_dates(texts, places, dayfirst, _DAY_OR_MONTH).rename("date")
+            if isinstance(texts[0], Zoned):
+                index = index.tz_convert(texts[0].zone)
         else:
             index = pd.Index([int(text) for text in texts])
         if index.has_duplicates:
@@ -98,9 +100,12 @@ def _with_frequency(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """
     dates = pd.DatetimeIndex(dates, freq="infer")
     kind, _, month = (dates.freqstr or "").partition("-")
-    if "Q" in kind and month in ("MAR", "JUN", "SEP"):
+    if "Q" not in kind or month not in ("MAR", "JUN", "SEP"):
+        return dates
+    try:
         return pd.DatetimeIndex(dates, freq=f"{kind}-DEC")
-    return dates
+    except Exception:  # a zone skips or repeats a midnight; the error's type varies with pandas
+        return pd.DatetimeIndex(dates, freq=None)
 
 
 def find_table(
@@ -112,6 +117,9 @@ def find_table(
 ) -> Layout:
     """Locate the table, and refuse anything that would leave numbers unread."""
     marks = None if na_values is None else [m for m in as_list(na_values) if m is not None]
+    if date is not False and (wide := sdmx.pivoted(grid, table, date)):
+        series = list(range(1, len(wide.rows[0])))
+        return Layout(wide, 0, range(1, len(wide.rows)), series, dated=True, marks=marks)
     arranged = dates_first(grid, date)
     dated = arranged is not None and (date is None or any(map(is_data, arranged.rows)))
     if arranged is not None and dated:
@@ -176,8 +184,10 @@ def _series_columns(
             if j and cell:
                 held.setdefault(j, []).append(cell)
     remarks = {j for j, cells in held.items() if _is_remarks(cells, marks)}
+    flags = (j for j, name in enumerate(names) if j and _FLAGS.search(name))
+    remarks.update(j for j in flags if all(map(is_missing, held.get(j, []))))
     skipped = set(remarks)
-    if 1 in held and cell_at(names, 1) in ("", "Unnamed: 0") and counts_rows(held[1], len(body)):
+    if 1 in held and cell_at(names, 1) in ("", "Unnamed: 0") and labels_rows(held[1], len(body)):
         skipped.add(1)
     columns = [j for j in range(1, len(names)) if names[j] and j not in skipped]
     labels = pd.Index([" ".join(names[j].split()) for j in columns])
@@ -200,12 +210,7 @@ def _check_rows(grid: Grid, body: range, columns: list[int], known: set[int]) ->
             f"{grid.place(short[0])} has {len(grid.rows[short[0]])} fields, but the header has "
             f"{columns[-1] + 1}. The file may be cut off: complete the row or download it again."
         )
-    if len(body) * len(columns) > max(
-        _FREE_CELLS, _MOST_PADDING * sum(len(grid.rows[i]) for i in body)
-    ):
-        raise ValueError(
-            f"{grid.name} has far more names than its rows have cells. Check its header."
-        )
+    check_padding(grid.name, len(body) * len(columns), sum(len(grid.rows[i]) for i in body))
     others = known.difference(columns, [0])
     for i in body:
         row = grid.rows[i]

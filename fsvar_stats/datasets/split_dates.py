@@ -20,6 +20,11 @@ _ROMAN = {"I": "1", "II": "2", "III": "3", "IV": "4"}
 _CLOCK = re.compile(r"\d\d?:\d\d.*")
 
 
+def names_a_part(heading: str) -> bool:
+    """Whether a heading such as "yr" or "month" is that of a part of a date."""
+    return any(re.fullmatch(pattern, plain(heading)) for pattern in (_YEAR, *_HEADINGS.values()))
+
+
 def _columns(row: list[str]) -> dict[str, int]:
     """The first column under each of the headings."""
     names = [plain(re.sub(r"[\W_]", " ", cell)) for cell in row]

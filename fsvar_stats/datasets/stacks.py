@@ -99,25 +99,36 @@ def _by_frequency(grid: Grid, wanted: str | None) -> list[tuple[str, int, Grid]]
 def one_table(grid: Grid, table: str | int | None) -> Grid:
     """The rows of the table with that position, title or frequency, or of the only one."""
     stacked, choices = _tables(grid), []
-    frequency = _SYNONYMS.get(plain(table), plain(table)) if isinstance(table, str) else None
     stops = [start for start, _ in stacked[1:]] + [len(grid.rows)]
     for (start, title), stop in zip(stacked, stops, strict=True):
         whole, alone = grid.part(start, stop), len(stacked) == 1
-        parts = _by_frequency(whole, frequency if alone else None)
+        parts = _by_frequency(whole, _as_frequency(table) if alone else None)
         parts = [(kind if alone else f"{kind}, {title}", line, part) for kind, line, part in parts]
         choices += parts or [(title, grid.lines[start], whole)]
-    titles = [title for title, _, _ in choices]
+    several = "stacks several tables" if len(stacked) > 1 else "has rows of several frequencies"
+    titled = [(title, line) for title, line, _ in choices]
+    return choices[choose_table(grid.name, titled, table, several)][2]
+
+
+def _as_frequency(table: str | int | None) -> str | None:
+    return _SYNONYMS.get(plain(table), plain(table)) if isinstance(table, str) else None
+
+
+def choose_table(
+    name: str, choices: list[tuple[str, int]], table: str | int | None, several: str
+) -> int:
+    """Which of the titles, each with its first line, is meant. ``several`` says why one must be."""
+    titles = [title for title, _ in choices]
     found = list(range(len(titles))) if table is None else matches("table", table, titles)
     if not found and isinstance(table, str) and not table.isdecimal():
         found = [i for i, title in enumerate(titles) if plain(table) in plain(title)]
-        found = found or [i for i, title in enumerate(titles) if title == frequency]
+        found = found or [i for i, title in enumerate(titles) if title == _as_frequency(table)]
     if len(found) == 1:
-        return choices[found[0]][2]
+        return found[0]
     entries = (
         f"{i}: {title[:160] or 'no title'!r} (line {line})"
-        for i, (title, line, _) in enumerate(choices)
+        for i, (title, line) in enumerate(choices)
     )
     listed = listing(entries, 30)
-    several = "stacks several tables" if len(stacked) > 1 else "has rows of several frequencies"
     cause = several if table is None else f"has no single table {table!r}"
-    raise ValueError(f"{grid.name} {cause}. Choose by position or title with table=, of {listed}.")
+    raise ValueError(f"{name} {cause}. Choose by position or title with table=, of {listed}.")

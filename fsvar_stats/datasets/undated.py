@@ -12,7 +12,7 @@ from fsvar_stats.datasets.grid import HEAD_ROWS, Grid, cell_at, filled, plain
 from fsvar_stats.datasets.numbers import is_missing, looks_numeric
 
 _UNNAMED = ("", "unnamed: 0")
-_COUNTERS = ("t", "n", "no", "obs", "id", "index", "row", "#")
+COUNTERS = ("t", "n", "no", "obs", "id", "index", "row", "#")
 
 
 def _steps(cells: list[str]) -> set[int]:
@@ -27,6 +27,17 @@ def counts_rows(cells: list[str], length: int) -> bool:
     steps = _steps(cells)
     one_way = min(steps, default=1) > 0 or max(steps) < 0
     return len(cells) == length and one_way and (length == 1 or bool(steps & {1, -1}))
+
+
+def labels_rows(cells: list[str], length: int) -> bool:
+    """Whether these count the rows, or did so before frames were joined or sorted."""
+    if counts_rows(cells, length):
+        return True
+    if len(cells) != length or _steps(cells) == {0}:
+        return False
+    numbers = list(map(int, cells))
+    runs = sum(later == number + 1 for number, later in pairwise(numbers))
+    return (2 * runs >= length and max(numbers) > 1) or sorted(numbers) == list(range(length))
 
 
 def _is_value(cell: str) -> bool:
@@ -91,7 +102,7 @@ def numbered(grid: Grid, date: str | int | Literal[False] | None) -> tuple[Grid,
     if heading in _UNNAMED:
         has_counter = counts_rows(cells, len(body)) and len(names) > 1
     else:
-        known = chosen or heading in _COUNTERS or says_time(heading)
+        known = chosen or heading in COUNTERS or says_time(heading)
         has_counter = known and date is not False and _steps(cells) in ({1}, {-1})
     has_counter = has_counter and (date is not None or not runs_like_time(cells[:HEAD_ROWS]))
     if chosen and not has_counter:

@@ -6,9 +6,24 @@ import shutil
 from pathlib import Path
 
 
+def check_writable(path: Path) -> None:
+    """Raise what ``open`` would for a protected file or a folder, and change nothing."""
+    if path.is_file() or path.is_dir():
+        os.close(os.open(path, os.O_WRONLY))
+
+
 def write_atomically(path: str | os.PathLike, content: bytes) -> None:
-    """Write beside the target, flush to disk, then rename over it."""
-    target = Path(path).expanduser().resolve()
+    """Write beside the target, flush to disk, then rename over it.
+
+    A rename would also replace a read-only file, which is refused, and a pipe or a device, which
+    is written into.
+    """
+    target = Path(path).expanduser()
+    check_writable(target)
+    if target.exists() and not target.is_file():
+        target.write_bytes(content)
+        return
+    target = target.resolve()
     scratch = target.with_name(f".fsvar-{secrets.token_hex(8)}.tmp")
     try:
         with open(scratch, "xb") as stream:

@@ -65,6 +65,7 @@ def test_dates_in_other_columns(text):
     check(read(text))
 
 
+@pytest.mark.filterwarnings("ignore:.*only repeat the dates")
 def test_a_column_of_years_or_of_four_digit_numbers_gives_way_to_the_dates():
     for name, first in {"year": CLEAN.index.year, "id": 1001 + np.arange(15)}.items():
         frame = CLEAN.reset_index()
@@ -72,6 +73,7 @@ def test_a_column_of_years_or_of_four_digit_numbers_gives_way_to_the_dates():
         assert list(read(frame.to_csv(index=False)).index) == list(CLEAN.index)
 
 
+@pytest.mark.filterwarnings("ignore:.*only repeat the dates")
 def test_an_unnamed_first_column_of_months_comes_before_a_column_of_years():
     frame = CLEAN.assign(year=CLEAN.index.year.astype(float))
     check(read(frame.set_axis(CLEAN.index.strftime("%Y%m").rename(None)).to_csv()), frame)

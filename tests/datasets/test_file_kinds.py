@@ -199,3 +199,45 @@ def test_a_last_row_with_a_year_in_words_is_not_dropped_in_silence():
     with pytest.warns(fs.EstimationWarning, match="'Est. 2023' is not a date"):
         found = fs.datasets.read_panel(io.StringIO("year,a,b\n2021,1,2\n2022,3,4\nEst. 2023,5,6"))
     assert len(found) == 2
+
+
+def xls(sheets, from_1904=False):
+    xlwt = pytest.importorskip("xlwt")
+    book, file = xlwt.Workbook(), io.BytesIO()
+    book.dates_1904 = from_1904
+    dated = xlwt.easyxf(num_format_str="yyyy-mm-dd")
+    for title, rows in sheets.items():
+        sheet = book.add_sheet(title)
+        for i, row in enumerate(rows, 2):
+            for j, cell in enumerate(row, 1):
+                sheet.write(i, j, cell, *([dated] if isinstance(cell, datetime.date) else []))
+    book.save(file)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("from_1904", [False, True])
+def test_xls(from_1904):
+    content = xls({"t": column(1.234, None, "3,5")}, from_1904)
+    for packed in (content, gzip.compress(content)):
+        found = load(packed)["a"].fillna(0)
+        assert found.to_dict() == {
+            datetime.datetime(2000, month, 1): value
+            for month, value in enumerate([1.234, 0, 3.5], 1)
+        }
+    serials = load(xls({"t": [["date", "a"], [36526, 1], [36527, 2]]}, from_1904))
+    assert str(serials.index[0].date()) == ("2004-01-02" if from_1904 else "2000-01-01")
+
+
+def test_the_sheets_and_lines_of_an_xls_file():
+    content = xls({"about": [["Notes"]], "empty": [], "t": column(1.5, 2.5)})
+    with pytest.warns(fs.EstimationWarning, match="Read the sheet t"):
+        assert list(load(content)["a"]) == [1.5, 2.5]
+    content = xls({"one": column(1.5, "x", 2.5), "two": column(3.5)})
+    assert list(load(content, sheet="two")["a"]) == [3.5]
+    with pytest.raises(ValueError, match="sheets one, two"):
+        load(content)
+    with pytest.raises(ValueError, match="line 5, series a"):
+        load(content, sheet=0)
+    for size in (8, 600, len(content) // 2):
+        with pytest.raises(ValueError, match="not a whole xls workbook"):
+            load(content[:size])

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import fsvar_stats as fs
+from fsvar_stats.command.flags import with_flags
 from fsvar_stats.datasets import read_fred, read_panel
 from tests.datasets.test_read_panel import CLEAN, check, read
 
@@ -208,3 +209,90 @@ def test_a_number_as_the_only_name_needs_header():
     with pytest.raises(ValueError, match="header=1"):
         read(text)
     assert read(text, header=1).to_dict("list") == {"10": [1, 2]}
+
+
+@pytest.mark.filterwarnings("ignore:Left out the columns")
+def test_the_ecbs_months():
+    check(read(CLEAN[::-1].to_csv(date_format="%Y%b")))
+    titles = "Data Source in SDW: a link\n,M.U2,M.DE\n,Euro area,Germany\nPeriod\\Unit:,[%],[%]\n"
+    assert read(titles + "2015May,2,4\n2015Apr,1,3\n")["M.DE"].tolist() == [3, 4]
+    check(read(CLEAN.assign(**{"TIME PERIOD": CLEAN.index.strftime("%Y%b")}).to_csv()))
+
+
+@pytest.mark.parametrize("freq", ["QS-MAR", "QE-MAR"])
+@pytest.mark.filterwarnings("ignore:Parsing .* as a quarterly string")
+def test_any_files_quarters_are_sliced_as_the_calendar_has_them(freq):
+    dates = pd.date_range("1980-03", periods=12, freq=freq, name="date")
+    frame = pd.DataFrame({"a": dates.year + dates.quarter / 10 + 0.01}, dates)
+    stata = io.BytesIO()
+    frame.to_stata(stata, convert_dates={"date": "td"})
+    sdmx = frame.to_csv(index_label="TIME_PERIOD", header=["OBS_VALUE"])
+    for content in (frame.to_csv().encode(), sdmx.encode(), stata.getvalue()):
+        found = read_panel(io.BytesIO(content)).loc["1981Q1":"1981Q2"]
+        assert found.iloc[:, 0].round(2).tolist() == [1981.11, 1981.21]
+
+
+def test_the_federal_reserves_mark_for_a_gap():
+    text = "date,a\n2000,-999.99\n2001,-999\n2002,1"
+    with pytest.warns(fs.EstimationWarning, match=r"na_values=\[-999.99\]") as caught:
+        assert read(text)["a"].fillna(0).tolist() == [0, -999, 1]
+    assert "--na-values=-999.99 to" in with_flags(str(caught[0].message))
+    assert read(text, na_values=[])["a"].tolist() == [-999.99, -999, 1]
+
+
+def test_the_bundesbanks_flags_are_left_out_even_if_empty():
+    text = '"",A,A_FLAGS,B,B_FLAGS,C\nunit,%,,%,,%\n2020-01,1,,.,No value,\n2020-02,2,,3,,\n'
+    with pytest.warns(fs.EstimationWarning, match="A_FLAGS, B_FLAGS"):
+        assert list(read(text)) == ["A", "B", "C"]
+    assert list(read("date,flag\n2000,0\n2001,1")) == ["flag"]
+
+
+@pytest.mark.parametrize(
+    "zone", ["Africa/Cairo", "Europe/Berlin", "Asia/Tokyo", "America/Asuncion"]
+)
+@pytest.mark.parametrize("freq", ["MS", "QS-DEC", "QS"])
+def test_parquet_keeps_its_zone(zone, freq):
+    pytest.importorskip("pyarrow")
+    dates = pd.date_range("2000", "2018", freq=freq)
+    dates = dates.tz_localize(zone, nonexistent="shift_forward", ambiguous=True)
+    frame = pd.DataFrame({"a": np.arange(len(dates)) / 2}, dates.rename("date"))
+    for saved in (frame, frame.reset_index()[["a", "date"]]):
+        check(read_panel(io.BytesIO(saved.to_parquet())), frame)
+
+
+def test_row_numbers_that_concat_repeated_are_no_series():
+    pytest.importorskip("pyarrow")
+    joined = pd.concat([CLEAN[:9].reset_index(), CLEAN[9:].reset_index()])
+    check(read_panel(io.BytesIO(joined.to_parquet())))
+    check(read(joined.to_csv()))
+    check(read(CLEAN.reset_index().sample(frac=1, random_state=0).to_csv()))
+    undated = read_panel(io.BytesIO(joined[["Größe"]].to_parquet()))
+    check(undated, CLEAN[["Größe"]].reset_index(drop=True))
+    with pytest.raises(ValueError, match="appears twice"):
+        read_panel(io.BytesIO(pd.DataFrame({"a": [1.5, 2, 3]}, [2000, 2001, 2000]).to_parquet()))
+
+
+@pytest.mark.filterwarnings("ignore:Left out the columns")
+@pytest.mark.parametrize("heading", ["date", "DATE"])
+def test_of_several_columns_of_dates_the_one_named_date_wins(heading):
+    frame = CLEAN.rename_axis(heading).reset_index()
+    frame.insert(0, "released", CLEAN.index + pd.Timedelta(days=45))
+    check(read(frame.to_csv(index=False)))
+    check(read(frame.to_csv()))
+    assert read(frame.to_csv(index=False), date="released").index[0] == frame["released"][0]
+    frame[heading] = "2024-01-01"  # of the download
+    assert read(frame.to_csv(index=False)).index[0] == frame["released"][0]
+
+
+def test_columns_that_repeat_the_dates_or_count_the_rows_draw_a_warning():
+    dates = CLEAN.index
+    more = CLEAN.assign(Year=dates.year, month=dates.month, qtr=dates.quarter, index=range(4, 19))
+    with pytest.warns(fs.EstimationWarning, match="columns Year, month, qtr, index of"):
+        check(read(more[::-1].to_csv()), more.astype(float))
+    series = CLEAN.assign(month=CLEAN["b c"], index=CLEAN["b c"])
+    check(read(series.to_csv()), series)
+
+
+def test_an_unknown_layout_is_told_how_to_pass_a_frame():
+    with pytest.raises(ValueError, match="appears twice.*with pandas, and pass the model a frame"):
+        read("date,country,value\n2000,1,1\n2000,2,2")

@@ -23,7 +23,7 @@ _SPELLINGS = [
         rf"(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.](?P<year>\d{{4}}|\d\d){_TIME}",
         rf"(?:(?P<day>\d\d?)\.?[- ]?)?{_NAME}[- ]?(?P<year>\d{{4}}|\d\d){_TIME}",
         rf"{_NAME} (?P<day>\d\d?),? {_YEAR}{_TIME}",
-        rf"{_YEAR}[- ]{_NAME}",
+        rf"{_YEAR}[- ]?{_NAME}",
     )
 ]
 _MONTHS = "JANUARY FEBRUARY MARCH APRIL MAY JUNE JULY AUGUST SEPTEMBER OCTOBER NOVEMBER DECEMBER"

@@ -13,9 +13,10 @@ from pathlib import Path
 
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Source
+from fsvar_stats.datasets import sdmx
 from fsvar_stats.datasets.files.archives import LARGEST_FILE, read_at_most, unpack
 from fsvar_stats.datasets.files.binary import binary_kind, read_binary
-from fsvar_stats.datasets.files.workbook import read_sheet
+from fsvar_stats.datasets.files.workbook import XLS_START, read_sheet, read_xls_sheet
 from fsvar_stats.datasets.grid import Grid
 
 TIMEOUT = 30  # seconds; a convention
@@ -36,15 +37,19 @@ def read_grid(
     sheet: str | int | None = None,
     timeout: float = TIMEOUT,
 ) -> Grid:
-    """Read delimited text, xlsx, Stata or parquet, packed or not, whatever its name says it is."""
+    """Read delimited text, Excel, Stata or parquet, packed or not, whatever its name says it is."""
     name, fetched, charset = _fetch(source, checks.number("timeout", timeout, positive=True))
     if len(fetched) > LARGEST_FILE:
         raise _too_large(name)
     content = fetched if isinstance(fetched, str) else unpack(name, fetched)
     if isinstance(content, dict):
         grid = read_sheet(name, content, sheet)
+    elif isinstance(content, bytes) and content.startswith(XLS_START):
+        grid = read_xls_sheet(name, content, sheet)
     elif sheet is not None:
-        raise ValueError(f"sheet= is for xlsx workbooks, and {name} is not one. Leave it out.")
+        raise ValueError(
+            f"sheet= is for xls and xlsx workbooks, and {name} is not one. Leave it out."
+        )
     elif isinstance(content, bytes) and (kind := binary_kind(content)):
         grid = read_binary(name, content, kind)
     else:
@@ -119,8 +124,8 @@ def _declared(charset: str | None) -> list[str]:
 
 
 def _decode(name: str, content: bytes, encoding: str | None, charset: str | None) -> str:
-    if content.startswith((b"\xd0\xcf\x11\xe0", b"%PDF")):
-        raise ValueError(f"{name} is an old xls, locked or PDF file. Save it as xlsx or CSV.")
+    if content.startswith(b"%PDF"):
+        raise ValueError(f"{name} is a PDF file. Save its table as xlsx or CSV.")
     marked = [codec for bom, codec in _BOMS.items() if content.startswith(bom)]
     head = content[:_SAMPLE_BYTES]
     if not marked and head.count(0) > len(head) / 4:
@@ -156,6 +161,10 @@ def _text_grid(name: str, text: str) -> Grid:
 def _separator(text: str) -> str:
     """The one that most lines hold equally often. Commas come last: they may be decimal marks."""
     lines = [line for line in text.splitlines() if line.strip()]
+    for separator in ",\t;|":
+        # Every row of an SDMX table may repeat a title that has a semicolon in it.
+        if any(sdmx.is_header(line.split(separator)) for line in lines[: sdmx.TOP_ROWS]):
+            return separator
     lines = lines[:: max(1, len(lines) // _SAMPLE_LINES)]
     for separator in "\t;|":
         counts = Counter(line.count(separator) for line in lines)

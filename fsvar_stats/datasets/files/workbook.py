@@ -1,4 +1,4 @@
-"""Read the sheet of an xlsx workbook that holds the data."""
+"""Read the sheet of an xlsx or xls workbook that holds the data."""
 
 import datetime
 import io
@@ -10,9 +10,11 @@ from contextlib import contextmanager
 from fsvar_stats.data import checks
 from fsvar_stats.data.dates.parsing import looks_like_date
 from fsvar_stats.data.optional import require
-from fsvar_stats.datasets.grid import HEAD_ROWS, Grid, matches
+from fsvar_stats.datasets.grid import EPOCH, HEAD_ROWS, Grid, matches
 from fsvar_stats.datasets.numbers import Stored, is_missing, looks_numeric
 
+XLS_START = b"\xd0\xcf\x11\xe0"  # and that of any locked workbook
+_DATE_MODE = re.compile(rb"\x22\x00\x02\x00([\x00\x01])\x00")  # an xls record; 1 counts from 1904
 _LAST_ROW = 2**20  # Excel's
 _FREE_CELLS = 2**23  # a memory bound: past it, a workbook may have one cell for each of its bytes
 _NOTES = re.compile(r"read[ _-]?me|about|info|metadata|documentation", re.I)
@@ -24,17 +26,20 @@ class _TooSparse(Exception):
 
 
 @contextmanager
-def _parsing(name: str) -> Iterator[None]:
+def _parsing(name: str, kind: str = "xlsx") -> Iterator[None]:
     try:
         yield
-    except MemoryError:
+    except (MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except _TooSparse:
         raise ValueError(
             f"{name} has cells far outside its table. Delete them, or save the table as CSV."
         ) from None
-    except Exception as error:  # openpyxl passes on whatever a damaged part causes
-        raise ValueError(f"{name} is not a whole xlsx workbook. Save it again.") from error
+    except BaseException as error:  # damage may cause anything, and calamine's is no Exception
+        locked = ", or has a password" if kind == "xls" else ""
+        raise ValueError(
+            f"{name} is not a whole {kind} workbook{locked}. Save it again."
+        ) from error
 
 
 def read_sheet(name: str, parts: dict[str, bytes], sheet: str | int | None) -> Grid:
@@ -51,32 +56,70 @@ def read_sheet(name: str, parts: dict[str, bytes], sheet: str | int | None) -> G
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         sheets = book.worksheets
     titles = [str(one.title) for one in sheets]
-    choose = f"{name} has the sheets {checks.listing(titles, 30)}. Choose one with sheet=."
-    wanted = range(len(sheets)) if sheet is None else matches("sheet", sheet, titles)[:1]
-    if not wanted:
-        raise ValueError(choose)
+    wanted = _wanted(name, titles, sheet)
     grids, room = {}, [max(_FREE_CELLS, file.getbuffer().nbytes)]
     with _parsing(name):
         for i in wanted:
             sheets[i].reset_dimensions()  # some programs write wrong ones
             grids[titles[i]] = Grid.of(name, _rows(sheets[i].rows, room), "", book.epoch)
-    used = [title for title, grid in grids.items() if grid.rows] or list(grids)[:1]
-    if len(used) > 1:
-        tables = [t for t in used if not _NOTES.fullmatch(t.strip()) and _holds_a_table(grids[t])]
-        if len(tables) != 1:
-            raise ValueError(choose)
-        checks.warn(
-            f"Read the sheet {tables[0]} of {name}, and left out "
-            f"{checks.listing(t for t in used if t != tables[0])} as notes. Pass sheet= to confirm."
-        )
-        used = tables
-    path = getattr(sheets[titles.index(used[0])], "_worksheet_path", "")
+    title = _only_table(name, titles, grids)
+    path = getattr(sheets[titles.index(title)], "_worksheet_path", "")
     if _UNCALCULATED.search(parts.get(path, b"")):
         checks.warn(
             f"{name} has formulas that were never calculated, and were read as missing. Open it "
             "in a spreadsheet and save it."
         )
-    return grids[used[0]]
+    return grids[title]
+
+
+def read_xls_sheet(name: str, content: bytes, sheet: str | int | None) -> Grid:
+    """``read_sheet``, for the format that Excel wrote until 2007."""
+    calamine = require("python_calamine", "all")
+    with _parsing(name, "xls"):
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+        kind = calamine.SheetTypeEnum.WorkSheet
+        titles = [one.name for one in book.sheets_metadata if one.typ == kind]
+    mode = _DATE_MODE.search(content)
+    epoch = datetime.datetime(1904, 1, 1) if mode and mode[1] == b"\x01" else EPOCH
+    wanted, grids, room = _wanted(name, titles, sheet), {}, max(_FREE_CELLS, len(content))
+    with _parsing(name, "xls"):
+        for i in wanted:
+            cells = book.get_sheet_by_name(titles[i])
+            room -= (cells.total_height + 1) * (cells.total_width + 1)
+            if room < 0:
+                raise _TooSparse
+            rows = (list(map(as_text, row)) for row in cells.to_python(skip_empty_area=False))
+            grids[titles[i]] = Grid.of(name, enumerate(rows, 1), "", epoch)
+    return grids[_only_table(name, titles, grids)]
+
+
+def _choose_a_sheet(name: str, titles: list[str]) -> ValueError:
+    return ValueError(
+        f"{name} has the sheets {checks.listing(titles, 30)}. Choose one with sheet=."
+    )
+
+
+def _wanted(name: str, titles: list[str], sheet: str | int | None) -> list[int]:
+    """The positions of the sheets to read."""
+    wanted = list(range(len(titles))) if sheet is None else matches("sheet", sheet, titles)[:1]
+    if not wanted:
+        raise _choose_a_sheet(name, titles)
+    return wanted
+
+
+def _only_table(name: str, titles: list[str], grids: dict[str, Grid]) -> str:
+    """The title of the one sheet, of those that were read, that is neither empty nor notes."""
+    used = [title for title, grid in grids.items() if grid.rows] or list(grids)[:1]
+    if len(used) == 1:
+        return used[0]
+    tables = [t for t in used if not _NOTES.fullmatch(t.strip()) and _holds_a_table(grids[t])]
+    if len(tables) != 1:
+        raise _choose_a_sheet(name, titles)
+    checks.warn(
+        f"Read the sheet {tables[0]} of {name}, and left out "
+        f"{checks.listing(t for t in used if t != tables[0])} as notes. Pass sheet= to confirm."
+    )
+    return tables[0]
 
 
 def _rows(rows: Iterable[tuple], room: list[int]) -> Iterator[tuple[int, list[str]]]:
