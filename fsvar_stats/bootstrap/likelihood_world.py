@@ -24,6 +24,10 @@ from fsvar_stats.orders.factor_space import DEFAULT_FACTORS, ROWS_PER_FACTOR, SE
 # These are rules of thumb, measured by bootstrap_worlds (real, few) and bootstrap_sense.
 _EIGENVALUE_RATIO, _COSINE = 1.2, 0.75
 _WEAK = 0.85  # the first factor's reliability, below which more factors are tried
+ROUGH = (
+    "The drawn panels reproduce the data's weakest factors only roughly, so inference on them is "
+    "rough too. Try fewer factors."
+)
 
 
 class Trial(NamedTuple):
@@ -73,11 +77,7 @@ def likelihood_world(sample: Sample, plain: World, coef: sparse.csr_array) -> Wo
             "keep those components' loadings."
         )
         world, trial = min((world, trial), attempt(used, True, note), key=lambda x: x[1].misfit)
-    note = (
-        "The drawn panels reproduce the data's weakest factors only roughly, so inference on "
-        "them is rough too. Try fewer factors."
-    )
-    return world if trial.misfit <= 1 else replace(world, notes=(*world.notes, note))
+    return world if trial.misfit <= 1 else replace(world, notes=(*world.notes, ROUGH))
 
 
 def _all_factors(z: Floats, root: Floats | None) -> pca.Components:
@@ -143,6 +143,6 @@ def try_out(world: World) -> Trial:
     eigenvalues, mean, first = (np.mean(part, axis=0) for part in zip(*found, strict=True))
     ratios = eigenvalues / data.eigenvalues
     lengths = np.linalg.norm(mean, axis=0) * np.linalg.norm(data.loadings, axis=0)
-    cosines = (mean * data.loadings).sum(axis=0) / lengths
+    cosines = ((mean * data.loadings).sum(axis=0) / lengths)[: data.estimated]
     off = np.abs(np.log(ratios)) / math.log(_EIGENVALUE_RATIO), (1 - cosines) / (1 - _COSINE)
     return Trial(float(np.max(off)), float(first))

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from fsvar_stats.bootstrap.likelihood_world import likelihood_world, var_notes
 from fsvar_stats.bootstrap.noise import NormalNoise, VarNoise, WildNoise
+from fsvar_stats.bootstrap.observed_world import observed_world
 from fsvar_stats.bootstrap.world import World
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats
@@ -23,7 +24,6 @@ from fsvar_stats.numerics.covariance.matrices import (
     threshold_level,
 )
 from fsvar_stats.numerics.factors import pca
-from fsvar_stats.numerics.factors.observed import observed_part
 from fsvar_stats.numerics.linalg import lstsq_residuals
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.idiosyncratic import fit_law
@@ -133,22 +133,8 @@ def build_world(
         )
     # The likelihood's factors need not span the components and the observed factors, as the
     # estimates do. So it gives the noise alone.
-    z, observed, r = sample.z, sample.wide[:, len(sample.names) :], components.estimated
-    rest = lstsq_residuals(z, observed)
+    rest, r = lstsq_residuals(sample.z, sample.wide[:, len(sample.names) :]), components.estimated
     untreated = replace(sample.treatment, standardize=False, clip=None)
     others = replace(sample, z=rest, treatment=untreated)
     world = build_world(others, pca.principal_components(rest, r), sparse_var, method)
-    # Whatever the slow series leave of the observed factors in the estimates counts as no bias.
-    factors, loadings = sample.wide @ components.projection, components.loadings.copy()
-    held = observed_part(factors[:, :r], factors @ loadings.T, observed, sample.slow)
-    factors[:, :r] -= observed @ held
-    loadings[:, r:] += loadings[:, :r] @ held.T
-    return replace(
-        world,
-        factors=factors,
-        loadings=loadings,
-        components=components,
-        treatment=sample.treatment,
-        slow=sample.slow,
-        paths=None,
-    )
+    return observed_world(sample, components, world)

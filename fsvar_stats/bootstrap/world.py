@@ -41,7 +41,8 @@ class World:
     is False if the likelihood behind the world was still rising. ``design`` holds any exogenous
     terms; the draws leave out their effects, which least squares would take out exactly.
     ``paths`` are factors with the true ones' autocovariances, where ``factors`` are too smooth.
-    ``given_names`` are those of the first factors.
+    ``given_names`` are those of the first factors. A ``doubtful`` world measures the error of
+    estimating the factors only roughly.
     """
 
     factors: Floats
@@ -58,6 +59,7 @@ class World:
     estimand: str = "unit"
     paths: Floats | None = None
     given_names: tuple[str, ...] = ()
+    doubtful: bool = False
 
     @cached_property
     def common(self) -> Floats:

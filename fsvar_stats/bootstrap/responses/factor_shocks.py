@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from fsvar_stats.bootstrap.intervals import check_enough, tail_rank
+from fsvar_stats.bootstrap.intervals import CORRECTION_ERROR, check_enough, tail_rank
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.bootstrap.seeds import trial_generators
 from fsvar_stats.bootstrap.world import World
@@ -24,6 +24,7 @@ from fsvar_stats.numerics.var.identification import instrument_covariance
 from fsvar_stats.storage.codec import saved_as
 
 _FOR_THE_BIAS = 200  # paths: the bias's Monte Carlo error is 7% of a standard error
+_FOR_THE_DOUBT = 50  # panels: half of their mean is as precise
 
 
 class Dynamics(NamedTuple):
@@ -98,7 +99,10 @@ def _blocks(rows: Ints, random: np.random.Generator) -> Ints:
 
 @dataclass(frozen=True)
 class _Plan:
-    """``estimate`` is the data's, and ``limit`` the largest root that a draw may have."""
+    """``estimate`` is the data's, and ``limit`` the largest root that a draw may have.
+
+    ``doubt`` is the correction that a doubtful world makes, whose size varies from draw to draw.
+    """
 
     var: FactorVar
     root: Floats
@@ -108,21 +112,39 @@ class _Plan:
     estimate: Dynamics
     shift: Floats
     limit: float
+    doubt: Dynamics | None = None
+
+
+def _fits(plan: _Plan, random: np.random.Generator) -> tuple[Dynamics, Dynamics]:
+    """The fit to a draw's true factors, and what estimating them adds to it."""
+    var, world, (factors, instrument) = plan.var, plan.world, plan.var.draw(random)
+    known = Dynamics(plan.estimate.loadings, *_fit(factors, len(var.start), instrument))
+    if world is None:
+        return known, Dynamics(*map(np.zeros_like, known))
+    drawn = world.draw(random, factors)
+    errors = drawn.loadings * drawn.scale[:, None] - world.loadings
+    found = _fit(drawn.factors, len(var.start), instrument)
+    return known, Dynamics(errors[plan.rows], *map(np.subtract, found, known[1:]))
+
+
+def _mean_error(plan: _Plan) -> Dynamics:
+    """The bias that estimating the factors causes."""
+    errors = [_fits(plan, random)[1] for random in trial_generators(_FOR_THE_DOUBT)]
+    return Dynamics(*(np.mean(part, axis=0) for part in zip(*errors, strict=True)))
 
 
 def _draw(plan: _Plan, random: np.random.Generator) -> Dynamics:
-    var, world, (factors, instrument) = plan.var, plan.world, plan.var.draw(random)
-    known = found = _fit(factors, len(var.start), instrument)
-    loadings = plan.estimate.loadings
-    if world is not None:
-        drawn = world.draw(random, factors)
-        found = _fit(drawn.factors, len(var.start), instrument)
-        errors = drawn.loadings * drawn.scale[:, None] - world.loadings
-        loadings = loadings - errors[plan.rows]
-    coef = plan.shift + 2 * known[0] - found[0] - var.bias
-    root = plan.estimate.root + 2 * known[1] - found[1] - plan.root
-    gamma = plan.estimate.gamma + 2 * known[2] - found[2] - plan.gamma
-    return Dynamics(loadings, dynamics.limit_radius(coef, plan.limit), root, gamma)
+    known, error = _fits(plan, random)
+    if plan.doubt is not None:
+        share = CORRECTION_ERROR * random.standard_normal()
+        error = Dynamics(*(own + share * mean for own, mean in zip(error, plan.doubt, strict=True)))
+    coef = plan.shift + known.coef - error.coef - plan.var.bias
+    return Dynamics(
+        loadings=known.loadings - error.loadings,
+        coef=dynamics.limit_radius(coef, plan.limit),
+        root=plan.estimate.root + known.root - error.root - plan.root,
+        gamma=plan.estimate.gamma + known.gamma - error.gamma - plan.gamma,
+    )
 
 
 @saved_as("dynamics draws")
@@ -167,6 +189,8 @@ class DynamicsDraws:
         var = replace(FactorVar.of(true, lags, design), instrument=instrument)
         gamma = np.zeros(0) if instrument is None else instrument_covariance(var.errors, instrument)
         plan = _Plan(var, root, gamma, world, rows, estimate, shift, limit)
+        if world is not None and world.doubtful:
+            plan = replace(plan, doubt=_mean_error(plan))
         found = run.collect(partial(_draw, plan))
         drawn = None if instrument is None else found.gamma
         return cls(found.loadings, found.coef, found.root, run.estimand, run.method, drawn)
