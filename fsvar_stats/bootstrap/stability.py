@@ -20,15 +20,15 @@ class Largest(NamedTuple):
     panel: Floats
 
 
-def panel_means(wald: Floats, testable: Bools) -> Floats:
+def panel_means(statistics: Floats, testable: Bools) -> Floats:
     """At each date, the mean over the series that are tested there; 0 if none is."""
-    return wald.sum(axis=1) / np.maximum(testable.sum(axis=1), 1)
+    return statistics.sum(axis=1) / np.maximum(testable.sum(axis=1), 1)
 
 
 def _draw(world: World, breaks: Breaks, testable: Bools, random: np.random.Generator) -> Largest:
     found = world.draw(random)
-    wald = breaks.wald(found.factors, np.asarray(found.z, float))
-    return Largest(wald.max(axis=0), panel_means(wald, testable).max())
+    statistics = breaks.statistics(found.factors, np.asarray(found.z, float))
+    return Largest(statistics.max(axis=0), panel_means(statistics, testable).max())
 
 
 def draw_largest(world: World, breaks: Breaks, run: Run) -> Largest:

@@ -32,7 +32,7 @@ def stability(
         left.axhline(critical[0], color="black", linestyle="--", linewidth=1, label=level)
     elif math.isfinite(critical[0]):
         left.plot(dates[place], critical[0], "_", color="black", markersize=18, label=level)
-    left.set(title="The panel, by date of the break", ylabel="mean Wald statistic", ylim=(0, None))
+    left.set(title="The panel, by date of the break", ylabel="mean score statistic", ylim=(0, None))
     date_ticks(left.xaxis)
     left.legend(frameon=False)
     colours = [BLUE if value > critical[1] else GREY for value in series]
@@ -40,7 +40,7 @@ def stability(
     name_ticks(right.yaxis, series.index)
     right.set(title="The least stable series", ylim=(len(series) - 0.5, -0.5))
     line = f" (dashed: adjusted {level})" * math.isfinite(critical[1])
-    right.set_xlabel(f"Wald statistic{line}")
+    right.set_xlabel(f"score statistic{line}")
     if line:
         right.axvline(critical[1], color="black", linestyle="--", linewidth=1)
     return fig

@@ -121,19 +121,19 @@ def stability_test(
                 "which no factor is constant or collinear with others. Try another date, or leave "
                 "out such an observed factor."
             )
-        wald, testable = shown.wald(factors, sample.z), shown.testable(width)
+        by_cut, testable = shown.statistics(factors, sample.z), shown.testable(width)
         world = build_world(sample, components, lambda _: system.coef, METHOD, record.root)
         draws = draw_largest(world, breaks, run)
     kept = testable.any(axis=1)
-    wald, testable, rows = wald[kept], testable[kept], shown.cuts[kept]
-    path, tried = panel_means(wald, testable), np.flatnonzero(np.isin(rows, cuts))
-    statistics, tested = wald[tried].max(axis=0), testable[tried].max(axis=0)
+    by_cut, testable, rows = by_cut[kept], testable[kept], shown.cuts[kept]
+    path, tried = panel_means(by_cut, testable), np.flatnonzero(np.isin(rows, cuts))
+    statistics, tested = by_cut[tried].max(axis=0), testable[tried].max(axis=0)
     return StabilityTest(
         StabilityRecord(
             names=sample.names,
             statistics=np.where(tested, statistics, np.nan),
             pvalues=np.where(tested, pvalues(statistics, draws.series), np.nan),
-            places=tried[wald[tried].argmax(axis=0)],
+            places=tried[by_cut[tried].argmax(axis=0)],
             dates=sample.index[rows],
             path=path,
             place=int(tried[path[tried].argmax()]),

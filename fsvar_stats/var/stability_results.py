@@ -151,7 +151,7 @@ class StabilityTest(Saveable, tag="stability test"):
         failed = f" ({record.asked - self.reps} more failed)" * (record.asked > self.reps)
         notes = [
             f"H0: no loadings changed. H1: some did, {self._when}.",
-            f"Wald statistics with HAC errors ({checks.plural(record.lags, 'lag')}); the panel's "
+            f"Score statistics with HAC errors ({checks.plural(record.lags, 'lag')}); the panel's "
             "is their mean. A change of means or of volatility is no break.",
             f"P-values are from {self.reps} draws{failed}, seed {record.seed}, so none is below "
             f"{1 / (self.reps + 1):.2g}. pvalue_adj allows for the number of series.",
@@ -187,7 +187,7 @@ class StabilityTest(Saveable, tag="stability test"):
             "and Eickmeier (2011).",
             "Each series is regressed on a constant and the whole sample's factors, before the "
             "date and from it on.",
-            "The Wald statistic for equal slopes has each period's Newey and West (1987) "
+            "The score statistic for equal slopes has each period's Newey and West (1987) "
             f"covariance, with {checks.plural(record.lags, 'lag')}, from the residuals of the "
             "regression without a break.",
             "The panel's statistic is the mean of the series' statistics.",

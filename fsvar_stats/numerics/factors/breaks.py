@@ -1,4 +1,4 @@
-"""Wald statistics for a break in each series' loadings, at many dates in two passes."""
+"""Score statistics for a break in each series' loadings, at many dates in two passes."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -144,7 +144,7 @@ class Breaks:
             found[np.ix_(dates, series)] = True
         return found
 
-    def wald(self, factors: Floats, z: Floats) -> Floats:
+    def statistics(self, factors: Floats, z: Floats) -> Floats:
         """Cuts x series: the statistics for equal slopes on the factors, or 0 if not testable.
 
         Each period has its own intercept and its own Newey-West covariance. That takes the
