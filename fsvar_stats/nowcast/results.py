@@ -1,6 +1,6 @@
 """A fitted nowcast."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Self
 
@@ -9,15 +9,14 @@ import pandas as pd
 
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Axes, Data, Date, Figure
-from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.nowcast.decomposition import checked_step, decomposed
 from fsvar_stats.nowcast.description import nowcast_sentences
 from fsvar_stats.nowcast.news import Evolution, EvolutionRecord, News
 from fsvar_stats.nowcast.record import NowcastRecord
-from fsvar_stats.nowcast.vintages import check_target_units, on_periods, with_exog, with_months
+from fsvar_stats.nowcast.vintages import in_order, updated, with_exog, with_months
 from fsvar_stats.numerics.factors.scaling import median_and_spread
-from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
+from fsvar_stats.report.outliers import outlier_notes
 from fsvar_stats.report.references import with_references
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels, fixed
@@ -73,6 +72,7 @@ class NowcastResults(Saveable, tag="nowcast"):
         record, steps = self._record, checks.count("steps", steps, 1, limits.MAX_NOWCASTS)
         means, covariance = record.predict(steps)
         notes = self._known_note(), *self._stale_notes(), *self._clipping_notes()
+        notes += _outlier_notes(record)
         return TargetForecast(record.target, means, covariance, record.periods.calendar, notes)
 
     def append(
@@ -82,8 +82,9 @@ class NowcastResults(Saveable, tag="nowcast"):
 
         All may repeat dates: a value then replaces the old one, and NaN leaves it. So a whole
         vintage can be passed as it is. A series that it lacks counts as unpublished, one that the
-        model lacks is passed over, and one on a new base is converted. A frame of the panel's
-        series may also come first, on its own.
+        model lacks is passed over, and one on a new base is converted. Other changes of units
+        are refused, if three shared dates show them. A frame of the panel's series may also come
+        first, on its own.
         """
         record = self._record
         if panel is None and endog is not None and _is_panel(record, endog):
@@ -96,8 +97,7 @@ class NowcastResults(Saveable, tag="nowcast"):
             record = with_exog(record, exog)
         if endog is not None:
             old, new = record.target.to_frame(), known_values(endog).to_frame()
-            target = on_periods(record.periods.calendar, old, new, "endog").iloc[:, 0]
-            check_target_units(record.target, target)
+            target = updated(record.periods.calendar, old, new, "endog").iloc[:, 0]
             record = replace(record, target=target)
         return type(self)(record)
 
@@ -134,13 +134,14 @@ class NowcastResults(Saveable, tag="nowcast"):
         """The nowcast of one period after each vintage is appended, and the news that each brings.
 
         ``vintages`` maps dates of release to panels, which are taken in the order of those dates.
+        Keys that are no dates, such as names of months, keep their order.
         ``step`` is the period, counted as in ``forecast``.
         """
         if not isinstance(vintages, Mapping) or not vintages:
             raise ValueError(
                 "vintages must be a dict from dates of release to panels, with at least one."
             )
-        step, dates = checked_step(self._record, step), _in_order(vintages)
+        step, dates = checked_step(self._record, step), in_order(vintages)
         now, news, se = self, [], []
         for date in dates:
             earlier, now = now, now.append(panel=vintages[date])
@@ -222,7 +223,6 @@ class NowcastResults(Saveable, tag="nowcast"):
             *forecast._notes,
             "The interval is for the target itself, and allows for the months that are unknown.",
             "The factors, and the selected series' idiosyncratic parts, enter aggregated.",
-            *_outlier_notes(bridge, calendar),
             *bridge.inputs.notes,
             *bridge.notes,
             *record.panel.notes,
@@ -246,22 +246,20 @@ def _is_panel(record: NowcastRecord, data: Data) -> bool:
     return several or record.sample.has_its_series(data)
 
 
-def _in_order(dates: Iterable[Date]) -> list[Date]:
-    """Sorted by time; as they are given, if they are no dates."""
-    try:
-        return sorted(
-            dates, key=lambda date: pd.Period(date).start_time if isinstance(date, str) else date
-        )
-    except (TypeError, ValueError):
-        return list(dates)
-
-
-def _outlier_notes(bridge: RegressionRecord, calendar: Calendar) -> tuple[str, ...]:
+def _outlier_notes(record: NowcastRecord) -> tuple[str, ...]:
+    """On an earlier crisis in the target, and in the months."""
+    bridge, sample, notes = record.bridge, record.panel.training_sample(), []
     median, spread = median_and_spread(bridge.y[:, None])
-    if not (far := np.abs(bridge.y - median) > _FAR * spread).any() or spread == 0:
-        return ()
-    dates = [calendar.label(date) for date in bridge.dates[far]]
-    return (
-        f"The target is extreme in {checks.listing(dates)}, which sways its equation. Unless the "
-        f"period that is nowcast is like those, pass exclude={dates}.",
-    )
+    if (far := np.abs(bridge.y - median) > _FAR * spread).any() and spread > 0:
+        dates = [record.periods.calendar.label(date) for date in bridge.dates[far]]
+        notes.append(
+            f"The target is extreme in {checks.listing(dates)}, which sways its equation. Unless "
+            f"the period that is nowcast is like those, pass exclude={dates}."
+        )
+    components = record.panel.forecaster.system.components
+    if sample.treatment.clip is None and outlier_notes(sample, components):
+        notes.append(
+            "A few outlying months widen the intervals, most of all for later periods. Unless "
+            "this period is like them, pass clip=5 and exclude their periods."
+        )
+    return tuple(notes)

@@ -18,6 +18,7 @@ from fsvar_stats.networks.spectra import Spectrum
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.var.system import residual_covariance
 from fsvar_stats.report.hypothesis import HypothesisTest
+from fsvar_stats.report.outliers import outlier_notes
 from fsvar_stats.responses import identified
 from fsvar_stats.responses.history import HistoricalDecomposition, historical_decomposition
 from fsvar_stats.responses.impulse import ImpulseResponses, VarianceDecomposition
@@ -210,10 +211,21 @@ class DependenceTools(PanelResults):
             classical = measures.classical_call(horizon, band)
         if threshold is None:
             threshold = default_threshold(kind, weights)
+        notes += self._outlier_warnings()
         record = NetworkRecord(
             kind, weights, float(threshold), common, self._names, self._record.span, notes, alpha
         )
         return Network(replace(record, classical=classical))
+
+    def _outlier_warnings(self) -> tuple[str, ...]:
+        """Dates that make much of a factor also link whatever jumped at them."""
+        sample = self._record.training_sample()
+        notes = outlier_notes(sample, self._record.forecaster.system.components)
+        if sample.treatment.clip is not None or not notes:
+            return ()
+        message = f"Many edges may reflect no more than one episode. {notes[0]}"
+        checks.warn(message)
+        return (message,)
 
     def irf(self, periods: int = 10, *, response: Names | None = None) -> ImpulseResponses:
         """Responses to the factors' shocks and the N idiosyncratic ones, up to ``periods``.

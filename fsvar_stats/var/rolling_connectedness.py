@@ -139,7 +139,8 @@ def _measure(
             raise ValueError(f"In the window {span}: {error}") from None
     table = found.table.reindex(rows.columns).to_numpy()
     orders = res.k_factors, res.k_ar, res.k_factor_ar
-    return table, orders, found._record.notes, held, not found._record.classical
+    notes = tuple(note for note in found._record.notes if note not in held)
+    return table, orders, notes, held, not found._record.classical
 
 
 def _classical_call(ends: range, orders: Floats, horizon: int, band: Band) -> str:

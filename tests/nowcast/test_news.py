@@ -7,6 +7,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import fsvar_stats as fs
+from fsvar_stats.nowcast.vintages import in_order
 
 ORDERS = {"factors": 2, "lags": 2, "factor_lags": 2}
 
@@ -213,3 +214,73 @@ def test_other_units_and_a_stale_panel(data, now):
         now.append(panel=100 * months.iloc[181:182])
     with pytest.warns(fs.EstimationWarning, match="a long forecast"):
         known(data, 175).forecast()
+
+
+@pytest.mark.parametrize("times, plus", [(100, 0), (0.01, 0), (2, 0), (1, 100)])
+def test_three_shared_dates_show_other_units(data, now, times, plus):
+    target, months = data
+    rows = months.iloc[178:183]
+    last = rows.columns[-1]
+    other = now.append(panel=rows.assign(**{last: times * rows[last] + plus}))
+    right = now.append(panel=rows)
+    assert_allclose(other.panel_results.factors, right.panel_results.factors, atol=1e-8)
+    with pytest.raises(ValueError, match="endog's gdp seems to be in other units"):
+        now.append(times * target.loc["2014Q2":] + plus)
+
+
+def test_other_units_beside_revisions_are_refused_and_revisions_alone_are_not(data):
+    target, months = data
+    rng = np.random.default_rng(0)
+    survey = (target + rng.normal(size=62)).rename("survey")
+    now = known(data, exog=survey)
+    rows = months.iloc[177:183] + 0.2 * months.std().to_numpy() * rng.normal(size=(6, 15))
+    revised = survey.iloc[-4:] + 0.1 * rng.normal(size=4)
+    later = now.append(panel=rows, exog=revised)
+    assert_allclose(later._record.published.iloc[-6:], rows)
+    with pytest.raises(ValueError, match="exog's survey seems to be in other units"):
+        now.append(exog=4 * revised)
+    for times in (100, 0.01):
+        with pytest.raises(ValueError, match="panel's y16 seems to be in other units"):
+            now.append(panel=rows.assign(y16=times * rows["y16"]))
+
+
+def test_a_revised_crisis_is_no_new_base(data):
+    target, months = data
+    months = months.copy()
+    months.iloc[176, -1] += 60 * months["y16"].std()
+    rows = months.iloc[175:183].copy()
+    rows.iloc[1, -1] *= 0.8
+    later = known((target, months)).append(panel=rows)
+    assert_allclose(later._record.published.iloc[-8:], rows)
+
+
+@pytest.mark.parametrize(
+    "keys, order",
+    [
+        (["05/03/2015", "20/02/2015", "02/04/2015"], [1, 0, 2]),
+        (["05/02/2015", "04/03/2015", "02/04/2015"], [0, 1, 2]),
+        (["03/05/2015", "02/20/2015", "04/02/2015"], [1, 0, 2]),
+        (["December", "January", "February"], [0, 1, 2]),
+        (["Feb 25", "Mar 15", "Apr 10"], [0, 1, 2]),
+        (["March 2nd, 2015", "Feb 1st, 2015", "2015-04-01"], [1, 0, 2]),
+        ([pd.Timestamp("2015-03-01"), "2015-02-01", pd.Period("2015-04")], [1, 0, 2]),
+    ],
+)
+def test_dates_of_release_are_read_together(keys, order):
+    assert in_order(keys) == [keys[k] for k in order]
+
+
+def test_dates_of_release_in_doubt(now):
+    with pytest.raises(ValueError, match="day/month or month/day"):
+        now.evolution(dict.fromkeys(["02/04/2015", "05/02/2015", "04/03/2015"]))
+
+
+def test_an_earlier_crisis_is_named_beside_the_intervals_and_the_network(data, now):
+    target, months = (one.copy() for one in data)
+    months.iloc[100] += 40 * now.panel_results.loadings["F1"] * months.std()
+    crisis = known((target, months))
+    assert "outlying months widen" in str(crisis.get_forecast(2).summary())
+    assert "outlying" not in str(now.get_forecast(2).summary())
+    with pytest.warns(fs.EstimationWarning, match="one episode.*2008-05. Pass clip=5"):
+        crisis.panel_results.network("connectedness")
+    known((target, months), clip=5).panel_results.network("connectedness")
