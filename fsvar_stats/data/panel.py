@@ -18,6 +18,7 @@ from fsvar_stats.data.rotation import Rotation, refuse_taken
 from fsvar_stats.data.sample import Sample, Treatment
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors import scaling
+from fsvar_stats.numerics.factors.gaps import Fills
 from fsvar_stats.numerics.factors.pca import principal_components
 
 FEWEST_ROWS = 10  # a judgement; the default search allows one factor for every ten rows
@@ -102,11 +103,15 @@ class Panel:
         """One for each name."""
         return 0 if self.rotation is None else len(self.rotation.names)
 
-    def scaled(self, factors: int) -> Sample:
-        """In model units, with any gaps filled from this many factors."""
-        scaled = scaling.fill_and_rescale(self.values, factors, self.treatment.standardize)
+    def scaled(self, factors: int, fills: Fills | None = None) -> Sample:
+        """In model units, with any gaps filled from this many factors. ``fills`` are this panel's,
+        if the caller has them."""
+        if fills is None:
+            scaled = scaling.fill_and_rescale(self.values, factors, self.treatment.standardize)
+            basis = principal_components(scaled.z, factors * self.treatment.fills)
+        else:
+            scaled, basis, _ = fills.at(factors)
         gaps, notes = np.isnan(self.values), self.notes
-        basis = principal_components(scaled.z, factors * self.treatment.fills)
         if gaps.any():
             how = f"by EM with {plural(factors, 'factor')}" if factors else "with their means"
             notes = (f"Filled {cells(gaps, self.names, 12)} {how}.", *notes)

@@ -13,7 +13,7 @@ from fsvar_stats.data.gaps import among_kept
 from fsvar_stats.data.names import is_factor
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.factors import rotations
-from fsvar_stats.numerics.factors.pca import Components
+from fsvar_stats.numerics.factors.gaps import Explained
 
 # Rules of thumb. A name whose factor the earlier ones explain this well is left with noise alone.
 _SAME_PART = 0.95
@@ -94,14 +94,13 @@ class Rotation:
                 )
         return rotation
 
-    def misleading(self, z: Floats, components: Components, columns: pd.Index) -> tuple[str, ...]:
+    def misleading(self, explained: Explained, columns: pd.Index) -> tuple[str, ...]:
         """Notes on the names whose factors explain little of their own series."""
         found = []
         for k, (name, group) in enumerate(zip(self.names, self.series, strict=True)):
-            explained = (components.loadings[group, k : k + 1] ** 2).sum()
-            share = explained / (z[:, group] ** 2).mean(axis=0).sum()
-            best = (components.loadings[:, k : k + 1].T ** 2 / (z**2).mean(axis=0)).max(initial=0)
-            if components.estimated and share < max(_LEAST_EXPLAINED, best / 2):
+            shares = explained.shares[:, k : k + 1].sum(axis=1)
+            share = np.average(shares[group], weights=explained.weights[group])
+            if explained.shares.size and share < max(_LEAST_EXPLAINED, shares.max() / 2):
                 found.append(
                     f"{name} explains only {share:.0%} of the variance of {listing(columns[group])}"
                     ", so its name misleads. Use more factors, other series, or put it earlier."

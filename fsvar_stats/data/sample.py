@@ -19,6 +19,7 @@ from fsvar_stats.data.notes import of_kind
 from fsvar_stats.data.rotation import Rotation
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors import scaling
+from fsvar_stats.numerics.factors.gaps import Explained, Fills
 from fsvar_stats.numerics.factors.pca import Components
 
 _RTOL, _ATOL = 1e-9, 1e-12  # rounding tolerances, for values that were scaled and scaled back
@@ -140,11 +141,20 @@ class Sample:
             return components
         return components.rotated(self.rotation.matrix(components.loadings))
 
+    def fills(self) -> Fills | None:
+        """To fill the gaps from other numbers of factors; None if there are no gaps."""
+        return Fills.of(np.where(self.gaps, np.nan, self.z), self.treatment.standardize)
+
+    def explained(self, components: Components) -> Explained:
+        """What these factors explain of the observed cells."""
+        wide = self.wide if components.observed else self.z
+        return Explained.of(wide, components, self.gaps, self.treatment.standardize)
+
     def misleading_names(self, components: Components) -> tuple[str, ...]:
         """Warn of named factors that explain little of their series, and return the notes."""
         if self.rotation is None:
             return ()
-        if notes := self.rotation.misleading(self.z, components, self.names):
+        if notes := self.rotation.misleading(self.explained(components), self.names):
             checks.warn(" ".join(notes))
         return notes
 

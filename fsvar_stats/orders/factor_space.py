@@ -7,6 +7,7 @@ from fsvar_stats.data import checks, limits
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.factors.gaps import Fills
 from fsvar_stats.numerics.factors.pca import Components, principal_components
 from fsvar_stats.numerics.factors.selectors import SELECTORS
 
@@ -18,18 +19,30 @@ _WIDE_RANGE = 3  # factors between two selectors' choices; a judgement, which de
 
 @dataclass(frozen=True)
 class FactorSpace:
-    """The sample filled at the largest r under consideration, with that many components."""
+    """The sample filled at the largest r under consideration, with that many components.
+
+    If it has gaps, ``fills`` has it at each r, for the criteria.
+    """
 
     sample: Sample
     components: Components
     notes: tuple[str, ...]
+    fills: Fills | None = None
 
     def with_factors(self, panel: Panel, r: int) -> tuple[Sample, Components]:
         """The sample and components for the r that was chosen, filled again if need be."""
         if r == self.components.count or not panel.treatment.fills:
             return self.sample, self.components.first(r)
-        sample = panel.scaled(r)
+        sample = panel.scaled(r, self.fills)
         return sample, principal_components(sample.z, r)
+
+    def refilled_factors(self) -> tuple[Floats, ...]:
+        """The components for r = 0, 1, ..., each from the panel filled at that r; none if the
+        panel has no gaps."""
+        if self.fills is None:
+            return ()
+        fills = map(self.fills.at, range(self.components.count + 1))
+        return tuple(scaled.z @ components.projection for scaled, components, _ in fills)
 
     @property
     def counts(self) -> range:
@@ -38,7 +51,8 @@ class FactorSpace:
 
     def select(self, selector: str) -> int:
         """The r that a classical selector chooses, or the number of names if that is more."""
-        return max(SELECTORS[selector](self.sample.z, self.components), self.counts.start)
+        chosen = SELECTORS[selector](self.sample.z, self.components, self.fills)
+        return max(chosen, self.counts.start)
 
 
 def factor_space(panel: Panel, argument: str, most: int | None) -> FactorSpace:
@@ -67,7 +81,8 @@ def factor_space(panel: Panel, argument: str, most: int | None) -> FactorSpace:
             )
         r = len(slow)
         notes.append(f"As {few}, at most {checks.plural(r, 'factor')} were tried.")
-    sample = panel.scaled(r)
+    fills = Fills.of(panel.values, panel.treatment.standardize)
+    sample = panel.scaled(r, fills)
     components = principal_components(sample.z, r)
     if components.usable < r and most is not None:
         raise ValueError(
@@ -76,7 +91,7 @@ def factor_space(panel: Panel, argument: str, most: int | None) -> FactorSpace:
         )
     if panel.rotation is not None:
         panel.rotation.check_count(argument, components.usable)
-    return FactorSpace(sample, components.first(components.usable), tuple(notes))
+    return FactorSpace(sample, components.first(components.usable), tuple(notes), fills)
 
 
 def factors_to_try(
@@ -94,6 +109,19 @@ def factors_to_try(
     return factor_space(panel, "max_factors", max_factors)
 
 
+def warn_of_no_factor(chosen: int, icp2: int | None) -> tuple[str, ...]:
+    """Warn if the joint search took no factor where IC_p2 takes some, and return that note."""
+    if chosen or not icp2:
+        return ()
+    note = (
+        f"The joint search chose no factor, while Bai and Ng's IC_p2 chooses {icp2}. The search "
+        "counts a factor only for what the series' lags do not predict, so it can pass over "
+        'persistent ones. To keep them, pass factors="icp2".'
+    )
+    checks.warn(note)
+    return (note,)
+
+
 def disagreement(chosen: Mapping[str, int]) -> tuple[str, ...]:
     """A note if the selectors' choices lie far apart."""
     low, high = (pick(chosen, key=chosen.__getitem__) for pick in (min, max))
@@ -105,13 +133,14 @@ def disagreement(chosen: Mapping[str, int]) -> tuple[str, ...]:
     )
 
 
-def selectors_note(z: Floats, chosen: int) -> tuple[str, ...]:
+def selectors_note(sample: Sample, chosen: int) -> tuple[str, ...]:
     """That note for a fit that has ``chosen`` its count. It does without "abc", which is slow."""
+    z, fills = sample.z, sample.fills()
     most = max(
         min(DEFAULT_FACTORS, z.shape[1] // SERIES_PER_FACTOR, len(z) // ROWS_PER_FACTOR), chosen
     )
     components = principal_components(z, most)
     components = components.first(components.usable)
     return disagreement(
-        {name: SELECTORS[name](z, components) for name in SELECTORS if name != "abc"}
+        {name: SELECTORS[name](z, components, fills) for name in SELECTORS if name != "abc"}
     )

@@ -2,6 +2,7 @@
 
 from fsvar_stats.data import checks, limits
 from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.factors.gaps import Fills
 from fsvar_stats.numerics.factors.pca import Components
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.var.orders import OrderGrid
@@ -55,17 +56,17 @@ def order_grid(
 
 
 def joint_orders(
-    z: Floats, components: Components, factors: range, penalty: Penalty
+    z: Floats, components: Components, factors: range, penalty: Penalty, fills: Fills | None = None
 ) -> tuple[tuple[int, int, int], tuple[str, ...]]:
     """The (r, p, q) that the panel model chooses by default, with r among ``factors``; and a note
-    if some candidates were scored on a sample only."""
+    if some candidates were scored on a sample only. ``fills`` are those of a panel with gaps."""
     grid, _ = order_grid(z.shape, factors)
-    scores = screen_orders(z, components, grid, penalty)
+    scores = screen_orders(z, components, grid, penalty, fills=fills)
     note = (
         f"In choosing the panel's orders, {scores.sampled.sum()} of {len(scores.orders)} "
         "candidates were clearly worse on a sample of the equations and were dropped."
     )
-    return scores.best("innovation"), (note,) * bool(scores.sampled.any())
+    return scores.best("innovation"), (note,) if scores.sampled.any() else ()
 
 
 def at_maximum(name: str, chosen: int, most: int) -> tuple[str, ...]:

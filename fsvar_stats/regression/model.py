@@ -32,7 +32,7 @@ from fsvar_stats.numerics.lags import shifted, take_rows
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.regression.augmented import Equation, twins
 from fsvar_stats.numerics.regression.order_scores import CRITERIA
-from fsvar_stats.orders.factor_space import factors_to_try
+from fsvar_stats.orders.factor_space import factors_to_try, warn_of_no_factor
 from fsvar_stats.orders.lag_grid import at_maximum, joint_orders
 from fsvar_stats.regression import inputs
 from fsvar_stats.regression.covariance.arguments import checked_covariance
@@ -424,9 +424,9 @@ def estimate_factors(
     r, notes = space.components.count, space.notes
     if factors == "joint":
         (r, _, _), screened = joint_orders(
-            space.sample.z, space.components, space.counts, Penalty()
+            space.sample.z, space.components, space.counts, Penalty(), space.fills
         )
-        notes += screened
+        notes += screened + warn_of_no_factor(r, space.select("icp2"))
     elif isinstance(factors, str):
         r = space.select(factors)
     if isinstance(factors, str):

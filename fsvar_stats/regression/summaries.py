@@ -36,9 +36,9 @@ def _rotated_factors(record: RegressionRecord) -> list[Table]:
     if record.components.rotation is None:
         return []
     names, loadings, used = record.factor_names, record.components.loadings, record.used_factors
-    shares = (loadings**2).sum(axis=0) / (record.sample.z**2).mean(axis=0).sum()
+    fit = record.sample.explained(record.components)
     frame = pd.DataFrame(loadings, record.sample.names, names).loc[:, used]
-    return [factor_table(frame, shares[used], cumulative=False)]
+    return [factor_table(frame, fit.overall[used], cumulative=False, sizes=fit.sizes[:, used])]
 
 
 def equation_text(record: RegressionRecord) -> str:
@@ -108,7 +108,7 @@ def _notes(record: RegressionRecord) -> list[str]:
             "filled, so forecasts start from earlier dates only."
         )
     if record.factor_source in (*SELECTORS, "joint"):
-        notes += selectors_note(sample.z, record.components.count)
+        notes += selectors_note(sample, record.components.count)
     notes += outlier_notes(sample, record.components)
     return [*notes, *record.inputs.notes, *record.notes, *sample.notes]
 

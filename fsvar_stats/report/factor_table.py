@@ -9,11 +9,14 @@ from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.report.table import Table, fixed
 
 
-def factor_table(loadings: pd.DataFrame, shares: Floats, cumulative: bool = True) -> Table:
-    """``shares`` are the factors' of the panel's variance."""
-    rows = []
+def factor_table(
+    loadings: pd.DataFrame, shares: Floats, cumulative: bool = True, sizes: Floats | None = None
+) -> Table:
+    """``shares`` are the factors' of the panel's variance. ``sizes`` rank the loadings, if they
+    are not to go by their own; see ``Explained``."""
+    rows, sizes = [], np.abs(loadings.to_numpy()) if sizes is None else sizes
     for k, (name, column) in enumerate(loadings.items()):
-        top = column.iloc[np.argsort(-np.abs(column.to_numpy()), kind="stable")[:3]]
+        top = column.iloc[np.argsort(-sizes[:, k], kind="stable")[:3]]
         largest = ", ".join(f"{series} {value:.2f}" for series, value in top.items())
         rows.append([str(name), fixed(shares[k]), *[fixed(shares[: k + 1].sum())] * cumulative])
         rows[-1].append(largest)

@@ -9,8 +9,7 @@ from fsvar_stats.data.aliases import Axes, Data, Figure, Missing
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.sample import Treatment
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.factors import pca
-from fsvar_stats.numerics.factors.selectors import SELECTORS
+from fsvar_stats.numerics.factors.selectors import SELECTORS, spectrum
 from fsvar_stats.orders.factor_space import disagreement, factor_space
 from fsvar_stats.orders.lag_grid import at_maximum
 from fsvar_stats.plots import estimate_plots
@@ -29,7 +28,8 @@ _RULES = {
 @saved_as("factor count record")
 @dataclass(frozen=True)
 class FactorCountRecord:
-    """Each selector's values (a column each) and all eigenvalues."""
+    """Each selector's values (a column each) and all eigenvalues. With gaps, ``shares`` are those
+    of the observed cells' variance that r = 0, 1, ... factors explain."""
 
     values: Floats
     eigenvalues: Floats
@@ -37,6 +37,7 @@ class FactorCountRecord:
     shape: tuple[int, ...]
     notes: tuple[str, ...]
     selectors: tuple[str, ...] = ("icp1", "icp2", "icp3", "er", "abc")  # those of formats 1 and 2
+    shares: Floats | None = None
 
 
 class FactorSelection(Saveable, tag="factor selection"):
@@ -61,14 +62,19 @@ class FactorSelection(Saveable, tag="factor selection"):
 
     @property
     def eigenvalues(self) -> pd.Series:
-        """Of the correlation matrix (covariance, if not standardised), numbered from 1."""
+        """Of the correlation matrix (covariance, if not standardised), numbered from 1.
+
+        With gaps, the k-th is the largest of what k - 1 factors leave of the observed cells.
+        """
         values = self._record.eigenvalues
         return pd.Series(values, pd.RangeIndex(1, len(values) + 1), name="eigenvalue", copy=True)
 
     def summary(self, *, digits: int | None = None) -> Summary:
         """The selectors side by side, each one's choice starred."""
         record, chosen = self._record, self.selected_orders
-        shares = np.cumsum([0, *record.eigenvalues]) / record.eigenvalues.sum()
+        shares = record.shares
+        if shares is None:
+            shares = np.cumsum([0, *record.eigenvalues]) / record.eigenvalues.sum()
         header = ["r", "cum. share", *(label for name in chosen for label in (name, ""))]
         rows = []
         for r, values in enumerate(record.values):
@@ -104,11 +110,13 @@ def select_factors(
     *,
     standardize: bool = True,
     missing: Missing = "raise",
+    clip: float | None = None,
 ) -> FactorSelection:
     """Choose the number of factors by the classical selectors.
 
     Bai and Ng's criteria are ``log V(r) + r g(N, T)``, with V(r) the mean squared residual of r
-    principal components.
+    principal components. A panel with gaps is filled at each r, and V(r) and g count only the
+    cells that were observed.
 
     Parameters
     ----------
@@ -118,6 +126,14 @@ def select_factors(
     standardize : bool
         Divide each series by its standard deviation. Series are always centred.
     missing : {"raise", "drop-col", "fill-em", "auto"}
+        Refuse gaps, drop the series that have them, or fill them; see ``FactorSparseVAR``.
+    clip : float, optional
+        Winsorise each series at its median plus or minus this many interquartile ranges.
+
+    Returns
+    -------
+    FactorSelection
+        With each selector's choice in ``selected_orders``, and its values in ``ics``.
 
     Examples
     --------
@@ -126,16 +142,21 @@ def select_factors(
     >>> fs.select_factors(data).selected_orders["icp2"]
     3
     """
-    panel = Panel.checked(endog, "endog", Treatment.checked(standardize, missing, None))
+    panel = Panel.checked(endog, "endog", Treatment.checked(standardize, missing, clip))
     space = factor_space(panel, "max_factors", max_factors)
     sample, length = space.sample, len(panel.values)
-    values = [selector.values(sample.z, space.components) for selector in SELECTORS.values()]
+    components, fills, shares = space.components, space.fills, None
+    values = [selector.values(sample.z, components, fills) for selector in SELECTORS.values()]
+    if fills is not None:
+        variances = fills.variances(components.count)
+        shares = 1 - variances / variances[0]
     record = FactorCountRecord(
         values=np.column_stack(values),
-        eigenvalues=pca.all_eigenvalues(sample.z) * length / (length - 1),
+        eigenvalues=spectrum(sample.z, components, fills) * length / (length - 1),
         span=sample.calendar.span(sample.index),
         shape=sample.z.shape,
         notes=space.notes + sample.notes,
         selectors=tuple(SELECTORS),
+        shares=shares,
     )
     return FactorSelection(record)

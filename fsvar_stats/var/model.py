@@ -19,6 +19,7 @@ from fsvar_stats.numerics.forecast import average
 from fsvar_stats.numerics.forecast.forecasters import SystemForecaster, fit_local
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.var.system import estimate_system
+from fsvar_stats.orders.factor_space import warn_of_no_factor
 from fsvar_stats.var.forecaster_results import AverageResults, LocalResults
 from fsvar_stats.var.records import AverageRecord, LocalRecord, SystemRecord
 from fsvar_stats.var.results import FactorSparseVARResults
@@ -180,10 +181,20 @@ class FactorSparseVAR:
         span = sample.calendar.span(sample.index)
         notes = search.notes + _identification_note(tuning, r, p, sample.names)
         notes += _missed_factor_note(wide, joined) + sample.misleading_names(components)
+        if selection is not None:
+            notes += warn_of_no_factor(r, selection.icp2)
         if factor_method == "gls" and r == 0:
             notes += ('There are no factors, so factor_method="gls" has no effect.',)
         record = SystemRecord(
-            sample, forecaster, span, notes, selection, search.sources, root, sample.gaps
+            sample,
+            forecaster,
+            span,
+            notes,
+            selection,
+            search.sources,
+            root,
+            sample.gaps,
+            counts_filled=False,
         )
         return FactorSparseVARResults(record)
 
@@ -301,7 +312,7 @@ class FactorSparseVAR:
         _, shared = average.lag_lengths(len(sample.z), max(grid.lags[-1], grid.factor_lags[-1]))
         cells = (shared * (len(sample.names) + r)) ** 2
         limits.check_cells("fit_average's Gram matrix", cells, "Use fewer series, or fit_local.")
-        forecaster = average.fit_average(sample.z, rows, r, grid, workers)
+        forecaster = average.fit_average(sample.z, rows, r, grid, workers, sample.gaps)
         span = sample.calendar.span(sample.index)
         note = "fit_average scales each series in its own way, so standardize=False has no effect."
         notes = search.notes + (note,) * (not sample.treatment.standardize)

@@ -42,7 +42,8 @@ class PanelRecord:
 class SystemRecord(PanelRecord):
     """One system for the whole panel. ``sources`` is that of ``Search``.
 
-    ``root`` is that of the components' weights, if they were weighted.
+    ``root`` is that of the components' weights, if they were weighted. ``counts_filled`` marks
+    the results of formats 1 to 3, whose shares of the variance count filled cells as data.
     """
 
     forecaster: SystemForecaster
@@ -50,6 +51,7 @@ class SystemRecord(PanelRecord):
     sources: tuple[str, str, str]
     root: Floats | None
     train_gaps: Bools
+    counts_filled: bool = True
 
     def training_sample(self) -> Sample:
         """The values that the parameters came from, whatever ``append`` or ``apply`` did since."""

@@ -187,7 +187,10 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
 
     @property
     def rsquared(self) -> pd.Series:
-        """The common part's share of each series' variance in the estimation sample."""
+        """The common part's share of each series' variance in the estimation sample.
+
+        For a series with gaps it is the R-squared of its observed cells on the factors.
+        """
         shares = summaries.variance_shares(self._record).sum(axis=1)
         return pd.Series(shares, self._names, name="rsquared")
 
@@ -195,7 +198,7 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
     def rsquared_by_factor(self) -> pd.DataFrame:
         """N x r: each factor's share of each series' variance. A row adds up to ``rsquared``.
 
-        With observed factors it is what each adds to those before it.
+        With observed factors, or for a series with gaps, it is what each adds to those before it.
         """
         shares = summaries.variance_shares(self._record)
         return pd.DataFrame(shares, self._names, self._factor_names)

@@ -36,7 +36,14 @@ class Search:
         """Score every candidate. ``c`` is the paper's constant, by default at its value there."""
         wide, components = self.space.sample.wide, self.space.components
         scores = score_orders(
-            wide, components, self.grid, self.penalty, c=c, equations=targets, workers=workers
+            wide,
+            components,
+            self.grid,
+            self.penalty,
+            c=c,
+            equations=targets,
+            workers=workers,
+            fills=self.space.fills,
         )
         return OrderSelection(self._record(criterion, scores, targets))
 
@@ -45,7 +52,7 @@ class Search:
         if criterion != "innovation":
             return self.run(criterion, workers)._record
         wide, components = self.space.sample.wide, self.space.components
-        scores = screen_orders(wide, components, self.grid, self.penalty, workers)
+        scores = screen_orders(wide, components, self.grid, self.penalty, workers, self.space.fills)
         return self._record(criterion, scores, None)
 
     def _record(self, criterion: str, scores: OrderScores, targets: Ints | None) -> SelectionRecord:
@@ -92,7 +99,7 @@ def plan_search(panel: Panel, request: Request) -> Search:
         r = space.select(factors)
         counts = range(r, r + 1)
         notes += at_maximum("factors", r, most)
-        space = FactorSpace(*space.with_factors(panel, r), ())
+        space = FactorSpace(*space.with_factors(panel, r), (), space.fills)
     grid, lag_notes = order_grid(
         panel.values.shape,
         counts,

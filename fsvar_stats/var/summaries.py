@@ -1,10 +1,14 @@
 """The summaries of a fitted system."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from fsvar_stats.data.checks import listing
+from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.factors.gaps import Explained
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.orders.factor_space import selectors_note
@@ -16,18 +20,20 @@ from fsvar_stats.var.records import SystemRecord
 from fsvar_stats.var.selection import ranking_table, selection_notes
 
 
+def _judged(record: SystemRecord) -> Sample:
+    """The estimation sample, with the gaps that its measures of fit leave out."""
+    sample = record.training_sample()
+    return replace(sample, gaps=np.zeros_like(sample.gaps)) if record.counts_filled else sample
+
+
+def explained(record: SystemRecord) -> Explained:
+    """What the factors explain in the estimation sample."""
+    return _judged(record).explained(record.forecaster.system.components)
+
+
 def variance_shares(record: SystemRecord) -> Floats:
     """N x r: each factor's share of each series' variance."""
-    train, components = record.forecaster.train, record.forecaster.system.components
-    loadings = components.loadings
-    if components.observed:
-        factors = train @ components.projection
-        loadings = loadings @ np.linalg.cholesky(factors.T @ factors / len(train))
-    return loadings**2 / _variances(record)[:, None]
-
-
-def _variances(record: SystemRecord) -> Floats:
-    return (record.forecaster.train[:, : len(record.sample.names)] ** 2).mean(axis=0)
+    return explained(record).shares
 
 
 def _loadings(record: SystemRecord) -> tuple[pd.Index, Floats]:
@@ -88,10 +94,12 @@ def system_summary(record: SystemRecord, digits: int | None) -> Summary:
     if system.components.count:
         tables.append(_factor_table(record))
         notes += rotation_notes(sample)
+        if _judged(record).gaps.any():
+            notes.append("The shares, and the order of the loadings, leave out filled cells.")
     if system.lags:
         tables.append(_link_table(record))
     if record.sources[0] != "fixed":
-        notes += selectors_note(record.forecaster.train[:, : len(sample.names)], orders[0])
+        notes += selectors_note(_judged(record), orders[0])
     notes += outlier_notes(sample, system.components)
     if observed:
         notes.append(
@@ -108,8 +116,8 @@ def system_summary(record: SystemRecord, digits: int | None) -> Summary:
 
 def _factor_table(record: SystemRecord) -> Table:
     (factors, loadings), names = _loadings(record), record.sample.names
-    shares = np.average(variance_shares(record), axis=0, weights=_variances(record))
-    return factor_table(pd.DataFrame(loadings, names, factors), shares)
+    fit = explained(record)
+    return factor_table(pd.DataFrame(loadings, names, factors), fit.overall, sizes=fit.sizes)
 
 
 def _link_table(record: SystemRecord) -> Table:

@@ -1,4 +1,8 @@
-"""The classical ways to choose the number of factors. A new one needs an entry in ``SELECTORS``."""
+"""The classical ways to choose the number of factors. A new one needs an entry in ``SELECTORS``.
+
+Each takes the complete panel z and its components. If some cells were filled it also takes their
+``Fills``, and then judges each r by the observed cells, filled at that r.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,19 +11,21 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.factors.pca import Components, all_eigenvalues
+from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.factors.gaps import Fills
+from fsvar_stats.numerics.factors.pca import Components, all_eigenvalues, principal_components
 
 _EDGE = 5  # eigenvalues in Onatski's regression
 
 
-def factor_charge(selector: str, length: int, width: int) -> float:
-    """Bai and Ng's (2002) charge for one factor."""
-    rate, smaller = (width + length) / (width * length), min(width, length)
+def factor_charge(selector: str, length: int, width: int, coverage: float = 1.0) -> float:
+    """Bai and Ng's (2002) charge for one factor. Their NT counts the observed cells, which are the
+    share ``coverage`` of all."""
+    rate, smaller = (width + length) / (width * length * coverage), min(width, length)
     charges = {
         "icp1": rate * math.log(1 / rate),
         "icp2": rate * math.log(smaller),
-        "icp3": math.log(smaller) / smaller,
+        "icp3": math.log(smaller) / (smaller * coverage),
     }
     return charges[selector]
 
@@ -29,22 +35,50 @@ def _log_variances(eigenvalues: Floats, total: float, width: int) -> Floats:
     return np.log(np.maximum(left, 1e-16 * total) / width)
 
 
-def bai_ng(selector: str, z: Floats, components: Components) -> Floats:
+def spectrum(z: Floats, components: Components, fills: Fills | None = None) -> Floats:
+    """All the eigenvalues, as the observed cells have them."""
+    return all_eigenvalues(z) if fills is None else fills.eigenvalues(components.count)
+
+
+def bai_ng(selector: str, z: Floats, components: Components, fills: Fills | None) -> Floats:
     """IC_p1, IC_p2 or IC_p3 for r = 0, ..., components.count."""
     width = len(components.loadings)
-    fit = _log_variances(components.eigenvalues, components.total, width)
-    return fit + np.arange(len(fit)) * factor_charge(selector, len(z), width)
+    if fills is None:
+        fit, coverage = _log_variances(components.eigenvalues, components.total, width), 1.0
+    else:
+        variances, coverage = fills.variances(components.count), fills.coverage
+        fit = np.log(np.maximum(variances, 1e-16 * variances[0]))
+    return fit + np.arange(len(fit)) * factor_charge(selector, len(z), width, coverage)
 
 
-def eigenvalue_ratios(z: Floats, components: Components) -> Floats:
+def eigenvalue_ratios(z: Floats, components: Components, fills: Fills | None) -> Floats:
     """Ahn and Horenstein's (2013) ratios; their mock eigenvalue makes r = 0 a candidate."""
-    values = all_eigenvalues(z)
+    values = spectrum(z, components, fills)
     mock = values.sum() / math.log(max(len(values), 2))
     values = np.concatenate([[mock], values[: components.count + 1]])
     return values[:-1] / values[1:]
 
 
-def alessi_barigozzi_capasso(z: Floats, components: Components) -> Floats:
+def _subset_fits(
+    z: Floats, subsets: list[Ints], most: int, fills: Fills | None
+) -> list[tuple[Floats, float]]:
+    """For some sets of series: log V(r) for r = 0, ..., most, and the share of observed cells."""
+    if fills is None:
+        spectra = ((all_eigenvalues(z[:, subset]), len(subset)) for subset in subsets)
+        return [(_log_variances(one[:most], one.sum(), size), 1.0) for one, size in spectra]
+    seen = [~fills.gaps[:, subset] for subset in subsets]
+    variances = np.zeros((len(subsets), most + 1))
+    for r in range(most + 1):
+        scaled, _, units = fills.at(r)
+        for k, subset in enumerate(subsets):
+            part = scaled.z[:, subset]
+            left = principal_components(part, r).split(part)[1] * seen[k]
+            variances[k, r] = np.einsum("ij,ij->j", left, left) @ units[subset] ** 2 / seen[k].sum()
+    fits = np.log(np.maximum(variances, 1e-16 * variances[:, :1]))
+    return [(fit, cells.mean()) for fit, cells in zip(fits, seen, strict=True)]
+
+
+def alessi_barigozzi_capasso(z: Floats, components: Components, fills: Fills | None) -> Floats:
     """IC_p1 with its charge multiplied by a constant that is tuned on subsets of the series.
 
     As the constant grows from zero, the subsets first agree on the maximum. The constant chosen
@@ -53,15 +87,17 @@ def alessi_barigozzi_capasso(z: Floats, components: Components) -> Floats:
     (length, width), most = z.shape, components.count
     # Nested subsets need an order of the series. This one is arbitrary but belongs to the data,
     # so the answer does not depend on the order or the units of the columns.
-    tags = np.cos(np.arange(length) ** 2.0) @ z / np.linalg.norm(z, axis=0)
+    known = z if fills is None else fills.residuals(0)
+    tags = np.cos(np.arange(length) ** 2.0) @ known / np.linalg.norm(known, axis=0)
     order = np.argsort(np.abs(tags), kind="stable")
     smallest = min(width, max(math.ceil(0.75 * width), most + 2))
     constants = np.arange(1, 501) / 100
     choices = []
-    for size in np.unique(np.linspace(smallest, width, 10).round().astype(int)):
-        values = all_eigenvalues(z[:, order[:size]])
-        fit = _log_variances(values[:most], values.sum(), size)
-        criteria = fit + np.outer(constants, range(most + 1)) * factor_charge("icp1", length, size)
+    sizes = np.unique(np.linspace(smallest, width, 10).round().astype(int))
+    fits = _subset_fits(z, [order[:size] for size in sizes], most, fills)
+    for size, (fit, coverage) in zip(sizes, fits, strict=True):
+        charge = factor_charge("icp1", length, size, coverage)
+        criteria = fit + np.outer(constants, range(most + 1)) * charge
         choices.append(criteria.argmin(axis=1))
     agreed = (np.ptp(choices, axis=0) == 0) & (choices[-1] < most)
     # A stretch of one or two grid points is an accident of the grid.
@@ -69,13 +105,13 @@ def alessi_barigozzi_capasso(z: Floats, components: Components) -> Floats:
     return criteria[stable.argmax() if stable.any() else np.searchsorted(constants, 1)]
 
 
-def edge_distribution(z: Floats, components: Components) -> Floats:
+def edge_distribution(z: Floats, components: Components, fills: Fills | None) -> Floats:
     """Onatski's (2010) gaps after each eigenvalue, over his threshold; 1 for r = 0.
 
     Near their upper edge the noise's eigenvalues fall as the rank to the power 2/3. The threshold
     is twice that slope, fitted to the five that follow the count, and the two are iterated.
     """
-    values, count = all_eigenvalues(z), components.count
+    values, count = spectrum(z, components, fills), components.count
     values = values[: max((values > 1e-12 * values[0]).sum(), count + 1)]
     gaps, seen = -np.diff(values[: count + 1]), []
     scores = np.ones(count + 1)
@@ -95,7 +131,7 @@ def _last_of_one_or_more(values: Floats) -> int:
 class Selector(NamedTuple):
     """``values`` scores r = 0, ..., components.count. ``words`` name it in summaries."""
 
-    values: Callable[[Floats, Components], Floats]
+    values: Callable[[Floats, Components, Fills | None], Floats]
     words: str
     rule: Literal["minimised", "maximised", "the last of 1 or more"] = "minimised"
 
@@ -105,8 +141,8 @@ class Selector(NamedTuple):
             return _last_of_one_or_more(values)
         return int(values.argmax() if self.rule == "maximised" else values.argmin())
 
-    def __call__(self, z: Floats, components: Components) -> int:
-        return self.best(self.values(z, components))
+    def __call__(self, z: Floats, components: Components, fills: Fills | None = None) -> int:
+        return self.best(self.values(z, components, fills))
 
 
 SELECTORS = {

@@ -10,8 +10,9 @@ from typing import Self
 
 import numpy as np
 
-from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors import scaling
+from fsvar_stats.numerics.factors.gaps import Fills
 from fsvar_stats.numerics.factors.pca import Components, principal_components
 from fsvar_stats.numerics.forecast import shrinkage
 from fsvar_stats.numerics.forecast.forecasters import SystemForecaster
@@ -199,15 +200,18 @@ class AverageForecaster:
 
 
 def fit_average(
-    z: Floats, targets: Ints, factors: int, grid: OrderGrid, workers: Workers
+    z: Floats, targets: Ints, factors: int, grid: OrderGrid, workers: Workers, gaps: Bools
 ) -> AverageForecaster:
-    """The lasso sees ``factors`` components; the system's orders are the best of ``grid``."""
+    """The lasso sees ``factors`` components; the system's orders are the best of ``grid``, by
+    the cells that are no ``gaps``."""
     winsorise = Winsoriser.of(z)
     clipped = winsorise(z)
     components = principal_components(clipped, factors)
     components = components.first(components.usable)
     grid = replace(grid, factors=range(components.count + 1))
-    orders = score_orders(clipped, components, grid, Penalty(), workers=workers).best("innovation")
+    fills = Fills.of(np.where(gaps, np.nan, clipped), standardize=False)
+    scores = score_orders(clipped, components, grid, Penalty(), workers=workers, fills=fills)
+    orders = scores.best("innovation")
     with one_blas_thread():
         rule = fit_rule(z, winsorise, components, orders, 1)
     return AverageForecaster(z, targets, winsorise, components, orders, rule)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
+from fsvar_stats.numerics.factors.gaps import Fills
 from fsvar_stats.numerics.factors.pca import Components
 from fsvar_stats.numerics.lasso import Gram, Penalty
 from fsvar_stats.numerics.parallel import SERIAL, Workers, one_blas_thread
@@ -43,18 +44,23 @@ class _Moments:
         self._held: tuple[Gram, Floats, Floats] | None = None
         self._peak = np.zeros(criteria.width)
 
+    def _holds(self, factors: Floats) -> bool:
+        return self._held is not None and self._held[1].shape == factors.shape
+
     def at(self, split: Split) -> Gram:
         """For this split. The one returned before is no longer valid."""
         x, factors = split.xi[self._rows], split.factors[self._rows]
         squares = np.einsum("ij,ij->j", x, x)
         # A series that the factors explain is set to zero, which no update of low rank does.
-        if self._held is None or (squares <= _CANCELLATION * self._peak).any():
+        # Nor does one fill the gaps again.
+        refilled = split.weights is not None and not self._holds(factors)
+        if self._held is None or refilled or (squares <= _CANCELLATION * self._peak).any():
             self._held = None  # frees its memory first
             gram = Gram.from_lags(x, self._lags)
             self._peak = np.where(squares > 0, squares, np.inf)
         else:
             gram, paths, loadings = self._held
-            if paths.shape != factors.shape:
+            if not self._holds(factors):
                 change = np.hstack([paths, factors]), np.hstack([loadings, -split.loadings])
                 gram = gram.moved_to(x, *change)
             self._peak = np.maximum(self._peak, squares)
@@ -96,6 +102,8 @@ class _Race:
             split = criteria.split(r)
             self.bics[r] = {q: factor_var_bic(u, q) for q, u in split.shocks.items()}
             own = split.xi[criteria.start :]
+            if split.weights is not None:
+                own = own * split.weights.T
             self.squares[self.pairs[:, 0] == r] = np.einsum("ij,ij->j", own, own)
         self.shares = self._shares(split)
 
@@ -129,7 +137,8 @@ class _Race:
             for k, p, fit in zip(members, lags, fits, strict=True):
                 errors = criteria.errors(split, p, fit, rows)
                 self.charged[k, rows] = errors.charged
-                self.mse[k, : len(errors.mse)] += errors.mse.sum(axis=1) / criteria.width
+                mse = criteria.pooled(errors.mse, rows)
+                self.mse[k, : len(mse)] += mse.sum(axis=1) / criteria.width
                 self.links[k] += errors.links
 
     def judge(self, sample: EquationSample, level: float) -> None:
@@ -166,16 +175,21 @@ class _Race:
 
 
 def screen_orders(
-    z: Floats, components: Components, grid: OrderGrid, penalty: Penalty, workers: Workers = SERIAL
+    z: Floats,
+    components: Components,
+    grid: OrderGrid,
+    penalty: Penalty,
+    workers: Workers = SERIAL,
+    fills: Fills | None = None,
 ) -> OrderScores:
     """Scores that serve to choose by the innovation criterion. A narrow panel gets them all."""
     width, rivals = len(components.loadings), len(grid.factors) * len(grid.lags) - 1
     if width <= MOST_IN_FULL or not rivals or not max(grid.lags):
-        return score_orders(z, components, grid, penalty, workers=workers)
+        return score_orders(z, components, grid, penalty, workers=workers, fills=fills)
     sizes = _FIRST_SAMPLE * 2 ** np.arange(math.ceil(math.log2(width / _FIRST_SAMPLE)))
     level = RISK / (rivals * len(sizes))  # Bonferroni's
     with one_blas_thread():
-        race = _Race(Criteria(z, components, grid, PAPER_C), penalty, workers)
+        race = _Race(Criteria(z, components, grid, PAPER_C, fills), penalty, workers)
         drawn = tickets(z[:, :width])
         for size in sizes.tolist():
             if race.alive.sum() > 1:

@@ -45,7 +45,11 @@ class Request(NamedTuple):
 @dataclass(frozen=True)
 class _Largest:
     """The largest candidate. ``terms`` are the factors, or the terms that name them if ``named``,
-    and ``widths`` has the number of columns of each. ``lags`` counts the target's own values."""
+    and ``widths`` has the number of columns of each. ``lags`` counts the target's own values.
+
+    If the panel has gaps and the factors are counted, ``refilled`` has them for each count, from
+    the panel as a fit with that count fills it.
+    """
 
     given: Inputs
     sample: Sample
@@ -54,6 +58,7 @@ class _Largest:
     named: bool
     lags: int
     factor_lags: int
+    refilled: tuple[Floats, ...] = ()
 
     @property
     def own_lags(self) -> range:
@@ -114,7 +119,8 @@ def _largest(given: Inputs, space: FactorSpace, request: Request) -> _Largest:
         )
     most = _DEFAULT_FACTOR_LAGS * (not named and not request.subsets) if most is None else most
     lags = DEFAULT_LAGS if request.max_lags is None else request.max_lags
-    return _Largest(given, space.sample, terms, widths, named, lags, most * bool(widths))
+    refilled = () if picked else space.refilled_factors()
+    return _Largest(given, space.sample, terms, widths, named, lags, most * bool(widths), refilled)
 
 
 def _within_the_rows(largest: _Largest, request: Request) -> tuple[_Largest, tuple[str, ...]]:
@@ -172,6 +178,11 @@ def _scores(largest: _Largest, rows: Ints, request: Request) -> tuple[Scores, li
         members, ssr, parameters = order_scores.score_terms(
             start, (widths * (q + 1)).tolist(), request.subsets
         )
+        for size, factors in enumerate(largest.refilled[: len(widths) + 1]):
+            lagged = lagged_columns(factors, range(q + 1))[rows]
+            one = Models.of(y, terms[:, : count + added], lagged, correlations, places)
+            _, own_ssr, own_parameters = order_scores.score_terms(one, [size * (q + 1)], False)
+            ssr[size], parameters[size] = own_ssr[-1], own_parameters[-1]
         ics, sizes = order_scores.information_criteria(ssr, parameters, len(y)), members.sum(axis=1)
         least = int(q > lags[0] or count + added == 0)  # no model twice, and none that is empty
         if not request.subsets:
