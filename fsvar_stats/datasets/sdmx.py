@@ -158,6 +158,7 @@ def _of_one_frequency(
 
 def _codes(cells: pd.Series) -> pd.Series:
     """The DE of each "DE: Germany", where that loses no distinction."""
+    cells = cells.map({cell: " ".join(cell.split()) for cell in cells.unique()})
     labels = set(cells) - {""}
     codes = {label: found[1] for label in labels if (found := re.match(f"({_CODE}):", label))}
     return cells.map(codes | {"": ""}) if len(set(codes.values())) == len(labels) else cells

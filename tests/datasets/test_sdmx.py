@@ -93,6 +93,7 @@ def test_names():
     assert read(text).iloc[0].to_dict() == {"111.CPI": 1, "111.GDP": 2, "134.GDP": 3}
     assert list(read(table("KEY,FREQ", "X.A,A,2020,1", "X.B,A,2020,2"))) == ["X.A", "X.B"]
     assert list(read(table("geo", "NA,2020,1", "ZA,2020,2"))) == ["NA", "ZA"]  # Namibia
+    assert read(table("geo", "Euro area,2020,1", "Euro\u00a0area,2021,2")).shape == (2, 1)
     # Series that share no date are not spliced, nor are labels cut to what they share.
     assert list(read(table("geo", "West Germany,1990,1", "Germany,1991,2"))) == [
         "West Germany",
