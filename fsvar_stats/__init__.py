@@ -21,7 +21,7 @@ from fsvar_stats.var.rolling_connectedness import rolling_connectedness
 
 moved.keep_old_paths()
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "EstimationWarning",

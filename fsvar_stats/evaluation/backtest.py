@@ -27,11 +27,19 @@ _BUILT_IN = (*MODELS, "mean")
 _ROWS_PER_VALUE = 10
 
 
+def _idle(exog: pd.DataFrame, dates: pd.Index) -> pd.Index:
+    """The columns that do not vary at these dates, as a dummy for a later episode."""
+    return exog.columns[frames.is_constant(exog.loc[dates].to_numpy(float))]
+
+
 def _fit_built_in(
     name: str, treatment: Treatment, terms: Terms, targets: pd.Index, train: pd.DataFrame
 ) -> rivals.Rival | PanelResults:
     if treatment.fills:
         train = train.loc[:, train.count() >= max(FEWEST_ROWS, len(train) // _ROWS_PER_VALUE)]
+    if terms.exog is not None:
+        varying = terms.exog.drop(columns=_idle(terms.exog, train.index))
+        terms = terms._replace(exog=varying if varying.shape[1] else None)
     if name in ("ar", "factor-ar"):
         fit = rivals.autoregression if name == "ar" else rivals.factor_autoregression
         return fit(Panel.checked(train, "data", treatment, terms))
@@ -196,6 +204,12 @@ def backtest(
         notes, plain = notes + plain, ()  # no built-in model takes those options, so this warns
     else:
         Panel.checked(frame.iloc[first - rows :], "data", treatment, terms)
+        ends = range(first, len(frame), every) if exog is not None else ()
+        windows = (frame.index[0 if window is None else end - window : end] for end in ends)
+        if idle := dict.fromkeys(name for dates in windows for name in _idle(exog, dates)):
+            plain += (
+                f"Left out of the windows in which it does not vary: {checks.listing(idle)}.",
+            )
 
     fits = {
         name: model if callable(model) else partial(_fit_built_in, model, treatment, terms, series)

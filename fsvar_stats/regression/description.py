@@ -101,7 +101,7 @@ def _inference(record: RegressionRecord) -> list[str]:
             "Where a few dates decide a coefficient, the error variance at those dates is taken "
             f"from the others; this step is {OWN}."
         )
-    if adjusted := list(record.tests.tests):
+    if adjusted := list(record.biases):
         found.append(
             f"Since {in_words(record.names[adjusted])} is persistent and its shocks are correlated "
             "with the errors (Stambaugh, 1999), its t statistic is instead compared with "
@@ -143,8 +143,8 @@ def regression_sentences(record: RegressionRecord, bootstrapped: bool = False) -
     ]
     if record.equation.sparse:
         found.append(
-            f"The lasso keeps {record.chosen.size} of {len(record.coef):,} candidates, and least "
-            f"squares has {plural(record.controls.size, 'control')}."
+            f"The lasso keeps {record.chosen.size} of {record.candidate_count:,} candidates, and "
+            f"least squares has {plural(record.controls.size, 'control')}."
         )
     return found
 

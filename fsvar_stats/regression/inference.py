@@ -1,7 +1,5 @@
 """Inference on the candidates: de-biased estimates, and a test that none of them matters."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -15,43 +13,29 @@ from fsvar_stats.regression.covariance.score import score_test
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report.hypothesis import HypothesisTest
 
-_COLUMNS = ["estimate", "se", "lower", "upper", "pvalue", "df"]
 # B blocks have 2^(B-1) sign patterns up to a common sign, so with fewer no p-value is below 5%.
 _MIN_BLOCKS = 6
 _TIE = 1e-12  # a draw that equals the statistic up to rounding counts as reaching it
 
 
-def debias(record: RegressionRecord, members: Ints, alpha: float) -> pd.DataFrame:
-    """Each candidate's coefficient, beside the fixed terms and its own double selection."""
-    names, j = record.candidate_names[members], len(record.names)
-    if members.size == 0:
-        return pd.DataFrame(np.zeros((0, len(_COLUMNS))), names, _COLUMNS)
-    equation, selection = record.equation, record.selection
-    if equation.twins and np.isin(members, np.concatenate([*equation.twins.values()])).any():
-        # A term stands for one of these, which can be told from it only by controlling for all.
-        equation = replace(equation, twins=None)
-        selection = equation.selection(record.y, *record.regressors)
-    if not (identified := selection.identified[members]).all():
-        raise ValueError(
-            f"{checks.listing(names[~identified])} is a combination of the terms and factors, so "
-            "it has no coefficient of its own. See params instead."
-        )
-    rows, groups = [], equation.groups(selection, members)
-    for member, controls in zip(members, selection.controls_for(members, groups), strict=True):
-        design = record.design(np.r_[member, controls.kept])
-        # Adjusting over many candidates reaches far into the tails, where the normal is too thin.
-        estimate, se, df = record.covariance.single(record.y, design, j)
-        margin, pvalue = stats.t.isf(alpha / 2, df) * se, 2 * stats.t.sf(abs(estimate / se), df)
-        rows.append([estimate, se, estimate - margin, estimate + margin, pvalue, df])
-    return pd.DataFrame(rows, names, _COLUMNS)
+def debiased_table(record: RegressionRecord, members: Ints, alpha: float) -> pd.DataFrame:
+    """Some candidates' de-biased estimates, with their intervals and p-values."""
+    if np.isin(members, record.chosen).all():
+        estimate, se, df = record.debiased_chosen[record.chosen.searchsorted(members)].T
+    else:
+        estimate, se, df = record.debiased(members).T
+    # Adjusting over many candidates reaches far into the tails, where the normal is too thin.
+    margin, pvalue = stats.t.isf(alpha / 2, df) * se, 2 * stats.t.sf(abs(estimate / se), df)
+    columns = {"estimate": estimate, "se": se, "lower": estimate - margin}
+    columns |= {"upper": estimate + margin, "pvalue": pvalue}
+    return pd.DataFrame(columns, record.candidate_names[members])
 
 
 def selected_table(record: RegressionRecord, alpha: float) -> pd.DataFrame:
     """The kept candidates, with Bonferroni's p-values over all that could have been kept."""
-    table = debias(record, record.chosen, alpha).drop(columns="df")
-    tried = record.selection.identified.sum() if len(table) else 0
+    table = debiased_table(record, record.chosen, alpha)
     table.insert(0, "coef", record.coef[record.chosen])
-    table["pvalue_adj"] = np.minimum(table.pop("pvalue") * tried, 1)
+    table["pvalue_adj"] = np.minimum(table.pop("pvalue") * record.candidate_count, 1)
     return table
 
 

@@ -56,7 +56,8 @@ class Inputs:
 
     After a search the last terms are the target's ``own_lags``, the factors' terms may be a
     ``subset``, and ``search`` holds the sentences that describe it. ``own_reading`` marks the rows
-    at which the target's own series reads an excluded date.
+    at which the target's own series reads an excluded date. If some of the user's terms were left
+    out, ``stated`` has them all.
     """
 
     name: str
@@ -79,11 +80,26 @@ class Inputs:
     own_reading: Bools | None = None
     subset: Subset | None = None
     search: tuple[str, ...] = ()
+    stated: pd.DataFrame | None = None
+
+    @property
+    def stated_names(self) -> list[str]:
+        """Of the terms that the user gave."""
+        if self.stated is not None:
+            return self.stated.columns.tolist()
+        return list(self.term_names[: len(self.term_names) - len(self.own_lags)])
 
     @property
     def stated_terms(self) -> Floats:
-        """The terms that the user gave."""
-        return self.terms[:, : len(self.term_names) - len(self.own_lags)]
+        """Their values."""
+        if self.stated is not None:
+            return self.stated.to_numpy()
+        return self.terms[:, : len(self.stated_names)]
+
+    @property
+    def left_out(self) -> Ints:
+        """Those of them that the equation lacks."""
+        return np.flatnonzero([name not in self.term_names for name in self.stated_names])
 
     @property
     def own(self) -> Floats:

@@ -44,7 +44,12 @@ from fsvar_stats.regression.orders.search import Request, choose, choose_count
 from fsvar_stats.regression.persistence.terms import with_differenced_terms
 from fsvar_stats.regression.record import RegressionRecord, fixed_names
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
-from fsvar_stats.regression.rows import estimation_rows, excluding
+from fsvar_stats.regression.rows import (
+    estimation_rows,
+    excluding,
+    has_many_gaps,
+    without_idle_terms,
+)
 
 
 class _Timing(NamedTuple):
@@ -153,14 +158,12 @@ class FactorAugmentedRegression:
         target, terms = design.target(), design.terms()
         design.check_no_leads(factors=False)
         design.check_left_side(target, checks.count("horizon", horizon))
-        sources = tuple(map(tuple, design.sources()[1]))
         if panel is None:
             found["panel"] = frame.loc[:, [frames.is_numeric(c) for _, c in frame.items()]]
         model = cls.__new__(cls)
         treatment = Treatment.checked(standardize, missing, clip)
         timing = _Timing(horizon, cumulative, exclude)
         model._prepare(target, terms, found["panel"], timing, "n", treatment, rotation, design)
-        model._inputs = replace(model._inputs, formula=design.as_formula(), sources=sources)
         if panel is None and len(text := frame.columns.difference(found["panel"].columns, False)):
             note = f"Not numeric, and so not in the panel: {checks.listing(text)}."
             model._inputs = replace(model._inputs, notes=(*model._inputs.notes, note))
@@ -217,12 +220,16 @@ class FactorAugmentedRegression:
             self._inputs = replace(
                 self._inputs, altered=inputs.altered_columns(read, panel, calendar)
             )
+        if design is not None:
+            sources = tuple(map(tuple, design.sources()[1]))
+            self._inputs = replace(self._inputs, formula=design.as_formula(), sources=sources)
         if how is not None:
             single = align.on_dates(target, dates, calendar, "endog").to_numpy(copy=True)[:, 0]
             self._inputs = replace(self._inputs, cumulative=how, single=single)
         if timing.exclude is not None:
             self._inputs = excluding(self._inputs, timing.exclude, target.index, design, calendar)
-        estimation_rows(self._inputs, calendar, 0)
+        rows, kept, _ = estimation_rows(self._inputs, calendar, 0)
+        self._inputs = without_idle_terms(self._inputs, rows if kept is None else kept)
         inputs.warn_of_a_skipped_period(self._inputs)
 
     def select_order(
@@ -330,6 +337,7 @@ class FactorAugmentedRegression:
         rows, kept, gaps = estimation_rows(given, calendar, depth, named)
         if gaps:
             checks.warn(*gaps)
+        given = without_idle_terms(given, rows if kept is None else kept)
         equation = replace(
             shape,
             horizon=given.horizon,
@@ -340,6 +348,7 @@ class FactorAugmentedRegression:
             barred=_barred(sample, given, panel_lags),
             kept=kept,
             factors=None if named is None else components.count,
+            bridges_gaps=has_many_gaps(given, depth, kept),
         )
         cov = checked_covariance(cov_type, cov_kwds, use_t, sample.index, equation)
         y = equation.response(given.target)

@@ -13,7 +13,7 @@ from fsvar_stats.data.aliases import Data, Name
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.dates.labels import in_zone
 from fsvar_stats.datasets.marks import marked
-from fsvar_stats.numerics.arrays import Bools, Floats
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors.pca import idiosyncratic_for_fitting
 from fsvar_stats.numerics.forecast import conditioning
 from fsvar_stats.numerics.lags import lagged_columns
@@ -81,14 +81,15 @@ class Prediction:
 
 @dataclass(frozen=True)
 class Origins:
-    """The prediction equation's regressors at some origins, and the dates that they predict.
+    """The prediction equation's regressors at some ``rows``, and the dates that they predict.
 
     ``slopes`` gives, for a formula that names factors, each prediction's slope in each factor.
-    ``gap_roots`` has, by origin, a square root of the covariance of its row's missing values.
+    ``gap_roots`` has, by the panel's row, a square root of the covariance of its missing values.
     """
 
     design: Floats
     dates: pd.Index
+    rows: Ints
     gap_roots: dict[int, Floats]
     slopes: Callable[[], Floats] | None = None
 
@@ -100,50 +101,48 @@ class Origins:
         return marked(mean, seen, record.sample.calendar, given.cumulative, given.horizon)
 
 
-def future_rows(record: RegressionRecord) -> range:
-    """The origins past the estimation sample, for as long as the terms are known."""
-    stop = record.equation.stop
-    unknown = np.isnan(record.regressors_at(range(stop, len(record.sample.z)))[0]).any(axis=1)
-    return range(stop, stop + int(np.r_[unknown, True].argmax()))
+def future_rows(record: RegressionRecord) -> Ints:
+    """The origins past the estimation sample at which the terms are known."""
+    rows = np.arange(record.equation.stop, len(record.sample.z))
+    return rows[~np.isnan(record.regressors_at(rows)[0]).any(axis=1)]
 
 
 def _origins(
     record: RegressionRecord,
     regressors: tuple[Floats, Floats],
-    rows: range,
+    rows: Ints,
     dates: pd.Index,
     named: Callable[[Floats], Floats] | None,
     roots: dict[int, Floats],
 ) -> Origins:
     """``named`` gives the terms that name factors, with those factors moved by a constant."""
     design = np.hstack([regressors[0], regressors[1][:, record.chosen]])
-    ahead = dates[record.equation.horizon :][rows.start : rows.stop]
-    gap_roots = {row - rows.start: root for row, root in roots.items()}
+    ahead = dates[record.equation.horizon :][rows]
     if named is None:
-        return Origins(design, ahead, gap_roots)
+        return Origins(design, ahead, rows, roots)
 
     def slopes() -> Floats:
         beta = record.forecast_params[len(record.inputs.term_names) : len(record.names)]
         steps = _STEP * np.eye(record.components.count)
-        changes = [(named(s) - named(-s))[rows.start : rows.stop] @ beta for s in steps]
+        changes = [(named(s) - named(-s))[rows] @ beta for s in steps]
         return np.transpose([change / (2 * _STEP) for change in changes])
 
-    return Origins(design, ahead, gap_roots, slopes)
+    return Origins(design, ahead, rows, roots, slopes)
 
 
 def future_origins(record: RegressionRecord) -> Origins:
     """Those whose target lies past the sample's end."""
     rows, given = future_rows(record), record.inputs
     sample, equation = record.sample, record.equation
-    if not rows:
-        last = sample.calendar.label(sample.index[rows.start - 1])
-        lacking = np.isnan(given.terms[rows.start : rows.start + 1]).any(axis=0)
+    if rows.size == 0:
+        last = sample.calendar.label(sample.index[equation.stop - 1])
+        lacking = np.isnan(given.terms[equation.stop : equation.stop + 1]).any(axis=0)
         what = given.term_names[lacking.argmax()] if lacking.any() else "the right side"
         raise ValueError(
             f"There is nothing to forecast: {what} is not known after {last}, "
             f"the last origin in the sample at horizon {given.horizon}. Pass new rows to predict()."
         )
-    z, roots = _filtered(record, sample.z, sample.gaps, np.arange(len(sample.z)) < rows.start)
+    z, roots = _filtered(record, sample.z, sample.gaps, np.arange(len(sample.z)) < equation.stop)
     factors, xi = idiosyncratic_for_fitting(z, record.components)
 
     def named(step: Floats) -> Floats:
@@ -214,6 +213,7 @@ def new_origins(record: RegressionRecord, data: Any, panel: Data | None) -> Orig
         past = given.own[sample.index.get_indexer(index[: len(joined) - len(rows)])]
         series = np.r_[past, _own_series(record, frame, rows, calendar, panel is not None)]
         terms = np.hstack([terms, lagged_columns(series, given.own_lags)])
+    terms = np.delete(terms, given.left_out, axis=1)
     if named is None and record.named is not None and (subset := given.subset) is not None:
 
         def named(step: Floats) -> Floats:
@@ -232,7 +232,7 @@ def new_origins(record: RegressionRecord, data: Any, panel: Data | None) -> Orig
             "before it."
         )
     dates = align.extend(index, calendar, equation.horizon, index)
-    origins = range(known[0], len(index))
+    origins = np.arange(known[0], len(index))
     if len(known) < len(origins):
         checks.warn(
             f"{checks.plural(len(origins) - len(known), 'row')} lack a term, and predict NaN."
@@ -331,9 +331,10 @@ def _gap_variance(record: RegressionRecord, origins: Origins, effects: Floats) -
     """From the missing values in each origin's rows."""
     found, gamma = np.zeros(len(effects)), record.coef.reshape(record.equation.panel_lags + 1, -1)
     for row, root in origins.gap_roots.items():
-        for lag in range(max(-row, 0), min(effects.shape[1], len(found) - row)):
-            slope = record.components.projection @ effects[row + lag, lag]
-            found[row + lag] += (((slope + gamma[lag : lag + 1].sum(axis=0)) @ root) ** 2).sum()
+        for lag in range(effects.shape[1]):
+            for i in np.flatnonzero(origins.rows == row + lag):
+                slope = record.components.projection @ effects[i, lag]
+                found[i] += (((slope + gamma[lag : lag + 1].sum(axis=0)) @ root) ** 2).sum()
     return found
 
 

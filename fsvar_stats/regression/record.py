@@ -1,8 +1,9 @@
 """What a fitted regression holds, and the arrays that follow from it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -26,9 +27,11 @@ from fsvar_stats.regression.formulas.factor_terms import evaluator
 from fsvar_stats.regression.inputs import Inputs
 from fsvar_stats.regression.persistence import notes as persistence_notes
 from fsvar_stats.regression.persistence.adjusted_tests import AdjustedTests
+from fsvar_stats.regression.persistence.simulated_test import SimulatedTest
 from fsvar_stats.regression.persistence.terms import PersistentTerm, persistent_terms
 from fsvar_stats.storage.codec import saved_as
 
+_Value = TypeVar("_Value")
 _ROWS_FOR_TWO_LAGS = 100  # in the VAR that fills a ragged end; a rule of thumb against overfitting
 
 
@@ -41,6 +44,17 @@ def fixed_names(
     return [*inputs.term_names, *lag_names(factors, range(factor_lags + 1))]
 
 
+class _Reported(cached_property[_Value]):
+    """A number that users read. A saved record holds it, and does not compute it again."""
+
+    def __init__(self, compute: Callable[["RegressionRecord"], _Value]) -> None:
+        def recall(record: "RegressionRecord") -> _Value:
+            name = compute.__name__
+            return record.reported[name] if name in record.reported else compute(record)
+
+        super().__init__(recall)
+
+
 @saved_as("regression record")
 @dataclass(frozen=True)
 class RegressionRecord:
@@ -48,7 +62,8 @@ class RegressionRecord:
 
     ``named`` are the terms of a formula that name factors, on the panel's rows.
 
-    The fields are the saved format. The rest is least squares on them.
+    The fields are the saved format. Since format 4 that has what is ``reported``, so that no later
+    release's lassos or simulations can change it.
     """
 
     inputs: Inputs
@@ -61,6 +76,12 @@ class RegressionRecord:
     factor_source: str
     notes: tuple[str, ...]
     named: pd.DataFrame | None = None
+    reported: dict[str, Any] = field(default_factory=dict)
+
+    def completed(self) -> Self:
+        """With all that it reports, for saving."""
+        names = [name for name, member in vars(type(self)).items() if isinstance(member, _Reported)]
+        return replace(self, reported={name: getattr(self, name) for name in names})
 
     @cached_property
     def names(self) -> pd.Index:
@@ -143,7 +164,63 @@ class RegressionRecord:
         """The lassos, for questions about single candidates."""
         return self.equation.selection(self.y, *self.regressors)
 
-    @cached_property
+    @_Reported
+    def params(self) -> Floats:
+        """Of the fixed regressors."""
+        return self.ols.params[: len(self.names)]
+
+    @_Reported
+    def cov_params(self) -> Floats:
+        """Their covariance."""
+        return self.ols.covariance(np.eye(len(self.names)))
+
+    @_Reported
+    def bse(self) -> Floats:
+        """Their standard errors."""
+        return self.ols.bse[: len(self.names)]
+
+    @_Reported
+    def pvalues(self) -> Floats:
+        """Of their tests against zero."""
+        return np.ravel(self.each.pvalue)
+
+    @_Reported
+    def bounds(self) -> Floats:
+        """Of their 95% intervals."""
+        return self.each.conf_int(0.05)
+
+    @_Reported
+    def candidate_count(self) -> int:
+        """How many candidates the lasso could have kept: not the terms' own series or twins."""
+        return int(self.selection.identified.sum()) if self.equation.sparse else 0
+
+    def debiased(self, members: Ints) -> Floats:
+        """For each of some candidates, beside the fixed terms and its own double selection: the
+        coefficient, its standard error and its degrees of freedom."""
+        if members.size == 0:
+            return np.zeros((0, 3))
+        equation, selection = self.equation, self.selection
+        if equation.twins and np.isin(members, np.concatenate([*equation.twins.values()])).any():
+            # A term stands for one of these, which can be told from it only by controlling for all.
+            equation = replace(equation, twins=None)
+            selection = equation.selection(self.y, *self.regressors)
+        if not (identified := selection.identified[members]).all():
+            raise ValueError(
+                f"{checks.listing(self.candidate_names[members[~identified]])} is a combination of "
+                "the terms and factors, so it has no coefficient of its own. See params instead."
+            )
+        controls = selection.controls_for(members, equation.groups(selection, members))
+        designs = (
+            self.design(np.r_[j, one.kept]) for j, one in zip(members, controls, strict=True)
+        )
+        return np.array([self.covariance.single(self.y, x, len(self.names)) for x in designs])
+
+    @_Reported
+    def debiased_chosen(self) -> Floats:
+        """``debiased`` for the candidates that the lasso kept."""
+        return self.debiased(self.chosen)
+
+    @_Reported
     def groups(self) -> list[Ints]:
         """The near twins of each candidate that the lasso kept."""
         return self.equation.groups(self.selection, self.chosen) if self.chosen.size else []
@@ -178,17 +255,30 @@ class RegressionRecord:
         return 1 - (1 - self.rsquared) * (len(self.y) - self.ols.inner.k_constant) / self.df_resid
 
     @cached_property
-    def persistent(self) -> list[PersistentTerm]:
-        """The terms that are nearly random walks."""
+    def _examined(self) -> list[tuple[PersistentTerm, SimulatedTest | None]]:
         design, span = self.design(self.controls), self.covariance.span
         span = max(span, self.covariance.options.get("maxlags", 0) + 1)
         return persistent_terms(self.inputs, self.equation, self.y, design, span)
 
+    @_Reported
+    def persistent(self) -> list[PersistentTerm]:
+        """The terms that are nearly random walks."""
+        return [term for term, _ in self._examined]
+
+    @property
+    def simulated_tests(self) -> dict[int, SimulatedTest]:
+        """By column, for the terms whose textbook test fails."""
+        return {term.column: test for term, test in self._examined if test}
+
     @cached_property
     def tests(self) -> AdjustedTests:
         """Those of ``ols``; under the default covariance, with persistent terms adjusted."""
-        terms = self.persistent if self.covariance.default else []
-        return AdjustedTests(self.ols, {term.column: term.test for term in terms if term.test})
+        return AdjustedTests(self.ols, self.simulated_tests if self.covariance.default else {})
+
+    @_Reported
+    def biases(self) -> dict[int, float]:
+        """By column, of the terms that are adjusted."""
+        return {column: test.bias for column, test in self.tests.tests.items()}
 
     @cached_property
     def each(self) -> ContrastResults:
@@ -212,7 +302,7 @@ class RegressionRecord:
     @property
     def table_notes(self) -> tuple[str, ...]:
         """What a table must say of terms that are persistent."""
-        names = checks.listing(self.names[list(self.tests.tests)])
+        names = checks.listing(self.names[list(self.biases)])
         note = f"The p-value and interval of {names} are simulated, to allow for its persistence."
         note += f" {persistence_notes.CONSTANT}" * (not self.equation.exposed.all())
-        return (note,) * bool(self.tests.tests) + self.persistence_warnings
+        return (note,) * bool(self.biases) + self.persistence_warnings

@@ -25,7 +25,7 @@ from fsvar_stats.numerics.parallel import Workers, one_blas_thread
 from fsvar_stats.numerics.regression.working_model import event_rows
 from fsvar_stats.numerics.var.sparse_var import fit_sparse_vars
 from fsvar_stats.orders.lag_grid import joint_orders, order_grid
-from fsvar_stats.regression import inference, prediction
+from fsvar_stats.regression import prediction
 from fsvar_stats.regression.covariance.estimator import default_lags
 from fsvar_stats.regression.covariance.kinds import KINDS
 from fsvar_stats.regression.description import regression_sentences
@@ -59,11 +59,10 @@ def _studentising_lags(record: RegressionRecord) -> int:
 def _adjusted_pvalues(record: RegressionRecord, selected: Draws) -> Floats:
     """Bonferroni's bound lies further out than any draws reach. So each statistic is centred and
     scaled by its draws, and read off the t distribution of the analytic table."""
-    analytic = inference.debias(record, record.chosen, 0.05)
     statistics = selected.estimate / selected.se - selected.pivots.mean(axis=0)
     statistics /= np.maximum(selected.pivots.std(axis=0), 1)
-    tried = record.selection.identified.sum() if len(analytic) else 0
-    return np.minimum(2 * tried * stats.t.sf(np.abs(statistics), analytic["df"]), 1)
+    tails = stats.t.sf(np.abs(statistics), record.debiased_chosen[:, 2])
+    return np.minimum(2 * record.candidate_count * tails, 1)
 
 
 def _in_panel(record: RegressionRecord, plan: Plan) -> list[Reading]:
@@ -99,9 +98,9 @@ def _fitted(record: RegressionRecord, plan: Plan, estimand: str) -> Fitted:
         plain=estimand == "bai",
         reach=stats.t.isf(0.025, record.ols.df) * record.ols.bse[: len(record.names)],
         persistent={
-            term.column: (term.test.bias, term.test.reach)
-            for term in record.persistent
-            if term.test and estimand != "bai"
+            column: (test.bias, test.reach)
+            for column, test in record.simulated_tests.items()
+            if estimand != "bai"
         },
     )
 
@@ -160,10 +159,12 @@ def _labelled(
     run: Run,
 ) -> RegressionBootstrapRecord:
     given, future = record.inputs, prediction.future_rows(record)
-    forecast = prediction.future_origins(record).mean(record) if future else pd.Series(dtype=float)
+    forecast = pd.Series(dtype=float)
+    if future.size:
+        forecast = prediction.future_origins(record).mean(record)
     se, bias = record.ols.bse[: len(record.names)], found.fixed.deviations.mean(axis=0)
     span = record.sample.calendar.span(record.dates)
-    biased = [term for term in record.persistent if term.test]
+    biased = [term for term in record.persistent if term.biased]
     corrected, warnings = persistence_notes.of_bootstrap(biased, record.names, run.estimand)
     fields = common_fields(run, world, span, found.reliability, found.warnings + warnings)
     if run.estimand == "unit":

@@ -69,27 +69,28 @@ class FactorAugmentedRegressionResults(Saveable, OLSInterface, tag="regression")
     @property
     def params(self) -> pd.Series:
         """Coefficients of the constant, the terms and the factors."""
-        return self._fixed(self._record.ols.params)
+        return self._fixed(self._record.params)
 
     @property
     def bse(self) -> pd.Series:
         """Their standard errors, valid after selection."""
-        return self._fixed(self._record.ols.bse)
+        return self._fixed(self._record.bse)
 
     @property
     def tvalues(self) -> pd.Series:
         """``params / bse``."""
-        return self._fixed(np.ravel(self._record.ols.each.tvalue))
+        return self.params / self.bse
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values; simulated for the terms that ``persistent`` marks as adjusted."""
-        return self._fixed(np.ravel(self._record.each.pvalue))
+        return self._fixed(self._record.pvalues)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence intervals, in columns 0 and 1 as for OLS."""
-        bounds = self._record.each.conf_int(checks.significance(alpha))
-        return pd.DataFrame(bounds, self._record.names)
+        record, alpha = self._record, checks.significance(alpha)
+        bounds = record.bounds if alpha == 0.05 else record.each.conf_int(alpha)
+        return pd.DataFrame(bounds, record.names, copy=True)
 
     @property
     def persistent(self) -> pd.DataFrame:
@@ -103,15 +104,14 @@ class FactorAugmentedRegressionResults(Saveable, OLSInterface, tag="regression")
         columns = {
             "root": np.array([term.root for term in terms], float),
             "correlation": np.array([term.correlation for term in terms], float),
-            "adjusted": np.array([term.column in record.tests.tests for term in terms], bool),
+            "adjusted": np.array([term.column in record.biases for term in terms], bool),
         }
         return pd.DataFrame(columns, record.names[[term.column for term in terms]])
 
     def cov_params(self) -> pd.DataFrame:
         """The covariance of ``params``."""
         names = self._record.names
-        block = self._record.ols.covariance(np.eye(len(names)))
-        return pd.DataFrame(block, names, names, copy=True)
+        return pd.DataFrame(self._record.cov_params, names, names, copy=True)
 
     def t_test(self, r_matrix: Restrictions, use_t: bool | None = None) -> ContrastResults:
         """Test restrictions one by one, given as for OLS: text such as "F1 = 0", or matrices."""
@@ -149,7 +149,7 @@ class FactorAugmentedRegressionResults(Saveable, OLSInterface, tag="regression")
             cov, record.y, design, record.inputs.term_names, record.dates, calendar
         )
         kept = without(record.notes, "covariance")
-        record = replace(record, covariance=cov, notes=kept + notes)
+        record = replace(record, covariance=cov, notes=kept + notes, reported={})
         record.warn_of_persistent_terms()
         return type(self)(record)
 
@@ -173,7 +173,7 @@ class FactorAugmentedRegressionResults(Saveable, OLSInterface, tag="regression")
             members = np.flatnonzero(record.selection.identified)
         else:
             members = frames.positions(record.candidate_names, names, "names")
-        return inference.debias(record, members, checks.significance(alpha)).drop(columns="df")
+        return inference.debiased_table(record, members, checks.significance(alpha))
 
     def test_sparse(
         self, rng: Seed | None = None, *, reps: int = 1999, alpha: float = 0.05

@@ -1,5 +1,6 @@
 """Which rows a regression uses: those that are complete, and that read no excluded date."""
 
+import itertools
 import re
 from dataclasses import replace
 
@@ -12,9 +13,58 @@ from fsvar_stats.data.checks import listing
 from fsvar_stats.data.dates import spans
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.notes import Note
-from fsvar_stats.numerics.arrays import Ints
+from fsvar_stats.numerics.arrays import Bools, Ints
+from fsvar_stats.numerics.lags import take_rows
 from fsvar_stats.regression.formulas.formula import DesignBuilder
-from fsvar_stats.regression.inputs import MIN_RESIDUAL_DF, Inputs
+from fsvar_stats.regression.inputs import MIN_RESIDUAL_DF, Inputs, unspanned
+
+# Of the origins. Fewer gaps leave a term's persistence plain to see on the rows that remain.
+_MANY_GAPS = 0.05
+
+
+def not_excluded(inputs: Inputs, lags: int) -> Bools:
+    """The origins that read no excluded date, with so many ``lags`` of the factors."""
+    length = len(inputs.terms)
+    if inputs.excluded is None or inputs.reading is None:
+        return np.ones(length, bool)
+    return ~inputs.reading & (np.convolve(inputs.excluded, np.ones(lags + 1))[:length] == 0)
+
+
+def has_many_gaps(inputs: Inputs, lags: int, kept: Ints | None) -> bool:
+    """Whether missing values cost the sample more than a few of its origins."""
+    if kept is None:
+        return False
+    return len(kept) < (1 - _MANY_GAPS) * not_excluded(inputs, lags)[kept[0] : kept[-1] + 1].sum()
+
+
+def without_idle_terms(inputs: Inputs, rows: range | Ints) -> Inputs:
+    """Without the terms that these origins say nothing of: those that are zero in all of them, and
+    the first dummy of a set whose base category is not among them."""
+    terms, known = take_rows(inputs.terms, rows), inputs.terms[~np.isnan(inputs.terms).any(axis=1)]
+    idle = ~terms.any(axis=0)
+    if inputs.term_names[:1] == ("Intercept",):  # a dummy that is still 1 throughout
+        idle[1:] |= (terms[:, 1:] == 1).all(axis=0)
+    is_dummy = np.isin(known, (0, 1)).all(axis=0) & (np.ptp(known, axis=0) > 0)
+    if is_dummy.any() and len(terms) < len(known):
+        others, dummies = ~is_dummy & ~idle, np.flatnonzero(is_dummy)[::-1]
+        everywhere, here = (unspanned(x[:, others], x[:, dummies]) for x in (known, terms))
+        if len(terms) >= terms.shape[1] + MIN_RESIDUAL_DF:
+            idle[dummies[np.setdiff1d(everywhere, here).astype(int)]] = True
+    if not idle.any() or idle.all():
+        return inputs
+    names = np.array(inputs.term_names, object)
+    note = (
+        f"Left out, since no date of the sample tells of its effect: {listing(names[idle])}."
+        " Predictions take that effect as zero."
+    )
+    return replace(
+        inputs,
+        terms=inputs.terms[:, ~idle],
+        term_names=tuple(names[~idle]),
+        sources=inputs.sources and tuple(itertools.compress(inputs.sources, ~idle)),
+        stated=pd.DataFrame(inputs.stated_terms, columns=inputs.stated_names),
+        notes=(*inputs.notes, note),
+    )
 
 
 def estimation_rows(
@@ -38,9 +88,7 @@ def estimation_rows(
             f"No date has {listing(empty or names)} and the panel together at horizon {h}. "
             "Check the dates, the lags and the horizon."
         )
-    rows, wanted = range(complete[0], complete[-1] + 1), np.ones(length, bool)
-    if inputs.excluded is not None and inputs.reading is not None:
-        wanted = ~inputs.reading & (np.convolve(inputs.excluded, np.ones(lags + 1))[:length] == 0)
+    rows, wanted = range(complete[0], complete[-1] + 1), not_excluded(inputs, lags)
     kept, notes = complete[wanted[complete]], []
     if len(kept) < min(len(complete), len(names) + MIN_RESIDUAL_DF):
         raise ValueError(

@@ -6,6 +6,7 @@ from statsmodels.regression.linear_model import RegressionResultsWrapper
 
 from fsvar_stats.data.checks import listing, plural
 from fsvar_stats.numerics.factors.selectors import SELECTORS
+from fsvar_stats.numerics.regression.least_squares import least_squares
 from fsvar_stats.orders.factor_space import selectors_note
 from fsvar_stats.regression.description import with_lags
 from fsvar_stats.regression.factor_noise import bias_note
@@ -59,6 +60,38 @@ def equation_text(record: RegressionRecord) -> str:
     return f"{record.inputs.label} {ahead} on {' + '.join(parts)} at t"
 
 
+def controls_notes(record: RegressionRecord) -> list[str]:
+    """For each term that its controls change much: the number without them, and those that matter.
+
+    The change is split among the controls as in Gelbach (2016).
+    """
+    if record.controls.size == 0:
+        return []
+    count, design = len(record.names), record.design(record.controls)
+    plain = record.covariance.fit(record.y, design[:, :count], False)
+    without, full = least_squares(record.y, design[:, :count]), least_squares(record.y, design)
+    kept = (without.inverse**2).sum(axis=1) / (full.inverse[:count] ** 2).sum(axis=1)
+    shifts = plain.params - record.params
+    shares = without.influence.T @ design[:, count:] * full.params[count:]
+    notes = []
+    for j in np.flatnonzero(record.equation.exposed):
+        if abs(shifts[j]) > 2 * plain.bse[j]:
+            change, parts = "move", shares[j] / shifts[j]
+        elif kept[j] < 0.1:
+            moments = full.inverse[count:] @ full.inverse[j]
+            change = f"leave only {kept[j]:.0%} of the variation of"
+            parts = moments**2 / (full.inverse[count:] ** 2).sum(axis=1)
+        else:
+            continue
+        order = np.argsort(-parts, kind="stable")[:3]
+        chief = record.candidate_names[record.controls[order[parts[order] > parts.max() / 3]]]
+        notes.append(
+            f"The controls, chiefly {listing(chief)}, {change} {record.names[j]}. Without them "
+            f"(sparse=False) it is {plain.params[j]:.3g} ({plain.bse[j]:.2g})."
+        )
+    return notes
+
+
 def _notes(record: RegressionRecord) -> list[str]:
     sample, equation, notes = record.sample, record.equation, []
     if equation.sparse:
@@ -72,9 +105,10 @@ def _notes(record: RegressionRecord) -> list[str]:
             "and the selected series, with the coefficients in forecast_params."
         )
     notes += record.persistence_warnings
+    notes += controls_notes(record)
     if record.covariance.default:
         notes += summary_notes(
-            record.persistent, record.names, record.ols, not equation.exposed.all()
+            record.persistent, record.biases, record.names, record.ols, not equation.exposed.all()
         )
     if record.covariance.corrects_ewc:
         notes.append("The cosine covariance is corrected for its bias under overlapping errors.")
@@ -85,10 +119,10 @@ def _notes(record: RegressionRecord) -> list[str]:
                 f"{listing(record.candidate_names[group], 30)}."
             )
     if record.chosen.size:
-        units = "standardised " if sample.treatment.standardize else ""
+        units = "standard deviations of the series" if sample.treatment.standardize else "its units"
         notes.append(
-            f"Selected series enter by their {units}idiosyncratic parts. coef predicts; estimate "
-            "is de-biased; P adj. is Bonferroni's over all candidates."
+            f"Each selected series enters by its idiosyncratic part, in {units}. coef predicts; "
+            "estimate is de-biased; P adj. is Bonferroni's over all candidates."
         )
     notes += named_factor_notes(record)
     notes += rotation_notes(sample) * (record.components.count > 0)
@@ -99,13 +133,14 @@ def _notes(record: RegressionRecord) -> list[str]:
             f"The factors use all {len(sample.z)} rows of the panel, "
             f"{sample.calendar.span(sample.index)}; {len(record.y)} are in the regression."
         )
-    if (stop := future_rows(record).stop) < len(sample.z):
-        missing = np.isnan(record.regressors_at(range(stop, stop + 1))[0][0])
+    later = np.arange(equation.stop, len(sample.z))
+    if (lacking := np.setdiff1d(later, future_rows(record))).size:
+        missing = np.isnan(record.regressors_at(lacking[:1])[0][0])
         varying = missing & (np.ptp(record.regressors[0], axis=0) > 0)
         term = record.names[(varying if varying.any() else missing).argmax()]
         notes.append(
-            f"{term} is missing at {sample.calendar.label(sample.index[stop])}. Terms are never "
-            "filled, so forecasts start from earlier dates only."
+            f"{term} is missing at {sample.calendar.label(sample.index[lacking[0]])}. Terms are "
+            "never filled, so forecasts start only from the dates that have them all."
         )
     if record.factor_source in (*SELECTORS, "joint"):
         notes += selectors_note(sample, record.components.count)
@@ -155,7 +190,7 @@ def regression_summary(
                 for name, group in zip(kept.index, record.groups, strict=True)
                 if group.size
             ]
-        tried = plural(int(record.selection.identified.sum()), "candidate")
+        tried = plural(record.candidate_count, "candidate")
         title = f"Selected series: {len(kept)} of {tried}"
         tables.append(Table.from_frame(title, kept, rounded=["P adj."], screen_rows=25))
     elif record.equation.sparse:

@@ -84,6 +84,8 @@ class Encoder:
             return value
         if type(value) in self._tags:
             names = _saved_fields(type(value))
+            if hasattr(value, "completed"):  # a record adds what it computes only on demand
+                value = value.completed()
             found = {key: self(getattr(value, name)) for key, name in names.items()}
             return {"record": self._tags[type(value)], "fields": found}
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:

@@ -15,7 +15,7 @@ from fsvar_stats.storage import codec
 from fsvar_stats.storage.archive import Archive, pack
 from fsvar_stats.storage.files import write_atomically
 
-FORMAT = 3
+FORMAT = 4
 _RESULTS: dict[str, type["Saveable"]] = {}
 
 

@@ -1,6 +1,6 @@
 """What must hold on real data whatever the truth is, with every fifth series as the target.
 
-python -m tests.benchmarks.bootstrap_sense [--jobs 2] [--first 0] [shares] [stars] [loadings]
+python -m tests.benchmarks.bootstrap_sense [--jobs 2] [--first 0] [STUDY ...]
 
 ``--first`` picks which fifth. The method was developed on the second, and is reported on the first.
 """
@@ -69,7 +69,28 @@ def loadings(_, jobs):
         row(*job, *found)
 
 
+def factor_pvalue(job):
+    target, horizon, clip, seed = job
+    panel = fs.datasets.read_fred(data_file("fred/md-2025-12.csv")).transform().loc["1985":]
+    model = fs.FactorAugmentedRegression.from_formula(
+        f"{target} ~ {target}", panel, horizon=horizon, cumulative="mean", missing="auto", clip=clip
+    )
+    return model.fit().bootstrap(999, rng=seed).test_factors().pvalue
+
+
+def across_seeds(seeds, jobs):
+    """The p-value of ``test_factors`` from 999 draws, whose spread should be the binomial one."""
+    header("target", "h", "clip", "mean p-value", "its s.d. across seeds", "binomial s.d.")
+    for case in [("INDPRO", 1, 5), ("CPIAUCSL", 12, 5), ("UNRATE", 1, None), ("RPI", 12, 5)]:
+        found = np.array(each(factor_pvalue, [(*case, seed) for seed in seeds], jobs))
+        figures = found.mean(), found.std(ddof=1), np.sqrt(found.mean() * (1 - found.mean()) / 999)
+        row(*case, *(f"{figure:.3f}" for figure in figures))
+
+
 if __name__ == "__main__":
     run_studies(
-        shares=(1, partial(study, False)), stars=(1, partial(study, True)), loadings=(1, loadings)
+        shares=(1, partial(study, False)),
+        stars=(1, partial(study, True)),
+        loadings=(1, loadings),
+        seeds=(5, across_seeds),
     )

@@ -190,6 +190,7 @@ if __name__ == "__main__":
         simulated=(300, functools.partial(coverage, worlds.simulated, twice=True)),
         real=(300, functools.partial(coverage, worlds.real_noise)),
         blocks=(200, functools.partial(coverage, worlds.block_factors)),
+        clipped=(200, functools.partial(coverage, worlds.april_2020)),
         many=(200, functools.partial(coverage, worlds.two_too_many)),
         few=(200, functools.partial(coverage, worlds.one_too_few)),
         designs=(200, designs),

@@ -21,6 +21,7 @@ class World:
     """y_t+h = intercept + alpha w_t + beta' f_t + error, where w is any ``term``.
 
     ``traits`` describe the design, for breakdowns. The fits take ``extra`` factors too many.
+    The truth is that of the dates which are not ``violent``.
     """
 
     panel: pd.DataFrame
@@ -37,6 +38,8 @@ class World:
     standardize: bool = True
     sparse: bool = True
     rotation: str | dict | None = None
+    clip: float | None = None
+    violent: tuple = ()
 
     def regression(self, **options):
         model = fs.FactorAugmentedRegression(
@@ -46,17 +49,25 @@ class World:
             horizon=self.horizon,
             standardize=self.standardize,
             rotation=self.rotation,
+            clip=self.clip,
         )
         return model.fit(factors=len(self.beta) + self.extra, **{"sparse": self.sparse} | options)
 
     def system(self, **options):
-        model = fs.FactorSparseVAR(self.panel, standardize=self.standardize, rotation=self.rotation)
+        model = fs.FactorSparseVAR(
+            self.panel, standardize=self.standardize, rotation=self.rotation, clip=self.clip
+        )
         return model.fit(factors=len(self.beta) + self.extra, factor_lags=0, **options)
 
     def rotated(self, estimated, estimand="unit"):
         """The true loadings and coefficients that intervals are for."""
         scale = self.panel.std().to_numpy() if self.standardize else np.ones(self.panel.shape[1])
-        loadings, f = self.loadings / scale[:, None], self.factors
+        if self.clip is not None:
+            median, (low, high) = self.panel.median(), self.panel.quantile([0.25, 0.75]).to_numpy()
+            reach = self.clip * (high - low)
+            scale = self.panel.clip(median - reach, median + reach, axis=1).std().to_numpy()
+        loadings = self.loadings / scale[:, None]
+        f, estimated = (np.delete(x, list(self.violent), axis=0) for x in (self.factors, estimated))
         rotation = truth.unit_rotation(f, estimated)
         if estimand == "bai":
             z = (self.panel - self.panel.mean()).to_numpy() / scale
@@ -156,6 +167,24 @@ def random_world(seed):
     f, loadings = _common(rng, t["T"], t["N"], t["r"], t["factors"] == "one weak")
     xi = idiosyncratic(rng, t["links"], t["shocks"], t["T"], t["N"])
     return with_target(rng, f, loadings, xi, t)
+
+
+def april_2020(seed):
+    """A random world with a crash and a rebound, which the fits clip.
+
+    As in FRED-MD, the first factor moves by 10 to 25 standard deviations and then back by a third,
+    and a fifth of the series jump on their own. So does the target, which nothing foretold.
+    """
+    world, rng = random_world(seed), np.random.default_rng([seed, 12])
+    t, size = (
+        int(len(world.y) * rng.uniform(0.7, 0.95)),
+        rng.uniform(10, 25) * np.array([-1, 1 / 3]),
+    )
+    panel, y, width = world.panel.copy(), world.y.copy(), world.panel.shape[1]
+    own = rng.normal(size=width) * (rng.random(width) < 0.2) / 2
+    panel.iloc[t : t + 2] += np.outer(size, world.loadings[:, 0] + own)
+    y.iloc[t : t + 2] += size * y.std() * rng.uniform(0, 1)
+    return replace(world, panel=panel, y=y, clip=5, violent=(t, t + 1), intercept=np.nan)
 
 
 def two_too_many(seed):

@@ -137,7 +137,7 @@ def with_a_total():
     return x, (0.5 * pd.Series(xi[:, [0, 2, 4]].sum(axis=1))).shift() + rng.normal(size=300)
 
 
-def test_a_total_stands_for_its_parts_unless_it_comes_from_outside(with_a_total):
+def test_a_total_stands_for_its_parts_even_if_the_panel_lacks_it(with_a_total):
     x, y = with_a_total
     model = FAR(y, x["total"], panel=x, horizon=1)
     far, given = (model.fit(factors=1, near_twins=how) for how in ("omit", "control"))
@@ -149,8 +149,8 @@ def test_a_total_stands_for_its_parts_unless_it_comes_from_outside(with_a_total)
     assert far.bootstrap(59, rng=0, lags=0).bse["total"] < 2 * plain
     assert_allclose(far.debiased("x0"), given.debiased("x0"))
     outside = FAR(y, x["total"], panel=x.drop(columns="total"), horizon=1).fit(factors=1)
-    assert {"x0", "x2", "x4"} <= set(outside.controls)
-    assert given.twins == outside.twins == {}
+    assert sorted(outside.twins["total"]) == ["x0", "x2", "x4"]
+    assert given.twins == {}
 
 
 def test_persistent_series_are_not_twins_by_chance():

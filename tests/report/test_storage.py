@@ -15,6 +15,7 @@ import fsvar_stats as fs
 from fsvar_stats.storage import saving
 from tests.conftest import weak_factors
 from tests.data.test_calendar import INDEXES
+from tests.report.make_release_reports import reported
 from tests.report.make_stored import STORED, numbers, results, use
 
 
@@ -27,6 +28,15 @@ def test_files_of_every_released_format_open(path):
         for name, expected in json.loads(path.read_text()).items():
             assert_allclose(numbers(result)[name], expected, rtol=1e-7, atol=1e-10)
         assert len(str(result.summary()).splitlines()) > 8
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("reports/*.fsvar")), ids=lambda p: p.stem)
+def test_a_regression_reports_what_its_release_did(path):
+    found = reported(fs.load(path))
+    expected = json.loads(path.with_suffix(".reported").read_text())
+    assert expected["selected"]
+    for name, values in expected.items():
+        assert_frame_equal(pd.DataFrame(found[name]), pd.DataFrame(values), rtol=1e-6, atol=1e-12)
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/*.pickles")), ids=lambda p: p.parent.name)

@@ -38,7 +38,7 @@ class Fitted:
     groups: list[Ints]
     controls: Ints
     plan: Plan
-    future: range
+    future: Ints
     lags: int
     events: Bools
     named: Callable[[Floats], Floats] | None
@@ -50,7 +50,7 @@ class Fitted:
     @property
     def origins(self) -> range:
         """From the sample's first to the last that is forecast from."""
-        return range(self.equation.first, self.future.stop)
+        return range(self.equation.first, self.future.max(initial=self.equation.stop - 1) + 1)
 
     @cached_property
     def kept(self) -> Ints:

@@ -137,9 +137,8 @@ class Target:
         pooled = least_squares(own, np.concatenate(drawn[:, kept]))
         omitted = least_squares(np.tile(self.omitted, len(trials)), np.concatenate(drawn[:, kept]))
         # The next origins' factors are known too, and with them all have exactly unit variance.
-        rows = np.r_[
-            kept, kept[-1] + 1 : min(kept[-1] + 1 + fitted.equation.horizon, drawn.shape[1])
-        ]
+        later = np.arange(kept[-1] + 1, min(kept[-1] + 1 + fitted.equation.horizon, drawn.shape[1]))
+        rows = np.r_[kept, later[np.isnan(drawn[0, later]).any(axis=1).cumsum() == 0]]
         every = np.concatenate(drawn[:, rows])
         inverse = least_squares(every[:, 0], every).inverse[factors]
         return replace(
@@ -178,12 +177,12 @@ class Target:
         fitted, equation, columns = self.fitted, self.fitted.equation, self.regressors.read(panel)
         true, errors = self._simulate(columns, random, multipliers)
         terms, rows = len(equation.exposed), fitted.kept
-        future = slice(equation.stop - equation.first, None)
+        future = fitted.future - equation.first
         everywhere = np.hstack([true[:, :terms], columns.estimated])
         parts = take_rows(panel.xi, fitted.origins)  # without lags, a copy is spared
         if equation.panel_lags:
             parts = stack_lags(panel.xi, fitted.origins, equation.panel_lags)
-        sample = slice(future.start) if equation.kept is None else rows
+        sample = slice(equation.stop - equation.first) if equation.kept is None else rows
         fixed, candidates, count = everywhere[sample], parts[sample], everywhere.shape[1]
         true[:, count:] -= columns.means  # the intercept is that at the controls' sample means
         y = true[sample] @ self.params + errors

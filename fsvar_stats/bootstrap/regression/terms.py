@@ -13,6 +13,7 @@ from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.lags import shifted
 from fsvar_stats.numerics.regression.augmented import correlations, twins
+from fsvar_stats.numerics.regression.reproduction import Reproduction
 
 _LONGEST_LAG = 24  # two years of months; it bounds the search
 
@@ -46,7 +47,8 @@ class Plan:
 
 
 def plan_terms(sample: Sample, y: Floats, terms: Floats, pools: Sequence[Ints | None]) -> Plan:
-    """``pools`` are the panel series that each term reads, where a formula has said so."""
+    """``pools`` are the panel series that each term reads, where a formula has said so. A term
+    that they do not give exactly is looked for in the whole panel, whatever it is called."""
     width, known = len(sample.names), sample.measured()
     column = next(iter(twins(y, known).tolist()), None)
     sources = np.column_stack([(known - sample.location) / sample.scale, y])
@@ -56,6 +58,13 @@ def plan_terms(sample: Sample, y: Floats, terms: Floats, pools: Sequence[Ints | 
     readings = find_readings(
         terms, sources, [p if p is None else np.union1d(p, [own]) for p in pools]
     )
+    search = Reproduction(sources, min(_LONGEST_LAG, len(terms) // 4))
+    explained = {reading.term for reading in readings}
+    for j, term in enumerate(terms.T):
+        if j not in explained and np.nanmax(term) > np.nanmin(term):
+            parts = [Reading(j, *part) for part in search.of(term)]
+            if any(part.source < width for part in parts):
+                readings += parts
     from_panel = [reading for reading in readings if reading.source < width]
     return Plan(from_panel, [reading for reading in readings if reading.source == width], column)
 

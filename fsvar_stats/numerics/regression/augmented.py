@@ -25,7 +25,7 @@ class Equation:
     ``kept`` lists the origins if some are left out. If a formula names the factors, its terms take
     their place, and ``factors`` is r. With ``persistence`` the selection and the tests allow for
     persistent series; the controls of the ``differenced`` terms are then always selected on first
-    differences.
+    differences. With ``bridges_gaps``, a term's persistence is judged at all the dates that it has.
     """
 
     horizon: int
@@ -42,6 +42,7 @@ class Equation:
     factors: int | None = None
     persistence: bool = False
     differenced: tuple[int, ...] = ()
+    bridges_gaps: bool = False
 
     @property
     def rows(self) -> range | Ints:

@@ -13,7 +13,7 @@ from scipy import signal
 
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.linalg import column_means, lstsq_residuals, orthonormalise
-from fsvar_stats.numerics.regression.least_squares import LeastSquares, least_squares
+from fsvar_stats.numerics.regression.least_squares import least_squares
 from fsvar_stats.numerics.regression.working_model import FEW_DATES, WorkingModel
 from fsvar_stats.numerics.variance import autocorrelations, cosine_covariance, cosine_terms, spaced
 
@@ -24,6 +24,7 @@ PERSISTENT = 0.85
 # series is cointegrated with the other regressors, as it is with its own lag, and needs no care.
 _NOT_COINTEGRATED = 0.5
 _MOST_LAGS, _ROWS_PER_LAG = 12, 15  # a year of months, if each lag has enough rows
+_FEWEST_ADJACENT = 1 / 3  # of the rows; below it, too few changes would be left
 _DRIFT = 2.58  # the t ratio from which a term has a drift: a test at 1%
 
 
@@ -48,9 +49,11 @@ def wandering(series: Floats, resid: Floats, lags: Ints, places: Ints | None) ->
 
 
 def differences(x: Floats, places: Ints | None) -> Floats:
-    """Between the rows that are adjacent."""
+    """Between the rows that are adjacent; or between all, if most are not."""
     changes = np.diff(x, axis=0)
-    return changes if places is None else changes[np.diff(places) == 1]
+    if places is None or np.mean(np.diff(places) == 1) < _FEWEST_ADJACENT:
+        return changes
+    return changes[np.diff(places) == 1]
 
 
 def _with_gaps(x: Floats, places: Ints | None) -> Floats:
@@ -91,7 +94,7 @@ class Autoregression:
     def of(cls, x: Floats, places: Ints | None, trended: bool = False) -> Self | None:
         """With the order that BIC chooses, and a linear trend if x drifts or is ``trended``. None
         if x is deterministic, or has too few adjacent rows."""
-        steps = differences(x, places)
+        steps = np.diff(x) if places is None else np.diff(x)[np.diff(places) == 1]
         if len(steps) < _ROWS_PER_LAG or _is_deterministic(x):
             return None
         spread = cosine_covariance(steps[:, None], cosine_terms(len(steps))).item()
@@ -223,12 +226,12 @@ class Feedback:
         )
 
 
-def own_part(fit: LeastSquares, design: Floats, column: int, places: Ints | None) -> Floats | None:
+def own_part(design: Floats, column: int, places: Ints | None) -> Floats | None:
     """A term less the other persistent regressors' part in it, which its t statistic ignores.
 
     That part is estimated from differences. None if the term is cointegrated with the regressors.
     """
-    resid = fit.basis @ fit.inverse[column]
+    resid = least_squares(design[:, column], design).influence[:, column]
     if autocorrelations(spaced(resid, places), 1)[0] < _NOT_COINTEGRATED:
         return None
     centred = design - design.mean(axis=0)

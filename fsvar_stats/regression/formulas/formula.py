@@ -38,7 +38,7 @@ class Formula:
 
     Functions are code and are never saved; after loading they are looked up where ``predict`` is
     called. ``factors`` are the columns that stand for estimated factors, of which the first have
-    the ``given_names``.
+    the ``given_names``. Up to format 3 a change in True and False was a category, and not a number.
     """
 
     text: str
@@ -47,6 +47,7 @@ class Formula:
     functions: dict[str, object] = field(default_factory=dict, metadata={"saved": False})
     factors: tuple[str, ...] = ()
     given_names: tuple[str, ...] = ()
+    numeric_changes: bool = False
 
     @property
     def factor_columns(self) -> dict[str, int]:
@@ -76,7 +77,9 @@ class Formula:
     def design(self, names: Scope) -> "DesignBuilder":
         """Built again. ``names`` supplies the functions that were not saved."""
         scope = {**names, **self.functions, **self.constants}
-        return DesignBuilder(self.text, self.data, scope, self.factors, self.given_names)
+        return DesignBuilder(
+            self.text, self.data, scope, self.factors, self.given_names, self.numeric_changes
+        )
 
 
 def _factor_column(name: str, given_names: tuple[str, ...]) -> int:
@@ -149,11 +152,12 @@ class DesignBuilder:
         scope: Scope,
         factors: tuple[str, ...] | None = None,
         given_names: tuple[str, ...] = (),
+        numeric_changes: bool = True,
     ) -> None:
         if not isinstance(text, str):
             raise TypeError(f"formula must be text such as 'y ~ y + L(y, 1)'; got {text!r}.")
         self._text, self._data = text, _plain_columns(data)
-        self._functions = Functions(self._data)
+        self._functions = Functions(self._data, numeric_changes)
         self.factors, self._given_names = list(factors or ()), given_names
         self._captured: dict[str, object] = {}
         self._columns: dict[patsy.Term, list[Name]] = {}
@@ -428,7 +432,15 @@ class DesignBuilder:
         constants = {k: v for k, v in self._captured.items() if _is_constant(v)}
         functions = {k: v for k, v in self._captured.items() if k not in constants}
         data, factors = self._data[used].copy(), tuple(self.factors)
-        return Formula(self._text, data, constants, functions, factors, self._given_names)
+        return Formula(
+            self._text,
+            data,
+            constants,
+            functions,
+            factors,
+            self._given_names,
+            self._functions.numeric_changes,
+        )
 
 
 class _KeepRows(patsy.NAAction):

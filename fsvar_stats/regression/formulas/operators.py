@@ -45,7 +45,8 @@ class _CallableColumn(pd.Series):
 class Functions:
     """``L``, ``D`` and ``Q`` for one frame. They record what they read and what they left empty."""
 
-    def __init__(self, data: pd.DataFrame) -> None:
+    def __init__(self, data: pd.DataFrame, numeric_changes: bool) -> None:
+        self.numeric_changes = numeric_changes
         self.use(data)
 
     def use(self, data: pd.DataFrame) -> None:
@@ -75,6 +76,8 @@ class Functions:
 
     def difference(self, x: Any, k: int = 1) -> Any:
         """``D(x, k)``: x less its value k rows earlier."""
+        if self.numeric_changes and pd.api.types.infer_dtype(np.ravel(x)) == "boolean":
+            x = x.astype(float)
         return x - self.lag(x, k)
 
     def quoted(self, name: Name) -> pd.Series:

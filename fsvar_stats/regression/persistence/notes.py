@@ -16,26 +16,30 @@ _SAME = 0.05  # two correlations this close read as one
 def diagnosis(name: str, term: PersistentTerm) -> str:
     """The start of a sentence."""
     found = f"{name} is persistent (root {term.root:.3f})"
-    value = term.correlation if term.test is None else term.test.correlation
+    value = term.correlation if term.net_correlation is None else term.net_correlation
     net = ", net of the other persistent regressors'," * (not abs(value - term.correlation) < _SAME)
     return f"{found} and its shocks{net} have a correlation of {value:.2f} with the errors"
 
 
 def summary_notes(
-    terms: Sequence[PersistentTerm], names: pd.Index, ols: Estimates, constant: bool
+    terms: Sequence[PersistentTerm],
+    biases: dict[int, float],
+    names: pd.Index,
+    ols: Estimates,
+    constant: bool,
 ) -> list[str]:
     """For the default covariance."""
     textbook = np.ravel(ols.each.pvalue)
     notes = [
         f"{diagnosis(names[term.column], term)}, which biases its coefficient: the median-unbiased "
-        f"estimate is {ols.params[term.column] - term.test.bias:.4g}. So its p-value and interval "
-        f"are simulated; the textbook p-value is {textbook[term.column]:.3f}."
+        f"estimate is {ols.params[term.column] - biases[term.column]:.4g}. So its p-value and "
+        f"interval are simulated; the textbook p-value is {textbook[term.column]:.3f}."
         for term in terms
-        if term.test
+        if term.biased
     ]
     if notes and constant:
         notes[-1] += f" {CONSTANT}"
-    others = [term for term in terms if not term.test]
+    others = [term for term in terms if not term.biased]
     if valid := [names[term.column] for term in others if not np.isnan(term.correlation)]:
         notes.append(f"Persistent, but with little bias beside these regressors: {listing(valid)}.")
     if unknown := [names[term.column] for term in others if np.isnan(term.correlation)]:
@@ -48,7 +52,7 @@ def summary_notes(
 
 def of_explicit_covariance(terms: Sequence[PersistentTerm], names: pd.Index) -> tuple[str, ...]:
     """A warning, if its tests do not hold their level."""
-    if not (biased := [term for term in terms if term.test]):
+    if not (biased := [term for term in terms if term.biased]):
         return ()
     causes = "; ".join(diagnosis(names[term.column], term) for term in biased)
     text = (
@@ -60,7 +64,7 @@ def of_explicit_covariance(terms: Sequence[PersistentTerm], names: pd.Index) -> 
 
 def of_several(terms: Sequence[PersistentTerm], names: pd.Index) -> tuple[str, ...]:
     """A warning if more than one is adjusted."""
-    if len(biased := [names[term.column] for term in terms if term.test]) < 2:
+    if len(biased := [names[term.column] for term in terms if term.biased]) < 2:
         return ()
     return (
         f"{listing(biased)} are all persistent, with shocks that move with the errors. Each one's "

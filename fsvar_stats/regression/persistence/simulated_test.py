@@ -43,11 +43,6 @@ class SimulatedTest:
         (self._estimate,), (self.se,) = self._regress(own, left)
         self._quantiles: dict[int, Floats] = {}
 
-    @property
-    def correlation(self) -> float:
-        """Of the errors and the term's shocks, net of the other persistent regressors'."""
-        return self._feedback.correlation
-
     def _partial(self, rows: Floats) -> Floats:
         return rows - rows @ self._others @ self._others.T
 
