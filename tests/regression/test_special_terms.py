@@ -25,7 +25,7 @@ def rates():
     panel.index = pd.date_range("2000-01", periods=240, freq="MS")
     panel["y3"] = panel["y2"] + 0.1 * np.random.default_rng(0).normal(size=240)
     panel.iloc[200, 3] = 60
-    panel.iloc[:10, 4] = np.nan
+    panel.iloc[:3, 4] = np.nan
     return panel
 
 
