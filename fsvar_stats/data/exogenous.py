@@ -1,22 +1,29 @@
 """Exogenous series, a trend and seasons, which are taken out of a panel and put back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+from scipy import linalg, stats
 
 from fsvar_stats.data import align, checks, covariates, frames
 from fsvar_stats.data.aliases import Data
 from fsvar_stats.data.checks import listing
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.dates.trading_hours import DAY
-from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors import adjustment
+from fsvar_stats.numerics.lags import stack_lags
+from fsvar_stats.numerics.linalg import residualise
 
 # Rules of thumb for the warning about seasons; they change no estimate.
 _SEASONAL_SHARE = 0.2  # of the series, since a few seasonal ones do not make a factor
 _FEWEST_CYCLES = 3  # with fewer, a season's mean is mostly noise
+# Those for the warning about exog's lags: how many are tested, the chance of a false alarm in a
+# whole panel, and the share of a series' error variance below which they do not matter.
+_TESTED_LAGS, _FALSE_ALARM, _LEAST_SHARE = 2, 0.01, 0.02
 
 
 class Terms(NamedTuple):
@@ -149,6 +156,34 @@ class Exogenous:
         values = (self.design + self.centre)[:, len(self.centre) - len(self.names) :]
         return pd.DataFrame(values, dates, self.names) if len(self.names) else None
 
+    def lag_notes(self, errors_of: Callable[[Floats], Floats], names: pd.Index) -> tuple[str, ...]:
+        """Warn if exog's lags predict the one-step errors of the series ``names``.
+
+        ``errors_of`` gives those in the last estimation rows, after a change to the series.
+        """
+        length, count = len(self.train), len(self.names)
+        errors = errors_of(np.zeros((length, len(names))))
+        rows = range(max(length - len(errors), _TESTED_LAGS), length)
+        terms = np.column_stack([np.ones(length), self.train / self.train.std(axis=0)])
+        now, exog = terms[rows.start :], terms[:, -count:]
+        past = stack_lags(exog, rows, _TESTED_LAGS)[:, count:]
+        # In a persistent series ``coef`` has a large error, which the model's lags would pass on
+        # as an effect of exog's lags. The one-step errors measure it, and it is taken off first.
+        effects = np.linalg.lstsq(np.hstack([now, past]), errors[-len(rows) :], rcond=None)[0]
+        errors = errors_of(-exog @ effects[now.shape[1] - count : now.shape[1]])
+        missed = _predictable(errors[-len(rows) :], past, now)
+        if not missed.any():
+            return ()
+        message = (
+            f"The lags of exog ({listing(self.names, 4)}) predict the errors of "
+            f"{listing(names[missed], 4)}. Here exog moves a series only at its own date, and does "
+            "not carry on through the lags as in a VARX, so forecasts miss its later effects. Add "
+            "its lags as columns of exog, or make it a series of the panel and pass its future "
+            "values as given=."
+        )
+        checks.warn(message)
+        return (message,)
+
     def _columns(self, times: Ints, exog: Floats, dates: pd.Index, calendar: Calendar) -> Floats:
         trend = (times - self.origin + 1.0)[:, None][:, : self.trend]
         dated = self.by_calendar and self.period and calendar.unit == self.unit
@@ -188,6 +223,26 @@ class Exogenous:
                 "where they stand. Index them as in the fit, or use append()."
             )
         return rows + self.last + 1 - len(among)
+
+
+def _predictable(errors: Floats, tested: Floats, controls: Floats) -> Bools:
+    """Whether both Wald's test and Wooldridge's (1991) robust score test reject, for each column
+    of errors and with Bonferroni's bound."""
+    basis = linalg.orth(controls)
+    errors = residualise(errors, basis)
+    directions, sizes, _ = np.linalg.svd(residualise(tested, basis), full_matrices=False)
+    directions = directions[:, sizes > covariates.EXACT_FIT * np.linalg.norm(tested)]
+    explained, total = ((directions.T @ errors) ** 2).sum(axis=0), (errors**2).sum(axis=0)
+    critical = stats.chi2.isf(_FALSE_ALARM / len(total), max(directions.shape[1], 1))
+    df = len(errors) - basis.shape[1] - directions.shape[1]
+    # The error that is left in the effect on impact can double Wald's statistic.
+    found = (explained * df > 2 * critical * (total - explained)) & (
+        explained > _LEAST_SHARE * total
+    )
+    for i in np.flatnonzero(found):
+        scores = linalg.orth(directions * errors[:, [i]])
+        found[i] = (scores.sum(axis=0) ** 2).sum() > critical
+    return found
 
 
 def _effects(panel: pd.DataFrame, design: Floats, clip: float | None) -> Floats:

@@ -13,10 +13,10 @@ from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.datasets.files.source import TIMEOUT, read_grid
 from fsvar_stats.datasets.grid import Grid, stub
 from fsvar_stats.datasets.layout import Layout, find_table
-from fsvar_stats.datasets.levels import Levels, forecast_levels
+from fsvar_stats.datasets.levels import DIFFERENCES, Levels, forecast_levels
 from fsvar_stats.datasets.marks import marks_of, path_levels
 from fsvar_stats.datasets.numbers import looks_numeric
-from fsvar_stats.numerics.arrays import Ints
+from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.factors import scaling
 
 _TRANSFORMS: dict[int, Callable[[pd.DataFrame], pd.DataFrame]] = {
@@ -28,9 +28,8 @@ _TRANSFORMS: dict[int, Callable[[pd.DataFrame], pd.DataFrame]] = {
     6: lambda x: np.log(x).diff().diff(),
     7: lambda x: (x / x.shift() - 1).diff(),
 }
-_DIFFERENCES = {1: 0, 2: 1, 3: 2, 4: 0, 5: 1, 6: 2, 7: 2}
 _DIFFERENCED_ONCE = {3: 2, 6: 5}
-LOST_ROWS = max(_DIFFERENCES.values())  # to differencing, at the start of a file
+LOST_ROWS = max(DIFFERENCES.values())  # to differencing, at the start of a file
 _TOP_ROWS = 50  # searched for the codes; a generous allowance for titles above them
 _MONTHLY_GROUPS = (
     "Output and income",
@@ -69,7 +68,7 @@ class FredData:
 
         As ``cumulate``, it turns responses into those of the levels, or of their logs.
         """
-        return self.tcodes.map(_DIFFERENCES).rename("integration")
+        return self.tcodes.map(DIFFERENCES).rename("integration")
 
     def transform(self, outliers: float | None = None) -> pd.DataFrame:
         """Apply the codes, keeping the rows of ``raw``; rows lost to differencing are NaN.
@@ -118,6 +117,10 @@ class FredData:
 
         Any other frame or Series is taken to be as ``transform()`` gives it. Growth rates that are
         mostly larger than any in the file get a warning.
+
+        If a level just before the forecast was never published, the forecast honours the published
+        change across it. A series with the code 3 or 6 gets a warning beyond three steps: read the
+        file with ``max_differences=1``.
         """
         if hasattr(x, "_in_levels"):
             return x._in_levels(self._forecast_levels)
@@ -140,8 +143,10 @@ class FredData:
             transformed = part.transform().set_axis(names, axis=1)
         return part.raw.set_axis(names, axis=1), part._codes().to_numpy(int), transformed
 
-    def _forecast_levels(self, path: pd.DataFrame, seen: pd.DataFrame) -> Levels:
-        return forecast_levels(*self._only(path.columns), path, seen)
+    def _forecast_levels(
+        self, path: pd.DataFrame, seen: pd.DataFrame, covariances: Floats
+    ) -> Levels:
+        return forecast_levels(*self._only(path.columns), path, seen, covariances)
 
     def _codes(self) -> pd.Series:
         codes = self.tcodes.reindex(self.raw.columns)

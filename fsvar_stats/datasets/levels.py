@@ -11,23 +11,30 @@ from fsvar_stats.data.aliases import Name
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 
+DIFFERENCES = {1: 0, 2: 1, 3: 2, 4: 0, 5: 1, 6: 2, 7: 2}  # by code
 _ROUNDING = 1e-6  # of a series' range; loose enough for data kept in single precision
+_FEW_STEPS = 3  # beyond them, forecasts of FRED-MD's prices are far better from first differences
+_NEWTON_STEPS = 4  # levels are so nearly linear in a few changes that these reach rounding
 
 
 class Levels(NamedTuple):
     """``slopes[i, t, s]`` is d level[t] / d transformed[s] for series i, for the delta method.
 
     ``raw`` holds the published levels up to the sample's end, and ``logged`` marks codes 4 to 6.
+    ``covariances`` are those of the transformed values' errors, given the published levels.
     """
 
     values: pd.DataFrame
     slopes: Floats
     raw: pd.DataFrame
     logged: Bools
+    covariances: Floats
+    notes: tuple[str, ...]
 
 
-Undo: TypeAlias = Callable[[pd.DataFrame, pd.DataFrame], Levels]
-"""From a forecast's path, ragged rows first, and the data that the model saw."""
+Undo: TypeAlias = Callable[[pd.DataFrame, pd.DataFrame, Floats], Levels]
+"""From a forecast's path, ragged rows first, the data that the model saw, and the covariances of
+each series' errors along the path."""
 
 
 def _next(codes: Ints, x: Floats, last: Floats, before: Floats) -> tuple[Floats, Floats]:
@@ -86,6 +93,53 @@ def to_levels(
     return pd.DataFrame(levels[2:], path.index, path.columns), found[2:].transpose(1, 0, 2)
 
 
+def bridge_start(
+    raw: pd.DataFrame, codes: Ints, dates: pd.Index, published: int = 0
+) -> tuple[pd.DataFrame, Bools]:
+    """``raw`` with the levels that a path starts from interpolated, and the series that needed it.
+
+    Only gaps between two published levels are filled, in logs where the code takes them. Of the
+    path's own ``dates``, only the first ``published`` are read.
+    """
+    calendar = Calendar.of(raw.index, "The FRED file")
+    start = int(np.searchsorted(calendar.keys(raw.index), calendar.keys(dates[:1])[0]))
+    levels, bridged = raw.to_numpy(float, copy=True), np.zeros(len(codes), bool)
+    for i, code in enumerate(codes):
+        column, logged = levels[: start + published, i], 4 <= code <= 6
+        known = np.flatnonzero(column > 0 if logged else ~np.isnan(column))
+        gaps = np.arange(max(start - DIFFERENCES[code], 0), start)
+        gaps = gaps[np.isnan(column[gaps]) & (gaps > known.min(initial=start))]
+        gaps = gaps[gaps < known.max(initial=0)]
+        if gaps.size and logged:
+            column[gaps] = np.exp(np.interp(gaps, known, np.log(column[known])))
+        elif gaps.size:
+            column[gaps] = np.interp(gaps, known, column[known])
+        bridged[i] = gaps.size > 0
+    return pd.DataFrame(levels, raw.index, raw.columns), bridged
+
+
+def bridged_note(names: Iterable[Name]) -> str:
+    """For series with a gap just before their last level."""
+    return (
+        f"The file lacks a level of {checks.listing(names, 4)} shortly before the forecast starts. "
+        "It is estimated so that the published change across the gap holds."
+    )
+
+
+def warn_of_second_differences(names: pd.Index, codes: Ints, steps: Ints | int) -> tuple[str, ...]:
+    """Warn of levels that sum many forecasts twice, and return the notes."""
+    twice = np.isin(codes, (3, 6)) & (steps > _FEW_STEPS)
+    if not twice.any():
+        return ()
+    message = (
+        f"The file's codes difference {checks.listing(names[twice], 4)} twice, so these levels "
+        f"carry the latest change on for ever. Beyond {_FEW_STEPS} steps they are inaccurate, with "
+        "very wide intervals. Read the file with max_differences=1, and fit again."
+    )
+    checks.warn(message)
+    return (message,)
+
+
 def multiple(seen: Floats, expected: Floats) -> float:
     """What one series was multiplied by to give another, at most dates that both have; else NaN."""
     both = np.isfinite(seen + expected) & ((seen != 0) | (expected != 0))
@@ -115,6 +169,7 @@ def forecast_levels(
     transformed: pd.DataFrame,
     path: pd.DataFrame,
     seen: pd.DataFrame,
+    covariances: Floats,
 ) -> Levels:
     """Of a forecast. The model's data, ``seen``, must be multiples of ``transformed``."""
     calendar = Calendar.of(raw.index, "The FRED file")
@@ -127,5 +182,45 @@ def forecast_levels(
     ragged = int(path.index.isin(seen.index).sum())
     # Rows of the file after the sample's end must not be read: the forecast stands in for them.
     known = raw.iloc[: rows.max() + 1] if rows.max() >= 0 else raw
-    values, slopes = to_levels(known, codes, path / scales, ragged, True)
-    return Levels(values, slopes / scales[:, None, None], past, (codes >= 4) & (codes <= 6))
+    known, bridged = bridge_start(known, codes, path.index, ragged)
+    path, covariances = path / scales, covariances / scales[:, None, None] ** 2
+    # A level that follows a gap is published, but the model saw no change that leads to it.
+    unseen = np.isnan(expected[len(seen) - ragged :]) & (codes != 1) & (codes != 4)
+    after_gap = unseen & past.iloc[len(seen) - ragged :].notna().to_numpy()
+    with checks.holding_warnings():
+        for i in np.flatnonzero(after_gap.any(axis=0)):
+            path.iloc[:, i], covariances[i] = _given_levels(
+                known.iloc[:, [i]], codes[[i]], path.iloc[:, [i]], covariances[i], after_gap[:, i]
+            )
+    values, slopes = to_levels(known, codes, path, ragged, True)
+    notes = warn_of_second_differences(path.columns, codes, len(path) - ragged)
+    if (bridged := bridged | after_gap.any(axis=0)).any():
+        notes += (bridged_note(path.columns[bridged]),)
+    logged = (codes >= 4) & (codes <= 6)
+    return Levels(values, slopes, past, logged, covariances, notes)
+
+
+def _given_levels(
+    raw: pd.DataFrame, code: Ints, path: pd.DataFrame, covariance: Floats, published: Bools
+) -> tuple[Floats, Floats]:
+    """One series' path and its errors' covariance, given its levels in some of the ragged rows.
+
+    This is normal conditioning, by Gauss and Newton's steps since a level may be nonlinear in the
+    path. ``published`` marks those among the ragged rows.
+    """
+    rows, ragged = np.flatnonzero(published), len(published)
+    calendar = Calendar.of(raw.index, "The FRED file")
+    places = np.searchsorted(calendar.keys(raw.index), calendar.keys(path.index[rows]))
+    target, hidden = raw.to_numpy(float)[places, 0], raw.copy()
+    hidden.iloc[places] = np.nan
+    # If the user filled the gap, the model takes its changes for known. They must still give way.
+    slack = 1e-12 * covariance.diagonal().max() * (np.arange(len(path)) < ragged)
+    covariance = covariance + np.diag(slack)
+    x = prior = path.to_numpy(float)[:, 0]
+    for _ in range(_NEWTON_STEPS):
+        levels, slopes = to_levels(hidden, code, pd.DataFrame(x, path.index), ragged, True)
+        miss = target - levels.to_numpy()[rows, 0]
+        miss, slopes = miss[np.isfinite(miss)], slopes[0, rows[np.isfinite(miss)]]
+        gain = np.linalg.solve(slopes @ covariance @ slopes.T, slopes @ covariance).T
+        x = prior + gain @ (miss + slopes @ (x - prior))
+    return x, covariance - gain @ slopes @ covariance

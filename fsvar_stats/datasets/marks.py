@@ -13,7 +13,14 @@ import pandas as pd
 from fsvar_stats.data import align, checks
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.dates.labels import is_dated
-from fsvar_stats.datasets.levels import multiple, not_the_files, to_levels
+from fsvar_stats.datasets.levels import (
+    bridge_start,
+    bridged_note,
+    multiple,
+    not_the_files,
+    to_levels,
+    warn_of_second_differences,
+)
 from fsvar_stats.numerics.arrays import Floats, Ints
 
 _KEY = "fsvar_stats.forecast"
@@ -118,8 +125,21 @@ def path_levels(
     rest = ~path.columns.isin(list(direct))
     if rest.any():
         _check_sizes(path.loc[:, rest], transformed.loc[:, rest], codes[rest])
-        direct |= to_levels(raw.loc[:, rest], codes[rest], path.loc[:, rest])[0].items()
+        raw, codes, single = raw.loc[:, rest], codes[rest], path.loc[:, rest]
+        raw, bridged = bridge_start(raw, codes, single.index)
+        direct |= to_levels(raw, codes, single)[0].items()
+        if bridged.any():
+            checks.warn(bridged_note(single.columns[bridged]))
+        steps = _new_values(single, transformed.loc[:, rest], calendar)
+        warn_of_second_differences(single.columns, codes, steps)
     return pd.DataFrame(direct, path.index, path.columns)
+
+
+def _new_values(path: pd.DataFrame, transformed: pd.DataFrame, calendar: Calendar) -> Ints:
+    """How many of each series' values are not simply the file's own."""
+    rows = pd.Index(calendar.keys(transformed.index)).get_indexer(calendar.keys(path.index))
+    values, own = path.to_numpy(float), align.take(transformed.to_numpy(float), rows)
+    return (~np.isclose(values, own, rtol=1e-5, atol=0) & ~np.isnan(values)).sum(axis=0)
 
 
 def _same(given: pd.Series, values: pd.Series | Floats) -> bool:

@@ -58,8 +58,9 @@ def causality_test(
     first, count = len(controls), len(controls) + len(tested)
     triangle = _triangle(past[:, np.r_[controls, tested]], y)
     explained, left = triangle[first:count, count:], triangle[count:, count:]
-    df = len(tested) * len(caused), (nobs - count) * (width if plain else len(caused))
-    statistic = (np.linalg.solve(left.T, explained.T) ** 2).sum() * (nobs - count) / df[0]
+    df_resid = nobs - count - system.has_intercept
+    df = len(tested) * len(caused), df_resid * (width if plain else len(caused))
+    statistic = (np.linalg.solve(left.T, explained.T) ** 2).sum() * df_resid / df[0]
     if not plain:
         statistic /= _robust_variance_ratio(past[:, controls], past[:, tested], y, nobs)
     errors = "for homoskedastic errors" if plain else "allowing for changing variances"

@@ -131,11 +131,12 @@ def sparse_var_sentence(system: System, penalty: Penalty) -> str:
     parts = "The idiosyncratic components" if system.components.count else "The series"
     if not (p := system.lags):
         return f"{parts} are given no lags."
+    order = f"VAR({p}) with a constant" if system.has_intercept else f"VAR({p})"
     if (penalty.unpenalised(*system.coef.shape) == system.coef.shape[1]).all():
-        return f"{parts} follow a VAR({p}), estimated by least squares."
+        return f"{parts} follow a {order}, estimated by least squares."
     width, size = system.coef.shape
     return (
-        f"{parts} follow a sparse VAR({p}), estimated equation by equation by "
+        f"{parts} follow a sparse {order}, estimated equation by equation by "
         f"{lasso_words(penalty)}; {system.coef.nnz:,} of its {width * size:,} coefficients are "
         "nonzero."
     )

@@ -102,6 +102,11 @@ def historical_decomposition(
     sample: Sample, training: Sample, system: System, response: Name, fit: tuple[str, ...]
 ) -> HistoricalDecomposition:
     """Of the rows of ``sample``, with the shocks' covariance from the estimation sample."""
+    if len(sample.z) <= system.start:
+        raise ValueError(
+            f"The sample's {checks.plural(len(sample.z), 'row')} only serve as lags, so none is "
+            f"left to decompose. Give apply() at least {system.start + 1}, or use append()."
+        )
     row, var = frames.position(sample.wide_names, response, "response"), ShockedVar(sample, system)
     (u, v), rows = system.innovations(sample.wide), np.array([row])
     names = list(var.names) if var.of_factors else []

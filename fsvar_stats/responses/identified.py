@@ -20,7 +20,6 @@ from fsvar_stats.data.aliases import Cumulate, Data, Name, Names, Seed
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.covariance.matrices import is_positive_definite
-from fsvar_stats.numerics.factors.scaling import looks_trending
 from fsvar_stats.numerics.parallel import Workers
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.dynamics import dense_responses
@@ -72,11 +71,12 @@ class ShockRecord:
     instrument: Floats | None = None
     instrument_name: str = ""
     unsummed: tuple[str, ...] = ()  # the observed factors that cumulate names
-    constant: bool = False  # whether a VAR without factors was fitted again with one
+    constant: bool = False  # whether to fit an older release's VAR again with one
 
     @cached_property
     def var(self) -> ShockedVar:
-        return ShockedVar(self.sample, self.system, self.constant)
+        var = ShockedVar(self.sample, self.system)
+        return var.with_constant() if self.constant else var
 
     @property
     def names(self) -> pd.Index:
@@ -121,8 +121,8 @@ class ShockRecord:
     def history(self) -> tuple[pd.Series, pd.DataFrame]:
         var = self.var
         _check_covariance(var, "The series of shocks")
-        shocks = shock_series(var.errors, self._direction)
-        found = var.effects(np.outer(shocks, shocks @ var.errors / len(shocks)), self.rows)
+        shocks, impact = shock_series(var.errors, var.sigma, self._direction)
+        found = var.effects(np.outer(shocks, impact), self.rows)
         frame = pd.DataFrame(found, var.dates, self.names)
         return pd.Series(shocks, var.dates, name=self.shock_name), frame
 
@@ -255,11 +255,11 @@ def shock_response(
     cumulate: Cumulate,
     response: Names | None,
     instrument: Data | None,
-    plain: bool,
+    lacks_constant: bool,
 ) -> Responses:
-    """Check the arguments of ``shock_response``. A ``plain`` VAR has no factors and no penalty."""
+    """Check the arguments of ``shock_response``."""
     var, names, width = ShockedVar(sample, system), sample.wide_names, len(sample.names)
-    if plain and looks_trending(sample.z).any():
+    if lacks_constant:
         var = var.with_constant()
     if var.of_factors and (not isinstance(shock, Hashable) or shock not in var.names):
         raise ValueError(
@@ -288,7 +288,7 @@ def shock_response(
     unsummed = tuple(str(name) for name in names[rows[rows >= width]] if named.get(name, 0))
     record = ShockRecord(
         sample, var.system, root, span, k, size, order, periods, rows, times, (), None, fit, values,
-        label, unsummed, var.constant,
+        label, unsummed, lacks_constant,
     )  # fmt: skip
     for message in record.warnings:
         checks.warn(message)

@@ -185,8 +185,12 @@ class Responses(Saveable, tag="responses"):
 
     @property
     def shocks(self) -> pd.Series:
-        """A VAR's identified shock at each date, with unit variance. A positive one raises the
-        variable that is shocked."""
+        """A VAR's identified shock at each date of the estimation sample, in standard deviations.
+
+        A positive one raises the variable that is shocked. The variance is one with the VAR's
+        degrees of freedom, so these shocks times the responses to one standard deviation add up
+        to ``contribution``.
+        """
         return self._history("shocks")[0]
 
     @property

@@ -15,20 +15,16 @@ from fsvar_stats.numerics.var.system import System, residual_covariance
 
 @dataclass(frozen=True)
 class ShockedVar:
-    """A response's row is its place among the series and, after them, the observed factors.
-
-    With ``constant`` the series' VAR has one, which is its errors' mean.
-    """
+    """A response's row is its place among the series and, after them, the observed factors."""
 
     sample: Sample
     system: System
-    constant: bool = False
 
     def with_constant(self) -> "ShockedVar":
-        """The series' VAR by least squares. Centring stands in for a constant only if the series
-        are stationary."""
-        coef = sparse.csr_array(dynamics.fit_var(self.sample.z, self.system.lags)[0])
-        return ShockedVar(self.sample, replace(self.system, coef=coef), True)
+        """The series' VAR by least squares, for fits that were stored before ``intercept``."""
+        coef, intercept, _ = dynamics.fit_var(self.sample.z, self.system.lags)
+        system = replace(self.system, coef=sparse.csr_array(coef), intercept=intercept)
+        return ShockedVar(self.sample, system)
 
     @property
     def of_factors(self) -> bool:
@@ -57,13 +53,12 @@ class ShockedVar:
 
     @cached_property
     def errors(self) -> Floats:
-        found = self.system.innovations(self.sample.wide)[not self.of_factors]
-        return found - self.constant * found.mean(axis=0)
+        return self.system.innovations(self.sample.wide)[not self.of_factors]
 
     @cached_property
     def sigma(self) -> Floats:
-        used = self.system.factor_regressors if self.of_factors else self.system.link_counts
-        return residual_covariance(self.errors, used + self.constant)
+        used = self.system.factor_regressors if self.of_factors else self.system.series_regressors
+        return residual_covariance(self.errors, used)
 
     def loadings(self, rows: Ints) -> Floats:
         """Those of the series among ``rows`` on its variables."""

@@ -52,7 +52,7 @@ class Shocks:
         coef = system.coef if system.lags else sparse.csr_array((z.shape[1], z.shape[1]))
         if not self.uses_likelihood:
             xi = idiosyncratic_for_fitting(self.forecaster.train, system.components)[1]
-            return Expected.known(xi, dynamics.lag_order(coef)), coef
+            return Expected.known(xi, dynamics.lag_order(coef), system.has_intercept), coef
         gaps = np.zeros(z.shape, bool) if self.sample is None else self.sample.gaps
         with one_blas_thread():
             fit = maximise(z, gaps, components, coef)
@@ -89,7 +89,7 @@ class Shocks:
         """Sigma_u, and Sigma_v regularised unless the model is a plain VAR."""
         system = self.forecaster.system
         u, v = system.innovations(self.forecaster.train)
-        sigma = residual_covariance(v, system.link_counts)
+        sigma = residual_covariance(v, system.series_regressors)
         if not (self.is_plain_var and is_positive_definite(sigma, SINGULAR)):
             sigma = regularised.regularise(v, system.components.null_space).sigma
         return residual_covariance(u, system.factor_regressors), sigma

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Literal, Self, TypeVar, cast
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Data, Name
 from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.forecast.forecasters import one_step_errors
 from fsvar_stats.report.table import Table
 from fsvar_stats.storage.saving import Saveable
 from fsvar_stats.var.forecast import Forecast
@@ -63,7 +63,7 @@ class PanelResults(Saveable):
     def resid(self) -> pd.DataFrame:
         """One-step errors in the data's units, against the data as filled and clipped."""
         sample, forecaster = self._record.sample, self._record.forecaster
-        errors = sample.z[forecaster.start :, forecaster.targets] - forecaster.fitted(sample.wide)
+        errors = one_step_errors(forecaster, sample.wide)
         return pd.DataFrame(errors * self._scale, sample.index[forecaster.start :], self._names)
 
     @property
@@ -122,7 +122,7 @@ class PanelResults(Saveable):
         columns of ``new``.
         """
         sample = self._record.sample.appended(new, observed, exog)
-        return type(self)(replace(self._record, sample=sample))
+        return type(self)(self._record.moved_to(sample))
 
     def apply(self, other: Data, *, observed: Data | None = None, exog: Data | None = None) -> Self:
         """The same parameters, location and scale on another sample; see ``append``."""
@@ -133,7 +133,7 @@ class PanelResults(Saveable):
                 f"other has {checks.plural(len(sample.z), 'row')}, but the model's lags need at "
                 f"least {needed}. Pass more rows, or use append() to continue the sample."
             )
-        return type(self)(replace(self._record, sample=sample))
+        return type(self)(self._record.moved_to(sample))
 
     @property
     def _names(self) -> pd.Index:

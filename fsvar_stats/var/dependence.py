@@ -81,7 +81,7 @@ class DependenceTools(PanelResults):
         frequencies = checked_frequencies(freqs, len(self._names))
         system = self._record.forecaster.system
         v = system.innovations(self._record.forecaster.train)[1]
-        sigma = residual_covariance(v, system.link_counts)
+        sigma = residual_covariance(v, system.series_regressors)
         return self._stack(frequencies, Spectrum.density, tuning, sigma)
 
     def inverse_spectral_density(
@@ -297,7 +297,7 @@ class DependenceTools(PanelResults):
             record.training_sample(), record.forecaster.system, record.root, record.span,
             tuple(system_sentences(record)), shock=shock, periods=periods, size=size, order=order,
             cumulate=cumulate, response=response, instrument=instrument,
-            plain=record.forecaster.is_plain_var,
+            lacks_constant=record.lacks_constant,
         )  # fmt: skip
 
     def historical_decomposition(self, response: Name) -> HistoricalDecomposition:

@@ -108,15 +108,16 @@ class Intervals:
     ) -> "Intervals":
         """In levels. Each series' ``covariances`` cover ``depth`` ragged rows, then the steps."""
         ragged = [self._history.iloc[-depth:]] if depth else []
-        levels = undo(pd.concat([*ragged, self.predicted_mean]), seen)
+        levels = undo(pd.concat([*ragged, self.predicted_mean]), seen, covariances)
         slopes = levels.slopes[:, depth:]
-        variances = ((slopes @ covariances) * slopes).sum(axis=2).T
+        variances = ((slopes @ levels.covariances) * slopes).sum(axis=2).T
         mean = levels.values.iloc[depth:]
         se = pd.DataFrame(np.sqrt(np.maximum(variances, 0)), mean.index, mean.columns)
         history = levels.raw.fillna(levels.values)
         notes = (
             "Forecasts of the levels. For a series modelled in logs the forecast is the median, "
             "and the interval is normal in logs.",
+            *levels.notes,
             *notes,
         )
         return Intervals(mean, se.mask(mean.isna()), history, self._calendar, notes, levels.logged)
@@ -147,12 +148,15 @@ class Forecast(Intervals):
     def __init__(self, results: Saveable, request: ForecastRequest) -> None:
         self.common, self.idiosyncratic = request.parts()
         self.factors, method = request.factors(), "direct" if request.direct else "iterated"
-        notes, calendar = (_method_note(method), *request.notes()), request.record.sample.calendar
+        warnings, calendar = request.outlier_warnings(), request.record.sample.calendar
+        notes = _method_note(method), *request.notes(), *warnings
         mean = self.common + self.idiosyncratic
         super().__init__(mean, request.se(), request.history(), calendar, notes)
         # Levels need much more than this holds, so the call is kept, as plain values.
         exog = None if request.terms is None else request.terms.exog(request.dates)
         self._call = results, request.steps, method, exog, request.given and request.given.given
+        for message in warnings:
+            checks.warn(message)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

@@ -10,13 +10,19 @@ from fsvar_stats.data.aliases import Criterion, Data, Missing, Names, PenaltyNam
 from fsvar_stats.data.exogenous import Terms
 from fsvar_stats.data.gaps import among_kept
 from fsvar_stats.data.panel import Panel
-from fsvar_stats.data.sample import Treatment
+from fsvar_stats.data.sample import Sample, Treatment
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.factors.observed import missed_share, with_observed
 from fsvar_stats.numerics.factors.pca import Components
+from fsvar_stats.numerics.factors.scaling import looks_trending
 from fsvar_stats.numerics.factors.weighted import weighted_components
 from fsvar_stats.numerics.forecast import average
-from fsvar_stats.numerics.forecast.forecasters import SystemForecaster, fit_local
+from fsvar_stats.numerics.forecast.forecasters import (
+    Forecaster,
+    SystemForecaster,
+    fit_local,
+    one_step_errors,
+)
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.var.system import estimate_system
 from fsvar_stats.orders.factor_space import warn_of_no_factor
@@ -57,7 +63,8 @@ class FactorSparseVAR:
         The series that do not respond to the observed factors within the period.
     exog : Series or DataFrame, optional
         Exogenous series, without gaps. Like the next two, they are taken out of each series by
-        least squares, and put back into fitted values and forecasts.
+        least squares, and put back into fitted values and forecasts. So, unlike in statsmodels'
+        VAR, their effect does not carry on through the lags. The fit warns if it should.
     trend : {"c", "ct"}
         A constant, or a constant and a linear trend.
     seasonal : bool or int
@@ -125,6 +132,7 @@ class FactorSparseVAR:
         lam: Data | None = None,
         weights: Data | None = None,
         factor_method: Literal["pca", "gls"] = "pca",
+        intercept: bool | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> FactorSparseVARResults:
@@ -151,6 +159,10 @@ class FactorSparseVAR:
             Multiplies each coefficient's penalty; 0 leaves it unpenalised. Needs ``lags``.
         factor_method : {"pca", "gls"}
             Principal components, or the paper's iterated weighted ones.
+        intercept : bool, optional
+            For a model without factors: whether each equation has its own constant. By default it
+            has if ``lam=0`` and a series wanders, as log levels do; otherwise centring stands in
+            for it. With True and ``lam=0`` the model is statsmodels' default VAR.
         n_jobs : int, optional
             Threads, as in joblib. The result does not depend on it.
         progress : bool, optional
@@ -163,6 +175,8 @@ class FactorSparseVAR:
             width, most = len(self._panel.names), limits.MAX_DENSE_SERIES
             limits.check_width('factor_method="gls"', width, most, 'Use "pca".')
             self._refuse_observed('factor_method="gls"', 'Use "pca"')
+        if intercept is not None:
+            intercept = checks.flag("intercept", intercept)
         workers = checks.workers(n_jobs, progress)
         search = plan_search(self._panel, Request.among(locals()))
         selection = None if all(search.sources) else search.choose(criterion, workers)
@@ -176,7 +190,8 @@ class FactorSparseVAR:
             components, root = weighted_components(sample.z, components, p, tuning, workers)
         wide, components = sample.wide, sample.rotated(components)
         joined = with_observed(components, wide, sample.slow)
-        system = estimate_system(wide, joined, p, q, tuning, workers=workers)
+        intercept = _has_intercept(intercept, wide, joined.count, p, tuning)
+        system = estimate_system(wide, joined, p, q, tuning, intercept=intercept, workers=workers)
         forecaster = SystemForecaster(wide, system, tuning, np.arange(len(sample.names)))
         span = sample.calendar.span(sample.index)
         notes = search.notes + _identification_note(tuning, r, p, sample.names)
@@ -185,16 +200,21 @@ class FactorSparseVAR:
             notes += warn_of_no_factor(r, selection.icp2)
         if factor_method == "gls" and r == 0:
             notes += ('There are no factors, so factor_method="gls" has no effect.',)
+        if intercept:
+            chosen = "" if search.sources[1] else " The number of lags was chosen without it."
+            notes += (f"Each equation has its own constant.{chosen}",)
+        notes += _exog_notes(sample, forecaster)
         record = SystemRecord(
             sample,
             forecaster,
             span,
             notes,
             selection,
-            search.sources,
-            root,
-            sample.gaps,
+            sources=search.sources,
+            root=root,
+            train_gaps=sample.gaps,
             counts_filled=False,
+            intercept_decided=True,
         )
         return FactorSparseVARResults(record)
 
@@ -280,7 +300,8 @@ class FactorSparseVAR:
         sample, chosen = search.space.sample, selection.scores.best_local()
         forecaster = fit_local(sample.z, search.space.components, chosen, rows, search.penalty)
         span = sample.calendar.span(sample.index)
-        return LocalResults(LocalRecord(sample, forecaster, span, search.notes, selection))
+        notes = search.notes + _exog_notes(sample, forecaster)
+        return LocalResults(LocalRecord(sample, forecaster, span, notes, selection))
 
     def fit_average(
         self,
@@ -316,7 +337,44 @@ class FactorSparseVAR:
         span = sample.calendar.span(sample.index)
         note = "fit_average scales each series in its own way, so standardize=False has no effect."
         notes = search.notes + (note,) * (not sample.treatment.standardize)
+        notes += _exog_notes(sample, forecaster)
         return AverageResults(AverageRecord(sample, forecaster, span, notes))
+
+
+def _has_intercept(asked: bool | None, z: Floats, factors: int, p: int, penalty: Penalty) -> bool:
+    """Centring stands in for a constant only if the series are stationary."""
+    if factors:
+        if asked:
+            raise ValueError(
+                "intercept=True is for a model without factors, and this one has "
+                f"{factors}. Pass factors=0 and no observed, or leave intercept out."
+            )
+        return False
+    length, width = z.shape
+    free = penalty.unpenalised(width, width * p)
+    has_room = free.max() + 1 < length - p
+    if asked is None:
+        is_plain = p > 0 and (free == width * p).all()
+        return bool(is_plain and has_room and looks_trending(z).any())
+    if asked and not has_room:
+        raise ValueError(
+            f"intercept=True makes {free.max() + 1} unpenalised coefficients for {length - p} "
+            "rows. Use a penalty, or fewer lags."
+        )
+    return asked
+
+
+def _exog_notes(sample: Sample, forecaster: Forecaster) -> tuple[str, ...]:
+    """Warn if the past of ``exog`` predicts the targets' one-step errors."""
+    if sample.exogenous is None or sample.exogenous.names.empty:
+        return ()
+
+    def errors_of(change: Floats) -> Floats:
+        rows = forecaster.train.copy()
+        rows[:, forecaster.targets] += change
+        return one_step_errors(forecaster, rows)
+
+    return sample.exogenous.lag_notes(errors_of, sample.names[forecaster.targets])
 
 
 def _identification_note(penalty: Penalty, r: int, p: int, names: pd.Index) -> tuple[str, ...]:

@@ -1,9 +1,14 @@
 """What the panel model's results hold. These fields are the saved format."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
+import pandas as pd
+
+from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats
+from fsvar_stats.numerics.factors.scaling import looks_trending
 from fsvar_stats.numerics.forecast import var_form
 from fsvar_stats.numerics.forecast.average import AverageForecaster
 from fsvar_stats.numerics.forecast.forecasters import Forecaster, LocalForecaster, SystemForecaster
@@ -30,6 +35,10 @@ class PanelRecord:
             self._cache["VAR"] = var_form.of_average(self.forecaster)
         return self._cache.get("VAR")
 
+    def moved_to(self, sample: Sample) -> Self:
+        """The same parameters on another sample."""
+        return replace(self, sample=sample)
+
     def sample_notes(self) -> tuple[str, ...]:
         """Notes on the data, and on parameters that come from another sample."""
         moved = self.span != self.sample.calendar.span(self.sample.index)
@@ -44,6 +53,8 @@ class SystemRecord(PanelRecord):
 
     ``root`` is that of the components' weights, if they were weighted. ``counts_filled`` marks
     the results of formats 1 to 3, whose shares of the variance count filled cells as data.
+    They also lack the two fields after it. ``estimated_on`` is the estimation sample, once
+    ``sample`` is another.
     """
 
     forecaster: SystemForecaster
@@ -52,10 +63,33 @@ class SystemRecord(PanelRecord):
     root: Floats | None
     train_gaps: Bools
     counts_filled: bool = True
+    estimated_on: Sample | None = None
+    intercept_decided: bool = False
+
+    @property
+    def lacks_constant(self) -> bool:
+        """Whether this is an older release's VAR of wandering series, which that release's
+        ``shock_response`` fitted again with a constant."""
+        if self.intercept_decided or not self.forecaster.is_plain_var:
+            return False
+        return bool(looks_trending(self.forecaster.train).any())
+
+    def moved_to(self, sample: Sample) -> Self:
+        return replace(self, sample=sample, estimated_on=self.training_sample())
 
     def training_sample(self) -> Sample:
-        """The values that the parameters came from, whatever ``append`` or ``apply`` did since."""
-        return self.sample.with_values(self.forecaster.train, self.train_gaps)
+        """The rows that the parameters came from, whatever ``append`` or ``apply`` did since."""
+        if self.estimated_on is not None:
+            return self.estimated_on
+        sample, train = self.sample, self.forecaster.train
+        index, calendar = sample.index[: len(train)], sample.calendar
+        if calendar.span(index) != self.span:
+            # An older release's ``apply`` lost the dates, so the rows are numbered.
+            index = pd.RangeIndex(len(train))
+            calendar = Calendar.of(index, "The estimation sample")
+        terms = sample.exogenous and replace(sample.exogenous, design=sample.exogenous.train)
+        sample = replace(sample, index=index, calendar=calendar, exogenous=terms)
+        return sample.with_values(train, self.train_gaps)
 
 
 @saved_as("local record")

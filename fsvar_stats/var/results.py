@@ -168,9 +168,9 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
 
     @property
     def sigma_idiosyncratic(self) -> pd.DataFrame:
-        """The N x N covariance of the innovations v; each divisor is n less the links kept."""
+        """The N x N covariance of the innovations v; each divisor is n less its coefficients."""
         _, v = self._system.innovations(self._record.forecaster.train)
-        return self._square(residual_covariance(v, self._system.link_counts))
+        return self._square(residual_covariance(v, self._system.series_regressors))
 
     @property
     def sigma_u(self) -> pd.DataFrame:
@@ -178,7 +178,8 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
         forecaster = self._record.forecaster
         train = forecaster.train
         errors = train[forecaster.start :, : self.neqs] - forecaster.fitted(train)
-        return self._square(residual_covariance(errors * self._scale, self._system.link_counts))
+        used = self._system.series_regressors
+        return self._square(residual_covariance(errors * self._scale, used))
 
     @property
     def order_selection(self) -> OrderSelection | None:

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,20 +10,21 @@ import fsvar_stats as fs
 from fsvar_stats.datasets.fred import FredData
 
 RHO, SIZE = 0.6, 1e-5
+twice = pytest.mark.filterwarnings("ignore:The file's codes difference")
 
 
 @pytest.fixture(scope="module")
 def fred():
     """Each code's transform is the same kind of autoregression, and independent of the others."""
     x = lfilter([SIZE], [1, -RHO], np.random.default_rng(0).normal(size=(7, 3000)))
-    once, twice = x.cumsum(axis=1), x.cumsum(axis=1).cumsum(axis=1)
+    once, double = x.cumsum(axis=1), x.cumsum(axis=1).cumsum(axis=1)
     columns = (
         x[0],
         once[1],
-        twice[2],
+        double[2],
         np.exp(x[3]),
         np.exp(once[4]),
-        np.exp(twice[5]),
+        np.exp(double[5]),
         (1 + once[6]).cumprod(),
     )
     names = [f"c{code}" for code in range(1, 8)]
@@ -35,6 +38,7 @@ def fit(fred, end=None):
     return fs.FactorSparseVAR(fred.transform().iloc[2:end], missing="auto").fit(factors=0, lags=1)
 
 
+@twice
 def test_levels_undo_all_seven_codes(fred):
     x = fred.transform()
     assert_allclose(fred.levels(x.iloc[:80]), fred.raw.iloc[:80], rtol=1e-9)
@@ -44,6 +48,7 @@ def test_levels_undo_all_seven_codes(fred):
 
 
 @pytest.mark.parametrize("method", ["fit", "fit_local", "fit_average"])
+@twice
 def test_the_errors_of_successive_steps_add_with_their_correlations(fred, method):
     model = fs.FactorSparseVAR(fred.transform().iloc[2:])
     forecast = getattr(model, method)(max_factors=0, max_lags=1).get_forecast(8)
@@ -58,6 +63,7 @@ def test_the_errors_of_successive_steps_add_with_their_correlations(fred, method
     assert_allclose(logs["mean_ci_upper"] - logs["mean"], logs["mean"] - logs["mean_ci_lower"])
 
 
+@twice
 def test_levels_bridge_a_ragged_end(fred):
     raw = fred.raw.copy()
     raw.iloc[-2:, :] = np.nan
@@ -73,6 +79,55 @@ def test_levels_bridge_a_ragged_end(fred):
         assert ragged.levels(now.forecast(2))["c2"].isna().all()
 
 
+def with_a_hole(fred, back):
+    raw = fred.raw.copy()
+    raw.iloc[-back, 1:] = np.nan
+    return FredData(raw, fred.tcodes, None)
+
+
+@pytest.mark.parametrize("back", [2, 3])
+@pytest.mark.parametrize("name", ["c2", "c3", "c5", "c6"])
+def test_a_level_after_a_gap_is_conditioned_on(fred, name, back):
+    """Against the normal distribution of an autoregression's sums, given the published ones."""
+    holed, res = with_a_hole(fred, back), fit(fred, -back)
+    found = holed.levels(res.append(holed.transform().iloc[-back:]).get_forecast(3))
+    assert "published change across the gap" in " ".join(found.summary().extra_txt.split())
+
+    undo = np.log if fred.tcodes[name] > 3 else np.asarray
+    with warnings.catch_warnings(action="ignore"):
+        free = undo(fred.levels(res.forecast(back + 3))[name].to_numpy())
+    effects = lfilter([SIZE], [1, -RHO], np.eye(back + 3), axis=0)
+    for _ in range(fred.integration[name]):
+        effects = effects.cumsum(axis=0)
+    joint, seen, ahead = effects @ effects.T, slice(1, back), slice(back, None)
+    gain = joint[ahead, seen] @ np.linalg.inv(joint[seen, seen])
+    mean = free[ahead] + gain @ (undo(fred.raw[name].to_numpy()[1 - back :]) - free[seen])
+    se = np.sqrt(np.diag(joint[ahead, ahead] - gain @ joint[seen, ahead]))
+    assert_allclose((undo(found.predicted_mean[name]) - mean) / se, 0, atol=0.1)
+    unit = found.predicted_mean[name] if fred.tcodes[name] > 3 else 1
+    assert_allclose(found.se_mean[name] / unit, se, rtol=0.06)
+
+
+def test_a_frame_starts_from_the_published_change_across_a_gap(fred):
+    holed, dates = with_a_hole(fred, 2), fred.raw.index[-3:].shift(3)
+    with pytest.warns(fs.EstimationWarning, match="lacks a level of c3, c6, c7 shortly"):
+        found = holed.levels(pd.DataFrame(0.0, dates, fred.raw.columns))
+    before, last = fred.raw.iloc[-3], fred.raw.iloc[-1]
+    assert_allclose(found["c3"].iloc[1] - last["c3"], last["c3"] - before["c3"])
+    assert_allclose(np.log(found["c6"].iloc[1] / last["c6"]), np.log(last["c6"] / before["c6"]))
+    assert holed.raw.iloc[-2, 1:].isna().all()
+
+
+def test_second_differences_warn_beyond_three_steps(fred):
+    res = fit(fred)
+    fred.levels(res.get_forecast(3)), fred.levels(res.forecast(3))
+    fred.levels(res.forecast(9)[["c2", "c5"]]), fred.levels(fred.transform().iloc[-9:])
+    for forecast in res.get_forecast(4), res.forecast(4):
+        with pytest.warns(fs.EstimationWarning, match="c3, c6 twice.* max_differences=1"):
+            fred.levels(forecast)
+
+
+@twice
 def test_a_path_that_is_given_has_no_error_in_levels(fred):
     res = fit(fred)
     found = fred.levels(res.get_forecast(4, given=res.forecast(2)["c5"]))

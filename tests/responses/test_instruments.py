@@ -1,5 +1,7 @@
 """A VAR's shock from an instrument, its history, and historical decompositions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -39,7 +41,7 @@ def test_against_statsmodels_with_a_shorter_instrument(panel):
     stage = sm.OLS(u["y2"], sm.add_constant(z.to_numpy())).fit(cov_type="HC1")
     assert_allclose(found.first_stage, [stage.tvalues.iloc[1] ** 2] * 6)
     shocks = var.resid @ np.linalg.solve(var.sigma_u, impact)
-    assert_allclose(found.shocks, shocks / shocks.std(ddof=0), atol=1e-9)
+    assert_allclose(found.shocks, shocks / np.sqrt(shocks @ shocks / var.df_resid), atol=1e-9)
 
 
 def test_a_model_without_factors_shocks_a_series(plain):
@@ -87,7 +89,7 @@ def test_a_plain_var_of_wandering_series_gets_a_constant(panel):
     var, res = VAR(series).fit(2), fs.FactorSparseVAR(series).fit(factors=0, lags=2, lam=0)
     found = res.shock_response("y1", 6, order="first")
     assert_allclose(found.irfs, var.orth_ma_rep(6)[:, :, 0], rtol=1e-6)
-    assert_allclose(found.shocks, var.resid["y1"] / var.resid["y1"].std(ddof=0), atol=1e-6)
+    assert_allclose(found.shocks, var.resid["y1"] / np.sqrt(var.sigma_u.iloc[0, 0]), atol=1e-6)
 
 
 def test_ratio_bounds_invert_the_test():
@@ -124,11 +126,53 @@ def test_the_contribution_convolves_the_shocks_with_their_responses(favar):
     summed = res.shock_response("y24", 3, instrument=z, cumulate=2)
     assert_allclose(summed.contribution, found.contribution)
     per_unit = res.shock_response("y24", 0, order="first")  # its shocks are the scaled errors
-    errors = per_unit.shocks * per_unit.irfs.loc[0, "y24"] * np.sqrt(1 - 7 / 118)
-    scale = (found.shocks * errors).mean() / -2
+    errors = per_unit.shocks * per_unit.irfs.loc[0, "y24"]
+    scale = found.shocks @ errors / (118 - 7) / -2
     for name in "y1", "y24":
         expected = np.convolve(found.shocks, found.irfs[name])[:118] * scale
         assert_allclose(found.contribution[name], expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("order", ["first", "last"])
+@pytest.mark.parametrize("options", [{"lags": 6, "lam": 0}, {"lags": 2}], ids=["plain", "lasso"])
+def test_shocks_times_responses_are_the_contribution(panel, order, options):
+    res = fs.FactorSparseVAR(panel.iloc[:, :5]).fit(factors=0, **options)
+    found = res.shock_response("y1", 120, order=order)
+    built = np.convolve(found.shocks, found.irfs["y2"])[: len(found.shocks)]
+    assert_allclose(built, found.contribution["y2"], atol=1e-10)
+
+
+@pytest.mark.parametrize("rows", [slice(1, 81), slice(60, 70), slice(0, 120), None])
+def test_shocks_keep_their_dates_after_new_rows(panel, rows, tmp_path):
+    rate = panel.pop("y24")
+    z = rate + np.random.default_rng(0).normal(size=120)
+    res = fs.FactorSparseVAR(panel[:80], observed=rate, trend="ct").fit(factors=1, lags=1)
+    moved = res.append(panel[80:90], observed=rate)
+    if rows is not None:
+        moved = moved.apply(panel[rows], observed=rate)
+    moved.save(tmp_path / "moved.fsvar")
+    before, after = (
+        fit.shock_response("y24", 2, instrument=z)
+        for fit in (res, fs.load(tmp_path / "moved.fsvar"))
+    )
+    pd.testing.assert_series_equal(after.shocks, before.shocks)
+    pd.testing.assert_frame_equal(after.contribution, before.contribution)
+    pd.testing.assert_frame_equal(after.irfs, before.irfs)
+
+    # As an older release stored it: appended rows leave the dates known, and others do not.
+    older = type(res)(replace(moved._record, estimated_on=None))
+    found, expected = (fit.shock_response("y24", 2, order="first").shocks for fit in (older, res))
+    assert_allclose(found, expected)
+    known = rows is None or rows.start == 0
+    assert found.index.equals(expected.index) if known else found.index.dtype.kind == "i"
+
+
+def test_a_decomposition_needs_a_row_after_the_lags(panel):
+    res = fs.FactorSparseVAR(panel).fit(factors=1, lags=2, factor_lags=1)
+    with pytest.raises(ValueError, match="at least 3, or use append"):
+        res.apply(panel[:2]).historical_decomposition("y1")
+    table = res.apply(panel[:3]).historical_decomposition("y1").table
+    assert_allclose(table.sum(axis=1), panel["y1"].iloc[2:3])
 
 
 @pytest.mark.parametrize("name", ["y3", "y24"])

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from statsmodels.tsa.deterministic import DeterministicProcess
 
 import fsvar_stats as fs
@@ -173,3 +174,35 @@ def test_intervals_widen_where_exog_is_far_from_its_past(panel, oil):
     far = 1e4 + 25
     found = res.get_forecast(exog=[far]).se_mean["y1"].iloc[0]
     assert found == pytest.approx(ols.get_prediction([1, far]).se_obs[0], rel=0.02)
+
+
+def driven(carried, persistence=0.0):
+    """Three autoregressions that x moves: as in a VARX, or only at its own date."""
+    rng = np.random.default_rng(0)
+    x = lfilter([1], [1, -persistence], rng.normal(size=300))
+    own = lfilter([1], [1, -0.7], rng.normal(size=(300, 3)) + carried * x[:, None], axis=0)
+    return pd.DataFrame(own + (not carried) * x[:, None], columns=list("abc")), pd.Series(
+        x, name="x"
+    )
+
+
+@pytest.mark.parametrize("persistence", [0, 0.8])
+@pytest.mark.parametrize("method", ["fit", "fit_local", "fit_average"])
+def test_exog_that_carries_on_through_the_lags_warns(method, persistence):
+    def fit(data, x):
+        return getattr(fs.FactorSparseVAR(data, exog=x), method)(max_factors=0, max_lags=1)
+
+    with pytest.warns(fs.EstimationWarning, match=r"lags of exog \(x\) predict the errors of a"):
+        fit(*driven(True, persistence))
+    assert "lags of exog" not in fit(*driven(False, persistence)).summary().extra_txt
+
+
+def test_the_remedies_for_a_varx_carry_a_blip_on():
+    data, x = driven(True)
+    res = fs.FactorSparseVAR(data.join(x)).fit(factors=0, lags=1, lam=0)
+    blip = pd.Series([1.0, 0, 0], range(300, 303), name="x")
+    effect = res.forecast(3, given=blip) - res.forecast(3, given=0 * blip)
+    assert_allclose(effect["a"], [1, 0.7, 0.49], atol=0.15)
+    lags = pd.concat({f"L{k}": x.shift(k, fill_value=0) for k in range(9)}, axis=1)
+    res = fs.FactorSparseVAR(data, exog=lags).fit(factors=0, lags=1, lam=0)
+    assert_allclose(res.exog_params["a"].iloc[1:4], [1, 0.7, 0.49], atol=0.2)

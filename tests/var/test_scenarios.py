@@ -186,7 +186,23 @@ def test_a_scenario_in_the_wrong_units_warns(res):
         res.forecast(2, given=res.forecast(2)["y1"] + 100)
 
 
-def test_intervals_that_a_few_dates_make_say_so(panel):
+@pytest.mark.parametrize("method", ["fit", "fit_local", "fit_average"])
+def test_intervals_that_a_few_dates_make_warn_until_they_are_clipped(panel, method):
+    panel = panel.iloc[:, :8].copy()
     panel.iloc[60, 1] = 200
-    notes = fs.FactorSparseVAR(panel).fit(factors=1, lags=1).get_forecast().summary().extra_txt
-    assert "variance for y2, so the intervals are too wide" in notes
+    plain, clipped = (
+        getattr(fs.FactorSparseVAR(panel, clip=clip), method)(max_factors=0, max_lags=1)
+        for clip in (None, 5)
+    )
+    with pytest.warns(fs.EstimationWarning, match="variance for y2, so .* clip=5"):
+        assert "too wide" in plain.get_forecast().summary().extra_txt
+    assert "too wide" not in clipped.get_forecast().summary().extra_txt
+
+
+def test_a_scenario_tells_of_its_largest_shock(panel):
+    res = fs.FactorSparseVAR(panel.iloc[:, :3]).fit(factors=0, lags=1, lam=0)
+    plain = res.get_forecast(9)
+    first = plain.predicted_mean["y1"].iloc[:1] + 6 * plain.se_mean["y1"].iloc[:1]
+    path = res.forecast(9, given=first)["y1"]  # one shock of 6, and eight of 0
+    notes = " ".join(res.get_forecast(9, given=path).summary().extra_txt.split())
+    assert "2.0 standard deviations on average" in notes and "the largest is 6.0" in notes

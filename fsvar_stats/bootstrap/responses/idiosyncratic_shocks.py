@@ -103,7 +103,7 @@ def draw_propagation(
             # The noise keeps every innovation's size, so the covariance's error is drawn apart.
             signs = 2.0 * random.integers(2, size=nobs) - 1
             surprise = (white * signs) @ white.T / nobs - signs.mean() * moments
-            drawn = Expected.known(xi - xi.mean(axis=0), len(xi) - nobs)
+            drawn = Expected.known(xi - xi.mean(axis=0), len(xi) - nobs, parts.centred)
             found = world.corrections(drawn, surprise)
             total += found
             squares[0] += found**2

@@ -65,7 +65,8 @@ class ConditionalForecast:
 
     ``unknown`` loads each cell on the ragged end's unknowns, and ``on_scenario`` on a scenario's
     shocks; both kinds are independent and standard normal. ``shock_size`` is the scenario's
-    distance from the forecast, in standard deviations for each fixed cell.
+    distance from the forecast, in standard deviations for each fixed cell. ``largest_shock`` is
+    the largest distance of one cell from its forecast given the earlier ones.
     """
 
     model: VarForm
@@ -76,6 +77,7 @@ class ConditionalForecast:
     unknown: Floats
     on_scenario: Floats
     shock_size: float = 0.0
+    largest_shock: float = 0.0
 
     @classmethod
     def of(
@@ -176,8 +178,12 @@ class ConditionalForecast:
         rows = (self.mean + on_scenario @ shocks)[: row.max() + 1]
         if periods is None:
             rows[row, column] = fixed[step, column]
-        shock_size = float(np.sqrt(np.mean(shocks**2)))
-        return replace(self._through(rows), on_scenario=on_scenario, shock_size=shock_size)
+        return replace(
+            self._through(rows),
+            on_scenario=on_scenario,
+            shock_size=float(np.sqrt(np.mean(shocks**2))),
+            largest_shock=float(np.abs(shocks).max()),
+        )
 
     def variances(self, plain: Floats, columns: Ints) -> Floats:
         """Of these columns, where ``plain`` are the forecaster's own from a complete row."""

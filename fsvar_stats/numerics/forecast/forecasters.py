@@ -40,6 +40,11 @@ class Forecaster(Protocol):
         """The variances of those forecasts' errors."""
 
 
+def one_step_errors(forecaster: Forecaster, z: Floats) -> Floats:
+    """Of the targets, from row ``start`` on."""
+    return z[forecaster.start :, forecaster.targets] - forecaster.fitted(z)
+
+
 @dataclass(frozen=True)
 class SystemForecaster:
     """Forecasts from one (r, p, q). ``system`` holds the equations of ``targets`` at least."""
@@ -65,9 +70,15 @@ class SystemForecaster:
 
     def _estimate(self, equations: Ints, horizon: int) -> System:
         system = self.system
-        orders = system.components, system.lags, system.factor_lags
         return estimate_system(
-            self.train, *orders, self.penalty, equations=np.sort(equations), horizon=horizon
+            self.train,
+            system.components,
+            system.lags,
+            system.factor_lags,
+            self.penalty,
+            equations=np.sort(equations),
+            horizon=horizon,
+            intercept=system.has_intercept,
         )
 
     def reaching(self, steps: int) -> System:
@@ -113,7 +124,7 @@ class SystemForecaster:
         """How many coefficients each series' prediction has fitted, allowing for selection."""
         given = self.penalty.unpenalised(*system.coef.shape)
         chosen = np.maximum(system.link_counts - given, 0)
-        return system.link_counts + (SELECTED_LINK - 1) * chosen + system.components.count
+        return system.series_regressors + (SELECTED_LINK - 1) * chosen + system.components.count
 
     def variances(self, steps: int, direct: bool) -> Floats:
         if direct:

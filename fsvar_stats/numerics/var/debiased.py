@@ -177,6 +177,7 @@ class Debiasing:
         estimate, squares = weights @ y / slopes, np.square(weights, out=weights)
         lengths = squares.sum(axis=1)
         used = len(columns) + (len(columns) - 1) * self.robust * search_df(len(past))
+        used += self.parts.centred
         df = np.full(len(past), max(nobs - used, nobs / 4 if self.robust else 1))
         variance = errors @ errors / df * lengths / slopes**2
         if self.robust:

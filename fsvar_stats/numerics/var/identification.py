@@ -26,7 +26,8 @@ def first_stage(error: Floats, instrument: Floats) -> float:
     return float(fit.params[0] ** 2 / fit.covariance(1, 0, kind="HC1").item())
 
 
-def shock_series(errors: Floats, impact: Floats) -> Floats:
-    """impact' Sigma^-1 u_t, with a mean square of one."""
-    found = errors @ np.linalg.solve(errors.T @ errors, impact)
-    return found / np.sqrt(np.mean(found**2))
+def shock_series(errors: Floats, sigma: Floats, direction: Floats) -> tuple[Floats, Floats]:
+    """The shocks b' Sigma^-1 u_t, and b: the impact of one standard deviation in ``direction``."""
+    weights = np.linalg.solve(sigma, direction)
+    size = np.sqrt(direction @ weights)
+    return errors @ weights / size, direction / size

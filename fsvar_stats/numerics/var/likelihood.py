@@ -57,11 +57,13 @@ class Expected:
 
     ``mean`` is T x N. ``now`` (N rows) and ``past`` (Np rows) have a column for each date from p
     on, and a few more that carry the factors' uncertainty: their products sum to the expected ones.
+    If ``centred``, each row has lost its own mean, as a constant in each equation requires.
     """
 
     mean: Floats
     now: Floats
     past: Floats
+    centred: bool = False
 
     @property
     def nobs(self) -> int:
@@ -69,10 +71,12 @@ class Expected:
         return len(self.mean) - len(self.past) // len(self.now)
 
     @classmethod
-    def known(cls, xi: Floats, lags: int) -> "Expected":
+    def known(cls, xi: Floats, lags: int, centred: bool = False) -> "Expected":
         """Parts that are taken as observed."""
         rows = stack_lags(xi, range(lags, len(xi)), lags).T
-        return cls(xi, rows[: xi.shape[1]], rows[xi.shape[1] :])
+        if centred:
+            rows = rows - rows.mean(axis=1, keepdims=True)
+        return cls(xi, rows[: xi.shape[1]], rows[xi.shape[1] :], centred)
 
     @classmethod
     def of(cls, z: Floats, loadings: Floats, factors: Smoothed, lags: int) -> "Expected":

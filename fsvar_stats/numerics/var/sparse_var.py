@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.lags import stack_lags
 from fsvar_stats.numerics.lasso import Gram, Penalty, solve_lasso
 from fsvar_stats.numerics.lasso.nodewise import supports
-from fsvar_stats.numerics.linalg import compress, stack_rows
+from fsvar_stats.numerics.linalg import compress, mean_squares, stack_rows
 from fsvar_stats.numerics.parallel import SERIAL, Workers
 
 _CHUNK = 128  # equations to a job; fixed, so that rounding does not depend on n_jobs
@@ -28,6 +29,21 @@ def with_own_lag(coef: sparse.csr_array) -> list[Ints]:
     return [
         np.union1d(links, [i]) if coef.shape[1] else links for i, links in enumerate(supports(coef))
     ]
+
+
+def fit_with_intercept(
+    x: Floats, lags: int, penalty: Penalty, horizon: int = 1
+) -> tuple[SparseVar, Floats]:
+    """Every equation with a constant of its own, which is not penalised, and those constants."""
+    width = x.shape[1]
+    if lags == 0:
+        return SparseVar(sparse.csr_array((width, 0)), np.zeros(width)), x.mean(axis=0)
+    y, past = x[lags - 1 + horizon :], stack_lags(x, range(lags - 1, len(x) - horizon), lags - 1)
+    y_mean, past_mean = y.mean(axis=0), past.mean(axis=0)
+    y, past, nobs = y - y_mean, past - past_mean, len(y)
+    gram = Gram.from_moments(past.T @ past / nobs, nobs)
+    fit = solve_lasso(gram, y.T @ past / nobs, mean_squares(y), penalty)
+    return SparseVar(compress(fit.coef), fit.lam), y_mean - fit.coef @ past_mean
 
 
 def fit_sparse_vars(

@@ -10,14 +10,15 @@ from fsvar_stats.numerics.factors.pca import Components, idiosyncratic_for_fitti
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.parallel import SERIAL, Workers
 from fsvar_stats.numerics.var import dynamics
-from fsvar_stats.numerics.var.sparse_var import fit_sparse_vars
+from fsvar_stats.numerics.var.sparse_var import fit_sparse_vars, fit_with_intercept
 
 
 @dataclass(frozen=True)
 class System:
     """``factor_coef`` is r x rq and ``coef`` N x Np. An equation that was not fitted is zero.
 
-    Only a VAR with observed factors has a ``constant``.
+    Only a factor VAR with observed factors has a ``constant``, and only a model without factors
+    may have an ``intercept`` in each series' equation.
     """
 
     components: Components
@@ -25,6 +26,7 @@ class System:
     coef: sparse.csr_array
     lam: Floats
     constant: Floats | float = 0.0
+    intercept: Floats | None = None
 
     @property
     def lags(self) -> int:
@@ -51,17 +53,32 @@ class System:
         """The number of nonzero coefficients in each idiosyncratic equation."""
         return np.diff(self.coef.indptr)
 
+    @property
+    def has_intercept(self) -> bool:
+        """Whether each series' equation has a constant."""
+        return self.intercept is not None
+
+    @property
+    def series_regressors(self) -> Ints:
+        """How many coefficients each idiosyncratic equation has, with any intercept."""
+        return self.link_counts + self.has_intercept
+
+    @property
+    def _drift(self) -> Floats | float:
+        return 0.0 if self.intercept is None else self.intercept
+
     def predict(self, z: Floats) -> tuple[Floats, Floats]:
         """The predicted common and idiosyncratic parts, from every origin with enough lags."""
         factors, xi = self.components.split(z)
         expected = dynamics.predict(self.factor_coef, factors, self.start) + self.constant
-        return expected @ self.components.loadings.T, dynamics.predict(self.coef, xi, self.start)
+        own = dynamics.predict(self.coef, xi, self.start) + self._drift
+        return expected @ self.components.loadings.T, own
 
     def paths(self, z: Floats, steps: int) -> tuple[Floats, Floats]:
         """The factors and the idiosyncratic parts of the next ``steps`` rows."""
         factors, xi = self.components.split(z[len(z) - self.start :])
         drift = np.zeros((steps, factors.shape[1])) + self.constant
-        own = dynamics.run(self.coef, np.zeros((steps, xi.shape[1])), xi)
+        own = dynamics.run(self.coef, np.zeros((steps, xi.shape[1])) + self._drift, xi)
         return dynamics.run(self.factor_coef, drift, factors), own
 
     def iterate(self, z: Floats, steps: int) -> tuple[Floats, Floats]:
@@ -73,7 +90,7 @@ class System:
         """u_t and v_t, from row ``start`` on."""
         factors, xi = self.components.split(z)
         u = dynamics.residuals(self.factor_coef, factors, self.start) - self.constant
-        return u, dynamics.residuals(self.coef, xi, self.start)
+        return u, dynamics.residuals(self.coef, xi, self.start) - self._drift
 
 
 def residual_covariance(errors: Floats, used: Ints | int) -> Floats:
@@ -102,9 +119,16 @@ def estimate_system(
     *,
     equations: Ints | None = None,
     horizon: int = 1,
+    intercept: bool = False,
     workers: Workers = SERIAL,
 ) -> System:
-    """Fit both VARs, with the response ``horizon`` rows ahead. ``equations`` must be sorted."""
+    """Fit both VARs, with the response ``horizon`` rows ahead. ``equations`` must be sorted.
+
+    With ``intercept`` there must be no factors, and all the equations are fitted.
+    """
+    if intercept:
+        fit, constants = fit_with_intercept(z, lags, penalty, horizon)
+        return System(components, sparse.csr_array((0, 0)), fit.coef, fit.lam, intercept=constants)
     factors, xi = idiosyncratic_for_fitting(z, components)
     (fit,) = fit_sparse_vars(
         xi, [lags], penalty, equations=equations, horizon=horizon, workers=workers

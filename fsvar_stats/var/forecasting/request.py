@@ -15,13 +15,18 @@ from fsvar_stats.numerics.factors.adjustment import leverage
 from fsvar_stats.numerics.forecast import average, conditioning, var_form
 from fsvar_stats.numerics.forecast.average import AverageForecaster
 from fsvar_stats.numerics.forecast.conditioning import ConditionalForecast
-from fsvar_stats.numerics.forecast.forecasters import Forecaster, LocalForecaster, SystemForecaster
+from fsvar_stats.numerics.forecast.forecasters import (
+    Forecaster,
+    LocalForecaster,
+    SystemForecaster,
+    one_step_errors,
+)
 from fsvar_stats.var.forecasting import scenario
 from fsvar_stats.var.records import PanelRecord
 
-# A rule of thumb for outliers: the three largest squared errors make up this share of their sum.
-# With fewer errors than the second number, normal ones could do so by chance.
-_OUTLIERS_SHARE, _FEWEST_ERRORS = 0.6, 50
+# A rule of thumb for outliers: this share of the dates, or three, make up half of the squared
+# errors, or 60% in a short sample. With fewer than the second number, normal ones could too.
+_FEW_DATES, _FEWEST_ERRORS = 0.01, 50
 
 
 @dataclass(frozen=True)
@@ -186,10 +191,11 @@ class ForecastRequest:
             notes.append(
                 f"Given {checks.plural(conditional.on_scenario.shape[2], what)} of "
                 f"{checks.listing(sample.wide_names[known.any(axis=0)], 4)}. To reach them takes "
-                f"shocks of {conditional.shock_size:.1f} standard deviations each, where 1 "
-                "is usual. The other series are what goes with that path, not what it causes."
+                f"shocks of {conditional.shock_size:.1f} standard deviations on average, where 1 "
+                f"is usual, and the largest is {conditional.largest_shock:.1f}. The other series "
+                "are what goes with that path, not what it causes."
             )
-        return (*notes, *self._outlier_notes(), *self._forecaster_notes())
+        return (*notes, *self._forecaster_notes())
 
     def _forecaster_notes(self) -> list[str]:
         """Recommend ``fit_average`` over the system, unless it would refuse the model."""
@@ -206,20 +212,28 @@ class ForecastRequest:
             "more accurate."
         ]
 
-    def _outlier_notes(self) -> list[str]:
-        if (model := self.record.as_var) is None or len(model.errors) < _FEWEST_ERRORS:
-            return []
-        targets = self.record.forecaster.targets
-        squares = np.sort(model.errors[:, targets] ** 2, axis=0)
-        dominated = squares[-3:].sum(axis=0) > _OUTLIERS_SHARE * squares.sum(axis=0)
+    def outlier_warnings(self) -> tuple[str, ...]:
+        """A warning's text if a few dates make most of a target's error variance."""
+        sample, forecaster = self.record.sample, self.record.forecaster
+        squares = np.sort(one_step_errors(forecaster, forecaster.train) ** 2, axis=0)
+        if len(squares) < _FEWEST_ERRORS:
+            return ()
+        count = max(3, round(len(squares) * _FEW_DATES))
+        share = 0.5 if len(squares) >= 2 * _FEWEST_ERRORS else 0.6
+        dominated = squares[-count:].sum(axis=0) > share * squares.sum(axis=0)
+        clip, remedy = sample.treatment.clip, "Fit with clip=5."
+        if clip is not None:
+            # A series without bounds is a dummy, or nearly: rare jumps are all that it does.
+            dominated &= np.isfinite(sample.bounds[0, forecaster.targets])
+        if clip is not None and clip <= 5:
+            remedy = f"Fit with a clip below {clip:g}, or on a sample without those dates."
         if not dominated.any():
-            return []
-        names = self.record.sample.names[targets[dominated]]
-        return [
-            "Three dates make most of the past errors' variance for "
-            f"{checks.listing(names, 4)}, so the intervals are too wide for ordinary times. Fit "
-            "with clip=5."
-        ]
+            return ()
+        names = checks.listing(sample.names[forecaster.targets[dominated]], 4)
+        return (
+            f"Only {count} dates make most of the past errors' variance for {names}, so the "
+            f"intervals are too wide for ordinary times. {remedy}",
+        )
 
 
 def _finite(values: Floats) -> Floats:
