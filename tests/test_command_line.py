@@ -132,7 +132,7 @@ def test_forecasts_in_levels_from_a_file_with_a_late_gap(panel, tmp_path, capsys
     for more, res in (([], model.fit_average()), (["--forecaster", "system"], model.fit())):
         assert main([*more, *flags, str(path)]) == 0
         expected = fred.levels(res.get_forecast(2)).summary(series=["y2", "y5", "y1"])
-        assert str(expected) in capsys.readouterr().out
+        assert str(expected.tables[0]) in capsys.readouterr().out
     assert main([str(path), "--formula", "y1 ~ y1", "--horizon", "1"]) == 0
 
 
