@@ -56,4 +56,4 @@ def mccracken_ng(seeds, jobs):
 
 
 if __name__ == "__main__":
-    run_studies(factor_counts=(100, factor_counts), mccracken_ng=(1, mccracken_ng))
+    run_studies(factor_counts=(60, factor_counts), mccracken_ng=(1, mccracken_ng))
