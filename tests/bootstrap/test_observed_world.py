@@ -1,0 +1,92 @@
+"""The world beside observed factors, when the slow series identify them and when they do not."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+
+import fsvar_stats as fs
+from fsvar_stats.bootstrap import observed_world
+from fsvar_stats.bootstrap.likelihood_world import ROUGH
+from fsvar_stats.bootstrap.methods import build_world
+from fsvar_stats.bootstrap.noise import WildNoise
+from fsvar_stats.bootstrap.observed_world import BARELY_IDENTIFIED, innovation_misfit
+from fsvar_stats.numerics.var.dynamics import fit_var
+from fsvar_stats.responses import factor_bands
+
+SLOW = np.arange(20)
+
+
+def fitted(second, leak):
+    """The slow series load on F2 with the weight ``second``, and on the rate with ``leak``."""
+    rng = np.random.default_rng(0)
+    factors = lfilter([0.87], [1, -0.5], rng.normal(size=(300, 3)), axis=0)
+    factors[:, 2] = lfilter([0.25], [1, -0.97], rng.normal(size=300))
+    loadings = rng.uniform(-1, 1, (40, 3)) * [1.5, 1.5, 0.3]
+    loadings[SLOW] *= [1, second, leak]
+    panel = pd.DataFrame(factors @ loadings.T + 0.6 * rng.normal(size=(300, 40)))
+    model = fs.FactorSparseVAR(panel, observed=pd.Series(factors[:, 2], name="rate"), slow=SLOW)
+    return model.fit(factors=2, lags=0, factor_lags=1)
+
+
+def world_of(res):
+    """With the data's factors."""
+    sample, components = res._record.sample, res._system.components
+    return build_world(sample, components, None, "wild"), sample.wide @ components.projection
+
+
+def test_slow_series_that_identify_the_rate_do_not_load_on_it_in_the_world():
+    world, _ = world_of(fitted(second=1, leak=0))
+    assert not world.doubtful and world.notes == ()
+    on_factors, on_rate = world.loadings[SLOW, :2], world.loadings[SLOW, 2]
+    cosines = on_factors.T @ on_rate / np.linalg.norm(on_factors, axis=0) / np.linalg.norm(on_rate)
+    assert np.abs(cosines).max() < 0.1
+
+
+def test_draws_look_like_the_data_when_the_slow_series_miss_a_factor():
+    world, factors = world_of(fitted(second=0, leak=0.7))
+    assert world.doubtful and BARELY_IDENTIFIED in world.notes
+    assert_allclose(world.common, factors @ world.components.loadings.T, atol=1e-10)
+    drawn = [world.draw(np.random.default_rng(seed)).factors for seed in range(10)]
+    sizes = [fit_var(paths, 1)[2].std(axis=0) for paths in (factors, *drawn)]
+    assert_allclose(np.mean(sizes[1:], axis=0), sizes[0], rtol=0.2)
+
+
+def test_the_check_finds_wrong_factors_and_too_much_noise():
+    res = fitted(second=1, leak=0)
+    world, factors = world_of(res)
+    assert innovation_misfit(world, factors) < 1
+    assert innovation_misfit(observed_world._without(world, np.full((1, 2), 5)), factors) > 1
+    noisy = replace(world, noise=WildNoise(3 * world.noise.xi))
+    assert ROUGH in observed_world.observed_world(res._record.sample, world.components, noisy).notes
+
+
+def test_a_doubtful_world_adds_half_its_correction_as_an_error(monkeypatch):
+    """With ten noisy series the correction is many standard errors."""
+    rng = np.random.default_rng(2)
+    f = lfilter([0.6], [1, -0.8], rng.normal(size=2000))
+    res = fs.FactorSparseVAR(f[:, None] + 1.5 * rng.normal(size=(2000, 10)))
+    found = res.fit(factors=1, lags=0, factor_lags=1).shock_response("F1", 0, response="y1")
+
+    def band(doubtful):
+        def build(*args):
+            return replace(build_world(*args), doubtful=doubtful)
+
+        monkeypatch.setattr(factor_bands, "build_world", build)
+        return found.bootstrap(199, method="wild", rng=0).conf_int().to_numpy()[0]
+
+    sure, doubted, estimate = band(False), band(True), found.irfs["y1"][0]
+    assert sure[1] < estimate
+    widths = np.ptp(sure), 1.96 * (estimate - sure.mean())
+    assert_allclose(np.ptp(doubted), np.hypot(*widths), rtol=0.2)
+
+
+@pytest.mark.parametrize("order", ["last", "first"])
+def test_bands_hold_their_estimates_when_the_slow_series_miss_a_factor(order):
+    found = fitted(second=0, leak=0.7).shock_response("rate", 12, size=1, order=order)
+    lower, upper = np.hsplit(found.bootstrap(79, method="wild", rng=0).conf_int().to_numpy(), 2)
+    assert ((lower <= found.irfs) & (found.irfs <= upper)).to_numpy()[1:].all()
+    assert (upper - lower)[1, -1] < 0.3
