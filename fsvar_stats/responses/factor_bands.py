@@ -51,13 +51,13 @@ def draw_factor_dynamics(
             instrument=instrument,
         )
     diagnostics.warn(warnings := (diagnostics.NOT_CONVERGED,) * (not world.converged))
-    notes = (
-        describe_run(run, len(draws.coef)),
+    note = (
         "They allow for estimating the factors and correct the bias, so they need not be centred "
-        "on the estimates.",
-        *warnings,
+        "on the estimates."
     )
-    return draws, notes + world.notes
+    if world.doubtful:
+        note += " That correction is in doubt here, so they are wider."
+    return draws, (describe_run(run, len(draws.coef)), note, *warnings, *world.notes)
 
 
 def draw_series_dynamics(

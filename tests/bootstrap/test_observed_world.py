@@ -20,11 +20,12 @@ from fsvar_stats.responses import factor_bands
 SLOW = np.arange(20)
 
 
-def fitted(second, leak):
-    """The slow series load on F2 with the weight ``second``, and on the rate with ``leak``."""
+def fitted(second, leak, rule=0):
+    """The slow series load on F2 with the weight ``second``, and on the rate with ``leak``. The
+    rate answers F2 by ``rule``."""
     rng = np.random.default_rng(0)
     factors = lfilter([0.87], [1, -0.5], rng.normal(size=(300, 3)), axis=0)
-    factors[:, 2] = lfilter([0.25], [1, -0.97], rng.normal(size=300))
+    factors[:, 2] = lfilter([0.25], [1, -0.97], rng.normal(size=300)) + rule * factors[:, 1]
     loadings = rng.uniform(-1, 1, (40, 3)) * [1.5, 1.5, 0.3]
     loadings[SLOW] *= [1, second, leak]
     panel = pd.DataFrame(factors @ loadings.T + 0.6 * rng.normal(size=(300, 40)))
@@ -39,11 +40,10 @@ def world_of(res):
 
 
 def test_slow_series_that_identify_the_rate_do_not_load_on_it_in_the_world():
-    world, _ = world_of(fitted(second=1, leak=0))
+    world, _ = world_of(fitted(second=0.4, leak=0, rule=1))
     assert not world.doubtful and world.notes == ()
-    on_factors, on_rate = world.loadings[SLOW, :2], world.loadings[SLOW, 2]
-    cosines = on_factors.T @ on_rate / np.linalg.norm(on_factors, axis=0) / np.linalg.norm(on_rate)
-    assert np.abs(cosines).max() < 0.1
+    on_rate = [np.linalg.norm(one.loadings[SLOW, 2]) for one in (world, world.components)]
+    assert on_rate[0] < 0.7 * on_rate[1]
 
 
 def test_draws_look_like_the_data_when_the_slow_series_miss_a_factor():
