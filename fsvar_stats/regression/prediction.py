@@ -23,6 +23,7 @@ from fsvar_stats.regression.factor_noise import noise_covariances
 from fsvar_stats.regression.formulas.factor_terms import with_factors
 from fsvar_stats.regression.formulas.formula import callers_names
 from fsvar_stats.regression.record import RegressionRecord
+from fsvar_stats.report.outliers import largest_dates, made_by_few_dates
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels
 
@@ -309,6 +310,12 @@ def with_intervals(record: RegressionRecord, origins: Origins) -> Prediction:
     fit = record.covariance.fit(record.y, record.design(record.chosen), record.chosen.size > 0)
     variance = fit.variances(origins.design)
     noise = record.resid @ record.resid / record.df_resid
+    if made_by_few_dates(errors := record.resid[:, None]).any():
+        checks.warn(
+            f"A few dates ({largest_dates(errors, record.dates, record.sample.calendar)}) make "
+            "most of the errors' variance, so the intervals are too wide for ordinary times. Leave "
+            "them out with exclude=, since clip applies only to the panel."
+        )
     effects = _factor_effects(record, origins)
     variance += _factor_variance(record, effects) + _gap_variance(record, origins, effects)
     return Prediction(origins.mean(record), variance, noise, fit.df, record.sample.calendar)

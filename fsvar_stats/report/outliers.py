@@ -1,9 +1,12 @@
-"""A note on outlying dates that dominate a factor."""
+"""Outlying dates that dominate a factor, or a series' errors."""
 
 import numpy as np
+import pandas as pd
 
 from fsvar_stats.data.checks import listing
+from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.sample import Sample
+from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.numerics.factors.pca import Components
 from fsvar_stats.numerics.factors.scaling import median_and_spread
 
@@ -12,6 +15,26 @@ _FAR = 4.0  # interquartile ranges; a normal variable is that far out once in 15
 _FEW = 5  # outlying rows counted for each factor
 _SHARE = 1 / 3  # of the factor's variance that they must hold together
 _NAMED_SHARE = 0.04  # and that a row must hold to be named
+# For errors: the share of the dates that counts as few, and the number of errors below which normal
+# ones could be as uneven by chance.
+_FEW_DATES, _FEWEST_ERRORS = 0.01, 50
+
+
+def made_by_few_dates(errors: Floats) -> Bools:
+    """For each column, whether 1% of the rows, or three, hold most of its sum of squares."""
+    if len(errors) < _FEWEST_ERRORS:
+        return np.zeros(errors.shape[1], bool)
+    squares, count = np.sort(errors**2, axis=0), max(3, round(len(errors) * _FEW_DATES))
+    share = 0.5 if len(errors) >= 2 * _FEWEST_ERRORS else 0.6
+    return squares[-count:].sum(axis=0) > share * squares.sum(axis=0)
+
+
+def largest_dates(errors: Floats, dates: pd.Index, calendar: Calendar) -> str:
+    """Those at which the columns have their largest errors, for a message."""
+    shares = (errors**2 / (errors**2).sum(axis=0)).max(axis=1)
+    rows = np.argsort(-shares)[:_FEW]
+    rows = rows[shares[rows] >= min(_NAMED_SHARE, shares.max())]
+    return listing(map(calendar.label, dates[np.sort(rows)]))
 
 
 def outlier_notes(sample: Sample, components: Components) -> tuple[str, ...]:

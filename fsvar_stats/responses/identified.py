@@ -160,10 +160,10 @@ class ShockRecord:
     def warnings(self) -> tuple[str, ...]:
         var, name = self.var, self.instrument_name
         if self.instrument is None or self.first_stage is None:
-            return _unstable(var)
+            return _unstable(var) + var.outlier_warnings()
         values = self.instrument[self.system.start :]
         few = few_dates_notes(name, values, var.dates, self.sample.calendar)
-        return few + weak_notes(name, self.first_stage) + _unstable(var)
+        return few + weak_notes(name, self.first_stage) + _unstable(var) + var.outlier_warnings()
 
     def headings(self) -> tuple[str, Table, tuple[str, ...]]:
         system, var, name = self.system, self.var, self.shock_name

@@ -7,10 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from fsvar_stats.data import checks
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.factors.scaling import median_and_spread
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.system import System, residual_covariance
+from fsvar_stats.report.outliers import largest_dates, made_by_few_dates
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,27 @@ class ShockedVar:
     def sigma(self) -> Floats:
         used = self.system.factor_regressors if self.of_factors else self.system.series_regressors
         return residual_covariance(self.errors, used)
+
+    def outlier_warnings(self) -> tuple[str, ...]:
+        """A warning's text if a few dates make most of a variable's errors.
+
+        Observed factors do not count, nor do series that mostly stay put: a measured shock may
+        well be a few events.
+        """
+        if self.of_factors:
+            counted = np.arange(len(self.names)) < self.system.components.estimated
+        else:
+            counted = median_and_spread(self.sample.z)[1] > 0
+        dominated = counted & made_by_few_dates(self.errors)
+        if not dominated.any():
+            return ()
+        dates = largest_dates(self.errors[:, dominated], self.dates, self.sample.calendar)
+        remedy = "pass clip=5" if self.sample.treatment.clip is None else "lower clip"
+        return (
+            f"A few dates ({dates}) make most of the errors' variance for "
+            f"{checks.listing(self.names[dominated], 4)}, so the responses mostly describe that "
+            f"episode. End the sample before them or, if the series are stationary, {remedy}.",
+        )
 
     def loadings(self, rows: Ints) -> Floats:
         """Those of the series among ``rows`` on its variables."""

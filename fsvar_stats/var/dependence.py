@@ -24,6 +24,7 @@ from fsvar_stats.responses.history import HistoricalDecomposition, historical_de
 from fsvar_stats.responses.impulse import ImpulseResponses, VarianceDecomposition
 from fsvar_stats.responses.impulse_record import ImpulseRecord
 from fsvar_stats.responses.results import Responses
+from fsvar_stats.responses.shocked_var import ShockedVar
 from fsvar_stats.responses.shocks import Shocks
 from fsvar_stats.var.base import PanelResults
 from fsvar_stats.var.description import system_sentences
@@ -244,6 +245,9 @@ class DependenceTools(PanelResults):
 
     def _impulses(self, periods: int, response: Names | None) -> ImpulseRecord:
         found = ImpulseRecord.checked(self._measures.shocks, self._record.root, periods, response)
+        var = ShockedVar(self._record.training_sample(), self._record.forecaster.system)
+        for message in var.outlier_warnings():
+            checks.warn(message)
         return replace(found, fit=tuple(system_sentences(self._record)))
 
     def shock_response(

@@ -11,12 +11,14 @@ from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.names import factor_names, lag_names
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.lags import stack_lags
+from fsvar_stats.numerics.linalg import lstsq_residuals
 from fsvar_stats.numerics.regression.augmented import Equation, twins
 from fsvar_stats.regression import inputs
 from fsvar_stats.regression.covariance.arguments import checked_covariance
 from fsvar_stats.regression.covariance.diagnostics import allow_for_events
 from fsvar_stats.regression.covariance.estimator import Covariance
 from fsvar_stats.regression.rows import estimation_rows
+from fsvar_stats.report.outliers import largest_dates, made_by_few_dates
 from fsvar_stats.responses.instruments import check_overlap, few_dates_notes
 from fsvar_stats.responses.local import inference
 from fsvar_stats.responses.local.design import SIDES, Design
@@ -143,6 +145,20 @@ class HorizonRegressions:
             found += few_dates_notes(f"{name} in the {side} state", own, dates, self.calendar)
         return found
 
+    def _outlying(self, design: Design, dates: pd.Index, name: str) -> tuple[str, ...]:
+        """The warning that a few dates make most of a response's errors."""
+        if design.exact:
+            return ()
+        regressors = design.regressors
+        errors = lstsq_residuals(design.y[:, None], regressors / np.linalg.norm(regressors, axis=0))
+        if not made_by_few_dates(errors).any():
+            return ()
+        return (
+            f"A few dates ({largest_dates(errors, dates, self.calendar)}) make most of the errors' "
+            f"variance for {name}, so its response rests on what the shock happened to be before "
+            "them. Leave them out with exclude=, since clip applies only to the panel.",
+        )
+
     def _checked(self, design: Design, name: str, where: str) -> Design:
         try:
             return design.without_repeats(name, self.shock.name, self._surprises[-1].name)
@@ -185,7 +201,7 @@ class HorizonRegressions:
         base, shape = self._inputs(job[0]), self.shape
         deepest, shock = max(shape.factor_lags, shape.panel_lags), self._surprises[-1].name
         found, counts, notes, dropped = [], [], list[str](), list[str]()
-        few_dates = tuple[str, ...]()
+        few_dates = outlying = tuple[str, ...]()
         with checks.holding_warnings() as warnings:
             for h in range(self.horizons + 1):
                 given = self._at(base, series, times, h)
@@ -205,6 +221,8 @@ class HorizonRegressions:
                 else:
                     design = self._split(design, weights, equation, candidates, name)
                 few_dates = few_dates or self._few_dates(unsplit, weights, equation)
+                if h <= 1 and not outlying:  # exog may leave no error at horizon 0
+                    outlying = self._outlying(design, equation.response(given.dates), name)
                 sides = range(weights.shape[1])
                 if h == 0:
                     span = rows.start + 1, rows.stop
@@ -223,7 +241,7 @@ class HorizonRegressions:
                 found.append(inference.estimates(design, cov, weights > 0))
                 counts.append(weights.sum(axis=0))
                 dropped += design.dropped
-        warnings = [*few_dates, *warnings]
+        warnings = [*few_dates, *outlying, *warnings]
         value, se, df, nobs, selected, *instrumented, strength = np.array(found).T
         bias = np.zeros_like(value)
         if self.cov_arguments[0] is None:

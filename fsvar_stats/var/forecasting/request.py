@@ -21,12 +21,9 @@ from fsvar_stats.numerics.forecast.forecasters import (
     SystemForecaster,
     one_step_errors,
 )
+from fsvar_stats.report.outliers import made_by_few_dates
 from fsvar_stats.var.forecasting import scenario
 from fsvar_stats.var.records import PanelRecord
-
-# A rule of thumb for outliers: this share of the dates, or three, make up half of the squared
-# errors, or 60% in a short sample. With fewer than the second number, normal ones could too.
-_FEW_DATES, _FEWEST_ERRORS = 0.01, 50
 
 
 @dataclass(frozen=True)
@@ -215,12 +212,7 @@ class ForecastRequest:
     def outlier_warnings(self) -> tuple[str, ...]:
         """A warning's text if a few dates make most of a target's error variance."""
         sample, forecaster = self.record.sample, self.record.forecaster
-        squares = np.sort(one_step_errors(forecaster, forecaster.train) ** 2, axis=0)
-        if len(squares) < _FEWEST_ERRORS:
-            return ()
-        count = max(3, round(len(squares) * _FEW_DATES))
-        share = 0.5 if len(squares) >= 2 * _FEWEST_ERRORS else 0.6
-        dominated = squares[-count:].sum(axis=0) > share * squares.sum(axis=0)
+        dominated = made_by_few_dates(one_step_errors(forecaster, forecaster.train))
         clip, remedy = sample.treatment.clip, "Fit with clip=5."
         if clip is not None:
             # A series without bounds is a dummy, or nearly: rare jumps are all that it does.
@@ -231,7 +223,7 @@ class ForecastRequest:
             return ()
         names = checks.listing(sample.names[forecaster.targets[dominated]], 4)
         return (
-            f"Only {count} dates make most of the past errors' variance for {names}, so the "
+            f"A few dates make most of the past errors' variance for {names}, so the "
             f"intervals are too wide for ordinary times. {remedy}",
         )
 
