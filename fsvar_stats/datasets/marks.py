@@ -129,7 +129,10 @@ def path_levels(
         raw, bridged = bridge_start(raw, codes, single.index)
         direct |= to_levels(raw, codes, single)[0].items()
         if bridged.any():
-            checks.warn(bridged_note(single.columns[bridged]))
+            checks.warn(
+                f"{bridged_note(single.columns[bridged])} This is rough: pass get_forecast() of "
+                "fit_average or fit, whose forecasts then respond to that change."
+            )
         steps = _new_values(single, transformed.loc[:, rest], calendar)
         warn_of_second_differences(single.columns, codes, steps)
     return pd.DataFrame(direct, path.index, path.columns)
