@@ -55,8 +55,6 @@ def draw_factor_dynamics(
         "They allow for estimating the factors and correct the bias, so they need not be centred "
         "on the estimates."
     )
-    if world.doubtful:
-        note += " That correction is in doubt here, so they are wider."
     return draws, (describe_run(run, len(draws.coef)), note, *warnings, *world.notes)
 
 

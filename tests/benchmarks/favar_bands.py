@@ -13,7 +13,7 @@ import pandas as pd
 import fsvar_stats as fs
 from tests.benchmarks import common, worlds
 from tests.benchmarks.common import each, header, row
-from tests.benchmarks.response_bands import PERIODS, REPS, coverage, covers, drive, powers
+from tests.benchmarks.response_bands import REPS, coverage, covers, drive, policy_coverage, powers
 
 SAMPLES = [  # vintage, first and last year, clip
     ("2024-12", "1960", "2007", None),
@@ -126,14 +126,8 @@ def policy_economy(seed):
 def _persistent(seed):
     traits, panel, rate, truth = policy_economy(seed)
     model = fs.FactorSparseVAR(panel, observed=rate, slow=list(panel)[: traits["N"] // 2])
-    res, found = model.fit(factors=traits["r"], factor_lags=1 + seed % 2), {}
-    banded = res.shock_response("rate", 12, size=1).bootstrap(REPS, rng=seed)._record
-    for label, times in (("series", 0), ("cumulated", 1)):
-        bounds = replace(banded, cumulate=banded.cumulate + times).bounds(0.05)
-        inside = covers(bounds, truth.cumsum(axis=0) if times else truth)[PERIODS]
-        found[label] = inside[:, :-1].mean(axis=1)
-        found.setdefault("the observed factor", inside[:, -1])
-    return traits, found
+    res = model.fit(factors=traits["r"], factor_lags=1 + seed % 2)
+    return traits, policy_coverage(res, truth, seed)
 
 
 if __name__ == "__main__":

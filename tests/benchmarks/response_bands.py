@@ -5,7 +5,7 @@ python -m tests.benchmarks.response_bands [favar] [projections] [irf] [links] [e
 """
 
 import tracemalloc
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -108,19 +108,25 @@ def report(title, found, traits=()):
         row(label, len(outcomes), *map(rate, np.transpose(outcomes)))
 
 
+def policy_coverage(res, truth, seed):
+    """Of the responses to the observed factor "rate". The cumulated ones have the same draws."""
+    banded, found = res.shock_response("rate", 12, size=1).bootstrap(REPS, rng=seed)._record, {}
+    for label, times in (("series", 0), ("cumulated", 1)):
+        bounds = replace(banded, cumulate=banded.cumulate + times).bounds(0.05)
+        inside = covers(bounds, truth.cumsum(axis=0) if times else truth)[PERIODS]
+        found[label] = inside[:, :-1].mean(axis=1)
+        found.setdefault("the observed factor", inside[:, -1])
+    return found
+
+
 def _favar(seed):
-    e, found = economy(seed, True), {}
+    e = economy(seed, True)
     policy = pd.Series(e.factors[:, -1], name="rate")
     model = fs.FactorSparseVAR(e.panel, observed=policy, slow=e.slow)
     res = model.fit(factors=e.traits["r"], factor_lags=1 + seed % 2)
     reach = np.vstack([e.loadings, np.eye(len(e.root))[-1]])
     truth = reach @ powers(e.transition)[:, :, -1].T
-    for label, times in (("series", 0), ("cumulated", 1)):
-        banded = res.shock_response("rate", 12, size=1, cumulate=times).bootstrap(REPS, rng=seed)
-        inside = covers(split(banded), truth.T.cumsum(axis=0) if times else truth.T)[PERIODS]
-        found[label] = inside[:, :-1].mean(axis=1)
-        found.setdefault("the observed factor", inside[:, -1])
-    return e.traits, found
+    return e.traits, policy_coverage(res, truth.T, seed)
 
 
 def _projections(seed):

@@ -14,8 +14,8 @@ from fsvar_stats.bootstrap.likelihood_world import ROUGH
 from fsvar_stats.bootstrap.methods import build_world
 from fsvar_stats.bootstrap.noise import WildNoise
 from fsvar_stats.bootstrap.observed_world import BARELY_IDENTIFIED, innovation_misfit
+from fsvar_stats.bootstrap.responses import factor_shocks
 from fsvar_stats.numerics.var.dynamics import fit_var
-from fsvar_stats.responses import factor_bands
 
 SLOW = np.arange(20)
 
@@ -64,24 +64,19 @@ def test_the_check_finds_wrong_factors_and_too_much_noise():
     assert ROUGH in observed_world.observed_world(res._record.sample, world.components, noisy).notes
 
 
-def test_a_doubtful_world_adds_half_its_correction_as_an_error(monkeypatch):
+def test_half_of_a_large_correction_counts_as_an_error(monkeypatch):
     """With ten noisy series the correction is many standard errors."""
     rng = np.random.default_rng(2)
-    f = lfilter([0.6], [1, -0.8], rng.normal(size=2000))
-    res = fs.FactorSparseVAR(f[:, None] + 1.5 * rng.normal(size=(2000, 10)))
-    found = res.fit(factors=1, lags=0, factor_lags=1).shock_response("F1", 0, response="y1")
-
-    def band(doubtful):
-        def build(*args):
-            return replace(build_world(*args), doubtful=doubtful)
-
-        monkeypatch.setattr(factor_bands, "build_world", build)
-        return found.bootstrap(199, method="wild", rng=0).conf_int().to_numpy()[0]
-
-    sure, doubted, estimate = band(False), band(True), found.irfs["y1"][0]
-    assert sure[1] < estimate
-    widths = np.ptp(sure), 1.96 * (estimate - sure.mean())
-    assert_allclose(np.ptp(doubted), np.hypot(*widths), rtol=0.2)
+    f = lfilter([0.6], [1, -0.8], rng.normal(size=1000))
+    panel, other = f[:, None] + 1.5 * rng.normal(size=(1000, 10)), rng.normal(size=1000)
+    res = fs.FactorSparseVAR(panel, observed=other).fit(factors=1, lags=0, factor_lags=1)
+    found = res.shock_response("F1", 0, order="first", response="y1")
+    doubted = found.bootstrap(199, method="wild", rng=0).conf_int().to_numpy()[0]
+    monkeypatch.setattr(factor_shocks, "CORRECTION_ERROR", 0)
+    sure = found.bootstrap(199, method="wild", rng=0).conf_int().to_numpy()[0]
+    widths = np.ptp(sure), 1.96 * (found.irfs["y1"][0] - sure.mean())
+    assert widths[1] > widths[0]
+    assert_allclose(np.ptp(doubted), np.hypot(*widths), rtol=0.15)
 
 
 @pytest.mark.parametrize("order", ["last", "first"])

@@ -101,7 +101,7 @@ def _blocks(rows: Ints, random: np.random.Generator) -> Ints:
 class _Plan:
     """``estimate`` is the data's, and ``limit`` the largest root that a draw may have.
 
-    ``doubt`` is the correction that a doubtful world makes, whose size varies from draw to draw.
+    ``doubt`` is a correction that is in doubt, and whose size therefore varies from draw to draw.
     """
 
     var: FactorVar
@@ -127,10 +127,16 @@ def _fits(plan: _Plan, random: np.random.Generator) -> tuple[Dynamics, Dynamics]
     return known, Dynamics(errors[plan.rows], *map(np.subtract, found, known[1:]))
 
 
-def _mean_error(plan: _Plan) -> Dynamics:
-    """The bias that estimating the factors causes."""
-    errors = [_fits(plan, random)[1] for random in trial_generators(_FOR_THE_DOUBT)]
-    return Dynamics(*(np.mean(part, axis=0) for part in zip(*errors, strict=True)))
+def _doubted_correction(plan: _Plan, world: World) -> Dynamics | None:
+    """The bias that estimating the factors causes, if it is in doubt.
+
+    Beside observed factors the world's factors are the noisy estimates, so it understates a large
+    bias: one above a standard error of some coefficient.
+    """
+    known, errors = zip(*map(partial(_fits, plan), trial_generators(_FOR_THE_DOUBT)), strict=True)
+    bias = Dynamics(*(np.mean(part, axis=0) for part in zip(*errors, strict=True)))
+    se = np.std([fit.coef + error.coef for fit, error in zip(known, errors, strict=True)], axis=0)
+    return bias if world.doubtful or (np.abs(bias.coef) > se).any() else None
 
 
 def _draw(plan: _Plan, random: np.random.Generator) -> Dynamics:
@@ -189,8 +195,8 @@ class DynamicsDraws:
         var = replace(FactorVar.of(true, lags, design), instrument=instrument)
         gamma = np.zeros(0) if instrument is None else instrument_covariance(var.errors, instrument)
         plan = _Plan(var, root, gamma, world, rows, estimate, shift, limit)
-        if world is not None and world.doubtful:
-            plan = replace(plan, doubt=_mean_error(plan))
+        if world is not None and world.components.observed:
+            plan = replace(plan, doubt=_doubted_correction(plan, world))
         found = run.collect(partial(_draw, plan))
         drawn = None if instrument is None else found.gamma
         return cls(found.loadings, found.coef, found.root, run.estimand, run.method, drawn)
