@@ -1,6 +1,7 @@
 """Imports point one way, and nothing is public by accident."""
 
 import ast
+import graphlib
 import importlib
 import inspect
 import operator
@@ -78,3 +79,21 @@ def test_every_path_that_a_release_printed_still_imports(path):
     found = getattr(importlib.import_module(f"fsvar_stats.{module}"), name)
     assert found is operator.attrgetter(path)(fs)
     assert found.__name__ == name
+
+
+def test_no_import_cycles():
+    """Imports inside functions and for type checking count too."""
+    paths = {
+        ".".join(p.relative_to(PACKAGE.parent).with_suffix("").parts): p
+        for p in PACKAGE.rglob("*.py")
+    }
+    needs = {}
+    for module, path in paths.items():
+        nodes = [
+            n for n in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(n, ast.ImportFrom)
+        ]
+        names = {
+            name for n in nodes for name in (n.module, *(f"{n.module}.{a.name}" for a in n.names))
+        }
+        needs[module] = names & paths.keys()
+    assert len(list(graphlib.TopologicalSorter(needs).static_order())) == len(paths)

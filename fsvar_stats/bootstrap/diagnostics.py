@@ -1,10 +1,12 @@
 """What a bootstrap found out about the factors, as notes and warnings."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.bootstrap.world import World
 from fsvar_stats.data import checks
 from fsvar_stats.data.checks import listing
@@ -91,3 +93,20 @@ def warn(warnings: Iterable[str]) -> None:
     """Issue them as one."""
     if found := dict.fromkeys(warnings):
         checks.warn(" ".join(found))
+
+
+def common_fields(
+    run: Run, world: World, span: str, reliability: Floats, warnings: tuple[str, ...]
+) -> dict[str, Any]:
+    """The fields of a record that describe the run. Each warning becomes a note."""
+    return {
+        "method": run.method,
+        "seed": run.seeds.seed,
+        "asked": run.reps,
+        "span": span,
+        "factors": len(reliability),
+        "given_names": world.given_names,
+        "reliability": reliability,
+        "warnings": warnings,
+        "notes": warnings + world.notes,
+    }

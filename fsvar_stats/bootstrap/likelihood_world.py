@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from fsvar_stats.bootstrap.noise import VarNoise
-from fsvar_stats.bootstrap.seeds import trial_generators
-from fsvar_stats.bootstrap.world import World
+from fsvar_stats.bootstrap.world import VarNoise, World, trial_generators
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.numerics.factors import pca, selectors

@@ -11,9 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from fsvar_stats.bootstrap.likelihood_world import likelihood_world, var_notes
-from fsvar_stats.bootstrap.noise import NormalNoise, VarNoise, WildNoise
 from fsvar_stats.bootstrap.observed_world import observed_world
-from fsvar_stats.bootstrap.world import World
+from fsvar_stats.bootstrap.world import NormalNoise, VarNoise, WildNoise, World
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.covariance.matrices import (

@@ -12,8 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from fsvar_stats.bootstrap.likelihood_world import ROUGH, try_out
-from fsvar_stats.bootstrap.seeds import trial_generators
-from fsvar_stats.bootstrap.world import World
+from fsvar_stats.bootstrap.world import World, trial_generators
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors.observed import observed_part

@@ -9,7 +9,7 @@ from typing import Self, TypeVar
 import numpy as np
 
 from fsvar_stats.bootstrap.methods import METHODS
-from fsvar_stats.bootstrap.seeds import Seeds
+from fsvar_stats.bootstrap.world import Seeds
 from fsvar_stats.data import checks, limits
 from fsvar_stats.data.aliases import Seed
 from fsvar_stats.numerics.parallel import Workers

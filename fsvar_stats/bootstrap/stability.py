@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fsvar_stats.bootstrap.noise import VarNoise, with_dated_volatility
 from fsvar_stats.bootstrap.runs import Run
-from fsvar_stats.bootstrap.world import World
+from fsvar_stats.bootstrap.world import VarNoise, World, with_dated_volatility
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.numerics.factors.breaks import Breaks
 

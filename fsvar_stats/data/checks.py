@@ -10,7 +10,9 @@ from contextvars import ContextVar
 
 import numpy as np
 
+from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Seed
+from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.parallel import Workers
 
 _MOST_CORES = 2**16  # more than any machine has; a negative n_jobs counts back from all cores
@@ -138,3 +140,9 @@ def workers(n_jobs: int | None, progress: object) -> Workers:
     if n_jobs is not None and count("n_jobs", n_jobs, least=-_MOST_CORES) == 0:
         raise ValueError("n_jobs must not be 0. Use 1 for one worker or -1 for all cores.")
     return Workers(n_jobs, None if progress is None else flag("progress", progress))
+
+
+def checked_penalty(penalty: object, lam_ic: object) -> Penalty:
+    """From the two arguments that every model takes."""
+    adaptive = checks.choice("penalty", penalty, ("adaptive", "lasso")) == "adaptive"
+    return Penalty(adaptive, checks.choice("lam_ic", lam_ic, ("bic", "aic", "mbic")))

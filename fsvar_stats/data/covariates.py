@@ -13,7 +13,7 @@ from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.names import is_factor
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.factors import adjustment, scaling
-from fsvar_stats.numerics.regression.augmented import twins
+from fsvar_stats.numerics.regression.augmented import same_series
 
 # Rounding tolerances for a column's residual from least squares, relative to the column.
 _COLLINEAR = 1e-7
@@ -104,7 +104,7 @@ class Observed:
                     f"{names[explained][0]}. Use it as one or the other."
                 )
         for name, column in zip(names, values.T, strict=True):
-            copies = panel.columns[twins(column, panel.to_numpy())].tolist()
+            copies = panel.columns[same_series(column, panel.to_numpy())].tolist()
             if name in panel.columns:
                 copies = [name]
             if copies:

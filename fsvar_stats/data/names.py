@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data.aliases import Groups
-from fsvar_stats.data.checks import listing
+from fsvar_stats.data.aliases import Groups, Name, Rotate
+from fsvar_stats.data.checks import listing, plural
 from fsvar_stats.numerics.arrays import Bools
 
 
@@ -38,3 +38,35 @@ def groups_of(names: pd.Index, groups: Groups) -> pd.Series:
     if found.isna().all():
         raise ValueError(f"groups names none of the series {listing(names)}.")
     return found.map(lambda group: "Other" if pd.isna(group) else str(group))
+
+
+def given_names(rotation: Rotate | None) -> tuple[str, ...]:
+    """The names that the argument gives to factors."""
+    if rotation is None or (isinstance(rotation, str) and rotation == "varimax"):
+        return ()
+    if not isinstance(rotation, Mapping) or not rotation:
+        error = ValueError if isinstance(rotation, str | Mapping) else TypeError
+        raise error(
+            'rotation must be None, "varimax", or a mapping from names to series such as '
+            f"{{'Activity': ['INDPRO', 'PAYEMS']}}; got {rotation!r}."
+        )
+    for name in rotation:
+        if not isinstance(name, str) or not name.strip() or is_factor([name])[0]:
+            raise ValueError(
+                f"rotation: {name!r} cannot name a factor. Use text other than F1, F2, ..."
+            )
+    return tuple(rotation)
+
+
+def refuse_taken(names: Iterable[str], columns: Iterable[Name], what: str) -> None:
+    """A factor's name must mean nothing else."""
+    if taken := [name for name in names if name in set(map(str, columns))]:
+        raise ValueError(
+            f"rotation: {listing(taken)} is also {what}. Give the factor another name, such as "
+            f"{taken[0] + '_factor'!r}."
+        )
+
+
+def with_lags(name: str, lags: int) -> str:
+    """A regressor, and any lags of it."""
+    return f"{name} with {plural(lags, 'lag')}" if lags else name

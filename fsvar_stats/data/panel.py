@@ -13,8 +13,9 @@ from fsvar_stats.data.covariates import Observed
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.exogenous import Exogenous, Terms, seasonal_notes
 from fsvar_stats.data.gaps import cells, usable_series
+from fsvar_stats.data.names import refuse_taken
 from fsvar_stats.data.notes import upgraded
-from fsvar_stats.data.rotation import Rotation, refuse_taken
+from fsvar_stats.data.rotation import Rotation
 from fsvar_stats.data.sample import Sample, Treatment
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors import scaling

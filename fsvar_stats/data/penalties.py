@@ -7,13 +7,6 @@ from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Data
 from fsvar_stats.data.names import lag_names
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.lasso import Penalty
-
-
-def checked_penalty(penalty: object, lam_ic: object) -> Penalty:
-    """From the two arguments that every model takes."""
-    adaptive = checks.choice("penalty", penalty, ("adaptive", "lasso")) == "adaptive"
-    return Penalty(adaptive, checks.choice("lam_ic", lam_ic, ("bic", "aic", "mbic")))
 
 
 def checked_lam(lam: Data, names: pd.Index) -> Floats:

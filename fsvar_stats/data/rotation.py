@@ -1,16 +1,15 @@
 """The argument ``rotation``: which series name which factor."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data.aliases import Name, Rotate
+from fsvar_stats.data.aliases import Rotate
 from fsvar_stats.data.checks import listing, plural
 from fsvar_stats.data.gaps import among_kept
-from fsvar_stats.data.names import is_factor
+from fsvar_stats.data.names import given_names, refuse_taken
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.factors import rotations
 from fsvar_stats.numerics.factors.gaps import Explained
@@ -20,33 +19,6 @@ _SAME_PART = 0.95
 # A name misleads if its factor explains less than this of its own series' variance, or less than
 # half of what it explains of another's.
 _LEAST_EXPLAINED = 0.1
-
-
-def given_names(rotation: Rotate | None) -> tuple[str, ...]:
-    """The names that the argument gives to factors."""
-    if rotation is None or (isinstance(rotation, str) and rotation == "varimax"):
-        return ()
-    if not isinstance(rotation, Mapping) or not rotation:
-        error = ValueError if isinstance(rotation, str | Mapping) else TypeError
-        raise error(
-            'rotation must be None, "varimax", or a mapping from names to series such as '
-            f"{{'Activity': ['INDPRO', 'PAYEMS']}}; got {rotation!r}."
-        )
-    for name in rotation:
-        if not isinstance(name, str) or not name.strip() or is_factor([name])[0]:
-            raise ValueError(
-                f"rotation: {name!r} cannot name a factor. Use text other than F1, F2, ..."
-            )
-    return tuple(rotation)
-
-
-def refuse_taken(names: Iterable[str], columns: Iterable[Name], what: str) -> None:
-    """A factor's name must mean nothing else."""
-    if taken := [name for name in names if name in set(map(str, columns))]:
-        raise ValueError(
-            f"rotation: {listing(taken)} is also {what}. Give the factor another name, such as "
-            f"{taken[0] + '_factor'!r}."
-        )
 
 
 @dataclass(frozen=True)

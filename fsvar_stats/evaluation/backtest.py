@@ -37,7 +37,7 @@ def _fit_built_in(
 ) -> rivals.Rival | PanelResults:
     if treatment.fills:
         train = train.loc[:, train.count() >= max(FEWEST_ROWS, len(train) // _ROWS_PER_VALUE)]
-    if terms.exog is not None:
+    if isinstance(terms.exog, pd.DataFrame):
         varying = terms.exog.drop(columns=_idle(terms.exog, train.index))
         terms = terms._replace(exog=varying if varying.shape[1] else None)
     if name in ("ar", "factor-ar"):

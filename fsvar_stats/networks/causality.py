@@ -33,7 +33,14 @@ def _controls(y: Floats, past: Floats, tested: Ints, own: Ints, rank: int) -> In
     exposed, most = np.isin(fixed, tested), min(math.ceil(rank / 2), (len(y) - len(fixed)) // 2)
     for column in y.T:
         selection = DoubleSelection(
-            column, past[:, fixed], exposed, past, Penalty(), most, fixed, 0
+            column,
+            past[:, fixed],
+            past,
+            exposed=exposed,
+            penalty=Penalty(),
+            most=most,
+            barred=fixed,
+            overlap=0,
         )
         found.append(selection.controls().kept)
     return np.unique(np.concatenate(found))

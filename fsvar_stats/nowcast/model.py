@@ -1,7 +1,7 @@
 """The nowcast's model class: it lines up two frequencies and calls the other models."""
 
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,9 @@ from fsvar_stats.nowcast.results import NowcastResults, known_values
 from fsvar_stats.nowcast.vintages import on_periods
 from fsvar_stats.numerics.forecast.conditioning import WIDEST
 from fsvar_stats.orders.factor_space import DEFAULT_FACTORS
-from fsvar_stats.regression.model import FactorAugmentedRegression
+from fsvar_stats.regression.design import Factors, usable
+from fsvar_stats.regression.fit import FitOptions, fit_equation
+from fsvar_stats.regression.inputs import DataOptions, from_arrays
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.var.model import FactorSparseVAR
 from fsvar_stats.var.records import SystemRecord
@@ -147,14 +149,16 @@ class Nowcast:
             factor_lags=factor_lags,
             progress=False,
         )
-        bridge = self._bridge(monthly._record, sparse=sparse, penalty=penalty, lam_ic=lam_ic)
+        bridge = self._bridge(
+            monthly._record, FitOptions(sparse=sparse, penalty=penalty, lam_ic=lam_ic)
+        )
         monthly = monthly.append(self._later) if len(self._later) else monthly
         given = self._given
         unclipped = None if given is None else frames.float_values(given[monthly.names], "panel")
         parts = self._target, self._periods, monthly._record, bridge, self._exog, unclipped
         return NowcastResults(NowcastRecord(*parts))
 
-    def _bridge(self, monthly: SystemRecord, **options: Any) -> RegressionRecord:
+    def _bridge(self, monthly: SystemRecord, options: FitOptions) -> RegressionRecord:
         sample = monthly.sample
         target = self._target.iloc[self._usable[0] - 1 : self._usable[-1] + 1]
         z, dates = self._periods.aggregated(sample.z, self._usable), target.index[:-1]
@@ -167,15 +171,12 @@ class Nowcast:
             )
             terms = pd.concat([terms, pd.DataFrame(own, dates, self._exog.columns)], axis=1)
         with checks.holding_warnings():  # the monthly model has given those that apply
-            model = FactorAugmentedRegression(
-                target,
-                terms,
-                panel=pd.DataFrame(z, dates, sample.names),
-                horizon=1,
-                exclude=self._exclude,
-            )
-            model._shared = shared, monthly.forecaster.system.components, ()
-            return model.fit(**options)._record
+            aggregated = pd.DataFrame(z, dates, sample.names)
+            timing = DataOptions(horizon=1, exclude=self._exclude)
+            panel, inputs = from_arrays(target, terms, aggregated, "c", timing)
+            options.check(len(panel.names))
+            factors = Factors(shared, monthly.forecaster.system.components, source="icp2")
+            return fit_equation(usable(inputs, panel.calendar), factors, options)
 
 
 def _checked_exog(exog: Data, target: pd.Series, periods: Periods) -> pd.DataFrame:

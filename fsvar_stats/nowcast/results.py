@@ -16,7 +16,7 @@ from fsvar_stats.nowcast.record import NowcastRecord
 from fsvar_stats.nowcast.vintages import in_order, updated, with_exog, with_months
 from fsvar_stats.numerics.factors.scaling import median_and_spread
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
-from fsvar_stats.report.outliers import outlier_notes
+from fsvar_stats.report.factors import outlier_notes
 from fsvar_stats.report.references import with_references
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels, fixed

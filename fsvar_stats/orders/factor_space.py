@@ -144,3 +144,10 @@ def selectors_note(sample: Sample, chosen: int) -> tuple[str, ...]:
     return disagreement(
         {name: SELECTORS[name](z, components, fills) for name in SELECTORS if name != "abc"}
     )
+
+
+def at_maximum(name: str, chosen: int, most: int) -> tuple[str, ...]:
+    """A note, if a choice was the largest value tried."""
+    if chosen < most or most == 0:
+        return ()
+    return (f"{name}={chosen} is the largest value tried; raise max_{name} to check it.",)

@@ -67,10 +67,3 @@ def joint_orders(
         "candidates were clearly worse on a sample of the equations and were dropped."
     )
     return scores.best("innovation"), (note,) if scores.sampled.any() else ()
-
-
-def at_maximum(name: str, chosen: int, most: int) -> tuple[str, ...]:
-    """A note, if a choice was the largest value tried."""
-    if chosen < most or most == 0:
-        return ()
-    return (f"{name}={chosen} is the largest value tried; raise max_{name} to check it.",)

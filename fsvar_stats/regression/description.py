@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fsvar_stats.data.checks import plural
-from fsvar_stats.regression.covariance.kinds import KINDS
-from fsvar_stats.regression.persistence.simulated_test import DRAWS
+from fsvar_stats.data.names import with_lags
+from fsvar_stats.regression.covariance import KINDS
+from fsvar_stats.regression.persistence import DRAWS
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report import description as words
 from fsvar_stats.report.description import OWN, PAPER, in_words
@@ -25,11 +26,6 @@ DIFFERENCED = (
     f"on them in levels would be spurious; this step is {OWN}."
 )
 _TERMS = {"const": "a constant", "Intercept": "a constant", "trend": "a linear trend"}
-
-
-def with_lags(name: str, lags: int) -> str:
-    """A regressor, and any lags of it."""
-    return f"{name} with {plural(lags, 'lag')}" if lags else name
 
 
 def _target(record: RegressionRecord) -> str:
@@ -52,6 +48,8 @@ def _equation(record: RegressionRecord) -> list[str]:
         f"There are {len(record.y):,} observations, with the target dated {span(record.dates)}.",
     ]
     found += inputs.search
+    if inputs.in_subset is not None:
+        found.append("They are a subset of the target's dates; lags and factors use every row.")
     if inputs.excluded is not None and inputs.excluded.any():
         dates = record.sample.index[inputs.excluded]
         named = in_words(map(record.sample.calendar.label, dates))
@@ -89,7 +87,7 @@ def _estimation(record: RegressionRecord) -> list[str]:
 
 def _inference(record: RegressionRecord) -> list[str]:
     covariance, options, df = record.covariance, record.covariance.options, record.ols.df
-    estimator, size = KINDS[covariance.kind].words, str(covariance).partition(", ")[2]
+    estimator, size = KINDS[covariance.kind].words, covariance.bandwidth_label
     if "weights" in options or options.get("kernel") == "uniform":
         size += f" and {'given' if 'weights' in options else 'uniform'} weights, not Bartlett's"
     law = "normal distribution" if np.isinf(df) else f"t({df:g}) distribution"

@@ -1,15 +1,23 @@
-"""Inference on the candidates: de-biased estimates, and a test that none of them matters."""
+"""A regression's joint tests: that no factor matters, and that no idiosyncratic part does."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from fsvar_stats.data import checks
 from fsvar_stats.data.restrictions import factor_restrictions
-from fsvar_stats.numerics.arrays import Ints
+from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.linalg import positive_part
 from fsvar_stats.numerics.regression.augmented import largest_score_test
-from fsvar_stats.numerics.variance import spaced
-from fsvar_stats.regression.covariance.score import score_test
+from fsvar_stats.numerics.regression.least_squares import least_squares
+from fsvar_stats.numerics.variance import (
+    bartlett_covariance,
+    bartlett_weights,
+    effective_df,
+    spaced,
+)
+from fsvar_stats.regression.covariance import Covariance, default_lags
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report.hypothesis import HypothesisTest
 
@@ -18,25 +26,51 @@ _MIN_BLOCKS = 6
 _TIE = 1e-12  # a draw that equals the statistic up to rounding counts as reaching it
 
 
-def debiased_table(record: RegressionRecord, members: Ints, alpha: float) -> pd.DataFrame:
-    """Some candidates' de-biased estimates, with their intervals and p-values."""
-    if np.isin(members, record.chosen).all():
-        estimate, se, df = record.debiased_chosen[record.chosen.searchsorted(members)].T
-    else:
-        estimate, se, df = record.debiased(members).T
-    # Adjusting over many candidates reaches far into the tails, where the normal is too thin.
-    margin, pvalue = stats.t.isf(alpha / 2, df) * se, 2 * stats.t.sf(abs(estimate / se), df)
-    columns = {"estimate": estimate, "se": se, "lower": estimate - margin}
-    columns |= {"upper": estimate + margin, "pvalue": pvalue}
-    return pd.DataFrame(columns, record.candidate_names[members])
+@dataclass(frozen=True)
+class ScoreTest:
+    """An F ``statistic``, whose variance has ``lags`` of Bartlett's kernel.
+
+    It is ``crowded`` if the sample is worth fewer than two independent rows for each restriction.
+    """
+
+    statistic: float
+    df: tuple[int, int]
+    lags: int
+    crowded: bool
 
 
-def selected_table(record: RegressionRecord, alpha: float) -> pd.DataFrame:
-    """The kept candidates, with Bonferroni's p-values over all that could have been kept."""
-    table = debiased_table(record, record.chosen, alpha)
-    table.insert(0, "coef", record.coef[record.chosen])
-    table["pvalue_adj"] = np.minimum(table.pop("pvalue") * record.candidate_count, 1)
-    return table
+def score_test(covariance: Covariance, y: Floats, design: Floats, tested: Ints) -> ScoreTest:
+    """Of the ``tested`` columns, in a regression with the default ``covariance``.
+
+    A Wald test reads its variance from the full fit's residuals. Where a few dates carry the
+    variance, that fit has bent towards them, so the variance is smallest just when the estimate is
+    largest. The residuals under the null cannot bend (Wooldridge, 1991).
+    """
+    nobs, count, places = len(y), len(tested), covariance.places
+    fit = least_squares(y, np.hstack([np.delete(design, tested, axis=1), design[:, tested]]))
+    weights = fit.basis[:, -count:]
+    total = y @ weights
+    scores = weights * (fit.resid + weights @ total)[:, None]
+    # The few cosine terms would leave little power, so overlapping errors get Bartlett's kernel.
+    overlap = default_lags(covariance.span, nobs) if covariance.uses_cosines else 0
+    lags = covariance.options.get("maxlags", overlap)
+    # Uncentred, the statistic could not pass nobs / (lags + 1), however strong the effect.
+    variance = bartlett_covariance(spaced(scores - total / nobs, places), lags)
+    variance *= nobs / (nobs - design.shape[1] + count)
+    # The working model supplies the share of each autocovariance that the kernel tapers away.
+    model = covariance.working_model(fit)
+    gamma = model.autocovariances
+    tapered = replace(
+        model, autocovariances=gamma * (1 - bartlett_weights(np.arange(len(gamma)), lags))
+    )
+    variance += positive_part(tapered.variance(spaced(weights, places)))
+    # Hotelling's F, for the number of independent rows that would give as noisy a variance. As in
+    # the Wald test, there are at least two for each restriction.
+    worth = round(effective_df(spaced(np.ones(nobs), places), lags))
+    rows = min(max(worth, 2 * count), nobs)
+    squared = total @ np.linalg.lstsq(variance, total, rcond=None)[0]
+    statistic = float(squared * (rows - count) / (rows * count))
+    return ScoreTest(statistic, (count, rows - count), lags, worth < rows)
 
 
 def sparse_test(

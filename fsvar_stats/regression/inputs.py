@@ -1,34 +1,30 @@
-"""Align the target and the terms with the panel's rows, and find the estimation sample."""
+"""Align a regression's target and terms with the panel's rows, from arrays or from a formula."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data import align, checks, frames
-from fsvar_stats.data.aliases import Data, Name, Rotate
+from fsvar_stats.data import align, checks, frames, limits
+from fsvar_stats.data.aliases import Data, Dates, Name, Rotate
 from fsvar_stats.data.checks import listing
+from fsvar_stats.data.dates import spans
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.dates.labels import in_zone
+from fsvar_stats.data.names import given_names, is_factor, refuse_taken
+from fsvar_stats.data.notes import Note
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.rotation import Rotation
 from fsvar_stats.data.sample import Treatment
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
-from fsvar_stats.numerics.lags import lagged_columns, shifted
-from fsvar_stats.numerics.linalg import lstsq_residuals, orthonormalise, residualise
-from fsvar_stats.numerics.regression.augmented import twins
-from fsvar_stats.regression.formulas.formula import Formula
+from fsvar_stats.numerics.lags import lagged_columns
+from fsvar_stats.numerics.regression.augmented import same_series
+from fsvar_stats.regression.formulas.formula import DesignBuilder, Formula, callers_names
 from fsvar_stats.storage.codec import saved_as
 
 TRENDS = {"n": (), "c": ("const",), "ct": ("const", "trend")}
-# Rounding tolerances, for columns of unit length.
-_COLLINEAR = 1e-9  # a diagonal entry of the QR factor
-_ROUNDED = 1e-5  # the same, for an identity among numbers that were rounded to six digits
-_NEGLIGIBLE = 1e-6  # a residual's norm, or a weight in a linear combination
-_LAGS_SEARCHED = 12  # for the target among the terms: a year of monthly data
-MIN_RESIDUAL_DF = 3  # a judgement: fewer leave next to nothing to estimate a variance from
 
 
 @saved_as("subset of factor terms")
@@ -55,9 +51,9 @@ class Inputs:
     series of the panel, but not its values; formats 1 and 2 do not say.
 
     After a search the last terms are the target's ``own_lags``, the factors' terms may be a
-    ``subset``, and ``search`` holds the sentences that describe it. ``own_reading`` marks the rows
-    at which the target's own series reads an excluded date. If some of the user's terms were left
-    out, ``stated`` has them all.
+    ``factor_subset``, and ``search`` holds the sentences that describe it. ``own_reading`` marks
+    the rows at which the target's own series reads an excluded date. If some of the user's terms
+    were left out, ``stated`` has them all. ``in_subset`` marks the origins that ``subset`` chose.
     """
 
     name: str
@@ -67,10 +63,10 @@ class Inputs:
     dates: pd.Index
     horizon: int
     trend: str
-    exog: pd.Index
-    formula: Formula | None
-    sources: tuple[tuple[Any, ...], ...] | None
-    notes: tuple[str, ...]
+    exog: pd.Index = field(default_factory=lambda: pd.Index([]))
+    formula: Formula | None = None
+    sources: tuple[tuple[Any, ...], ...] | None = None
+    notes: tuple[str, ...] = ()
     cumulative: str | None = None
     single: Floats | None = None
     excluded: Bools | None = None
@@ -78,9 +74,10 @@ class Inputs:
     altered: tuple[Name, ...] | None = None
     own_lags: tuple[int, ...] = ()
     own_reading: Bools | None = None
-    subset: Subset | None = None
+    factor_subset: Subset | None = field(default=None, metadata={"saved as": "subset"})
     search: tuple[str, ...] = ()
     stated: pd.DataFrame | None = None
+    in_subset: Bools | None = None
 
     @property
     def stated_names(self) -> list[str]:
@@ -107,6 +104,11 @@ class Inputs:
         return (self.target if self.single is None else self.single)[: len(self.terms)]
 
     @property
+    def names_factors(self) -> bool:
+        """Whether a formula or a search says which functions of the factors enter."""
+        return self.factor_subset is not None or bool(self.formula and self.formula.factors)
+
+    @property
     def label(self) -> str:
         """The target as a table names it."""
         return f"{self.cumulative} of {self.name}" if self.cumulative else self.name
@@ -116,6 +118,125 @@ class Inputs:
         if self.sources is None:
             return [None] * len(self.term_names)
         return [np.flatnonzero(names.isin(columns)) for columns in self.sources]
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataOptions:
+    """The arguments that every regression takes beside its data."""
+
+    horizon: int
+    standardize: bool = True
+    missing: str = "raise"
+    clip: float | None = None
+    cumulative: str | None = None
+    exclude: Dates | None = None
+    subset: Dates | pd.Series | None = None
+    rotation: Rotate | None = None
+
+
+def from_arrays(
+    endog: Data, exog: Data | None, panel: Data, trend: str, options: DataOptions
+) -> tuple[Panel, Inputs]:
+    """The checked panel, and the target and terms on its rows."""
+    data = as_frames({"endog": endog, "panel": panel} | ({} if exog is None else {"exog": exog}))
+    target = data["endog"]
+    if target.shape[1] != 1:
+        raise ValueError(f"endog has {target.shape[1]} columns. Fit one target at a time.")
+    if not frames.is_named(endog):
+        target.columns = ["y"]
+    trend = checks.choice("trend", trend, TRENDS)
+    terms = data.get("exog", target.iloc[:, :0])
+    return _aligned(target, terms, data["panel"], trend, options, builder=None)
+
+
+def from_formula(
+    formula: str, data: pd.DataFrame, panel: Data | None, options: DataOptions
+) -> tuple[Panel, Inputs]:
+    """As ``from_arrays``. Without a ``panel``, that is the numeric columns of ``data``."""
+    framed = as_frames({"data": data} | ({} if panel is None else {"panel": panel}))
+    frame, factors = framed["data"], given_names(options.rotation)
+    Calendar.of(frame.index, "data")
+    refuse_taken(factors, frame.columns, "a column of the data")
+    builder = DesignBuilder(formula, frame, callers_names(), given_names=factors)
+    target, terms = builder.target(), builder.terms()
+    builder.check_no_leads(factors=False)
+    builder.check_left_side(target, checks.count("horizon", options.horizon))
+    if panel is not None:
+        return _aligned(target, terms, framed["panel"], "n", options, builder)
+    numeric = np.array([frames.is_numeric(column) for _, column in frame.items()])
+    checked, inputs = _aligned(target, terms, frame.loc[:, numeric], "n", options, builder)
+    if not numeric.all():
+        note = f"Not numeric, and so not in the panel: {listing(frame.columns[~numeric])}."
+        inputs = replace(inputs, notes=(*inputs.notes, note))
+    return checked, inputs
+
+
+def _aligned(
+    target: pd.DataFrame,
+    exog: pd.DataFrame,
+    series: pd.DataFrame,
+    trend: str,
+    options: DataOptions,
+    builder: DesignBuilder | None,
+) -> tuple[Panel, Inputs]:
+    """``series`` are the panel's, and ``builder`` made the target and ``exog`` from a formula."""
+    treatment = Treatment.checked(options.standardize, options.missing, options.clip)
+    horizon = checks.count("horizon", options.horizon, most=limits.MAX_STEPS)
+    if options.cumulative is not None:
+        checks.choice("cumulative", options.cumulative, ("sum", "mean"))
+    summed = cumulative_target(target, options.cumulative, horizon)
+    reads = [] if builder is None else builder.sources()[0]
+    panel, notes = checked_panel(series, target, reads, horizon, treatment, options.rotation)
+    index, calendar = panel.index, panel.calendar
+    terms = trend_columns(trend, index, index, calendar)
+    if exog.shape[1]:
+        argument = "exog" if builder is None else "The right side"
+        placed = align.on_dates(exog, index, calendar, argument, same_rows=True)
+        terms = np.hstack([terms, placed.to_numpy()])
+    names = (*TRENDS[trend], *map(str, exog.columns))
+    refuse_taken(given_names(options.rotation), [*names, *target.columns], "a term or the target")
+    _check_term_names(names)
+    dates = align.extend(index, calendar, horizon, target.index)
+
+    def on_dates(frame: pd.DataFrame) -> Floats:
+        return align.on_dates(frame, dates, calendar, "endog").to_numpy(copy=True)[:, 0]
+
+    formula = None if builder is None else builder.as_formula()
+    inputs = Inputs(
+        name=str(target.columns[0]),
+        target=on_dates(summed),
+        terms=terms,
+        term_names=names,
+        dates=dates,
+        horizon=horizon,
+        trend=trend,
+        exog=exog.columns,
+        formula=formula,
+        sources=None if builder is None else tuple(map(tuple, builder.sources()[1])),
+        notes=notes,
+        cumulative=options.cumulative,
+        single=None if options.cumulative is None else on_dates(target),
+        altered=altered_columns(exog if formula is None else formula.data, series, calendar),
+    )
+    if options.exclude is not None:
+        inputs = excluding(inputs, options.exclude, target.index, builder, calendar)
+    if (subset := options.subset) is not None:
+        is_mask = isinstance(subset, list | np.ndarray) and np.asarray(subset).dtype == bool
+        if is_mask and np.shape(np.asarray(subset)) == (len(target),):  # as statsmodels takes one
+            subset = pd.Series(subset, target.index)
+        inputs = within_subset(inputs, subset, calendar)
+    return panel, inputs
+
+
+def _check_term_names(names: tuple[str, ...]) -> None:
+    for name in names:
+        if is_factor([name])[0]:
+            raise ValueError(
+                f"The term {name} has the name of a factor, and factors are added for you. If "
+                f'it is a series of yours, write Q("{name}") in a formula, or rename it.'
+            )
+        if names.count(name) > 1:
+            raise ValueError(f'exog has a column {name}, as trend adds. Pass trend="n".')
 
 
 def as_frames(given: Mapping[str, Data]) -> dict[str, pd.DataFrame]:
@@ -172,7 +293,7 @@ def checked_panel(
     y = align.on_dates(target, frame.index, calendar, "endog", same_rows=True).to_numpy()[:, 0]
     if horizon == 0:
         own = frame.columns.isin(reads)
-        own[twins(y, frames.float_values(frame, "panel"))] = True
+        own[same_series(y, frames.float_values(frame, "panel"))] = True
         if own.all():
             raise ValueError("With horizon=0 the panel needs a series other than the target.")
         if own.any():
@@ -193,47 +314,6 @@ def _refuse_in_rotation(rotation: Rotation, target: Bools, label: str) -> None:
             )
 
 
-def _unit_columns(design: Floats) -> Floats:
-    """Columns of unit length. Beside a constant they are centred, so a level hides nothing."""
-    flat = frames.is_constant(design)
-    if (flat & design.any(axis=0)).any():
-        design = design - np.where(flat, 0, design.mean(axis=0))
-    return design / np.maximum(np.linalg.norm(design, axis=0), 1e-300)
-
-
-def unspanned(terms: Floats, columns: Floats) -> list[int]:
-    """Those of some columns that the terms and the columns before them do not span."""
-    count, design = terms.shape[1], _unit_columns(np.hstack([terms, columns]))
-    triangle = orthonormalise(design)[1] if len(design) > design.shape[1] else design
-    if len(triangle) < len(design) and (np.abs(np.diag(triangle)) > _NEGLIGIBLE).all():
-        return list(range(columns.shape[1]))
-    basis, kept = triangle[:, :0], []
-    for j, column in enumerate(triangle.T):
-        left = residualise(residualise(column, basis), basis)  # twice, against rounding
-        if (size := np.linalg.norm(left)) > _NEGLIGIBLE:
-            basis = np.column_stack([basis, left / size])
-            kept.append(j - count)
-    return [j for j in kept if j >= 0]
-
-
-def warn_of_a_skipped_period(inputs: Inputs) -> None:
-    """Lags of the target without its current value suggest that the user has shifted by hand."""
-    y, terms = inputs.own, inputs.terms
-    lagged = [i for lag in range(1, _LAGS_SEARCHED + 1) for i in twins(shifted(y, lag), terms)]
-    if inputs.horizon == 0 or not lagged:
-        return
-    known = ~np.isnan(y) & ~np.isnan(terms).any(axis=1)
-    if not known.any():
-        return
-    design = _unit_columns(np.column_stack([np.ones(known.sum()), terms[known], y[known]]))
-    if np.linalg.norm(lstsq_residuals(design[:, -1], design[:, :-1])) > _NEGLIGIBLE:
-        name = inputs.name
-        checks.warn(
-            f"{inputs.term_names[lagged[0]]} is a term but {name} at t is left out. The left side "
-            f"is already {name} at t+{inputs.horizon}, so its latest known value is plain {name}."
-        )
-
-
 def cumulative_target(target: pd.DataFrame, how: str | None, horizon: int) -> pd.DataFrame:
     """The sum or mean of each row and the horizon - 1 before it."""
     if how is None:
@@ -249,42 +329,53 @@ def cumulative_target(target: pd.DataFrame, how: str | None, horizon: int) -> pd
     return pd.DataFrame(getattr(windows, how)(axis=1), target.index, target.columns)
 
 
-def check_design(y: Floats, fixed: Floats, names: list[str], target: str) -> None:
-    """Refuse too few rows, collinear terms, and a target that the terms reproduce."""
-    nobs, count = fixed.shape
-    if count == 0:
-        raise ValueError("The regression has no terms and no factors. Add a constant.")
-    if nobs < count + MIN_RESIDUAL_DF:
+def excluding(
+    given: Inputs, exclude: Dates, own: pd.Index, design: DesignBuilder | None, calendar: Calendar
+) -> Inputs:
+    """``own`` are the target's dates, which a formula's data share."""
+    length, h = len(given.terms), given.horizon
+    exclude = spans.listed(exclude)
+    rows = align.locate(given.dates, calendar, own, "endog")
+    observed = (np.arange(len(rows)) < length) | (rows >= 0)  # not dates that are only forecast
+    marked = np.zeros_like(observed)
+    marked[observed] = spans.marked(given.dates[observed], exclude)
+    if not marked.any():
+        return given
+    with checks.holding_warnings():  # given once already
+        left = right = spans.marked(own, exclude, must_match=False)
+    left[rows[marked & (rows >= 0)]] = True
+    if design is not None:
+        left, right = design.rows_reading(left)
+    single = left
+    if given.cumulative:
+        left = np.convolve(left, np.ones(h))[: len(left)] > 0
+    left, right, single = (marked | (side[rows] & (rows >= 0)) for side in (left, right, single))
+    dates = spans.in_words(given.dates, marked, calendar)
+    note = f"Observations that use an excluded date are left out: {dates}."
+    note += " The factors are still estimated from them."
+    return replace(
+        given,
+        excluded=marked[:length],
+        reading=left[h:] | right[:length],
+        own_reading=single[:length],
+        notes=(*given.notes, Note(note, "excluded dates")),
+    )
+
+
+def within_subset(inputs: Inputs, subset: Dates | pd.Series, calendar: Calendar) -> Inputs:
+    """With only the origins whose target has one of these dates."""
+    if isinstance(subset, pd.Series) and pd.api.types.infer_dtype(subset) == "boolean":
+        marks = subset.astype("boolean").fillna(False).astype(float).to_frame()
+        marks.index = in_zone(inputs.dates, marks.index, "subset")
+        chosen = align.on_dates(marks, inputs.dates, calendar, "subset").to_numpy()[:, 0] == 1
+    else:
+        chosen = spans.marked(inputs.dates, spans.listed(subset, "subset"), argument="subset")
+    chosen &= ~np.isnan(inputs.target)
+    if not chosen.any():
         raise ValueError(
-            f"Too few rows: {nobs} are left after the horizon and lags, for {count} coefficients "
-            f"({listing(names)}). Use a longer sample, or fewer terms, factors or lags."
+            f"subset names no date at which {inputs.name} is known. Give some of its dates, such "
+            "as a slice, or a Series that is True at them."
         )
-    if np.ptp(y) == 0:
-        raise ValueError(f"The target {target} is constant in the sample. Choose other dates.")
-    triangle = orthonormalise(_unit_columns(np.column_stack([fixed, y])))[1]
-    sizes = np.abs(np.diag(triangle))
-    exact = sizes < _COLLINEAR
-    dependent = np.flatnonzero(exact if exact.any() else sizes[:-1] < _ROUNDED)
-    if dependent.size == 0:
-        return
-    j = dependent[0]
-    weights = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
-    others = listing(name for name, w in zip(names, weights, strict=False) if abs(w) > _NEGLIGIBLE)
-    if not exact.any():
-        others = listing(n for n, w in zip(names, weights, strict=False) if abs(w) > 100 * _ROUNDED)
-        checks.warn(
-            f"The term {names[j]} is a combination of {others}, up to rounding. Their separate "
-            "coefficients mean nothing. Drop one of them."
-        )
-        return
-    if j == count:
-        raise ValueError(
-            f"{target} is an exact combination of {others}. Drop that term, or raise the horizon."
-        )
-    if not others:
-        raise ValueError(
-            f"The term {names[j]} is zero at every date of the right side, which ends a horizon "
-            "before the target does. Drop it."
-        )
-    hint = ' or pass trend="n"' if others == "const" else ""
-    raise ValueError(f"The term {names[j]} is collinear with {others}. Drop one of them{hint}.")
+    note = f"The regression takes the target at {spans.in_words(inputs.dates, chosen, calendar)}."
+    note += " Lags and factors use every row."
+    return replace(inputs, in_subset=chosen[inputs.horizon :], notes=(*inputs.notes, note))

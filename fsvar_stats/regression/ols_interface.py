@@ -11,6 +11,8 @@ from statsmodels.regression.linear_model import OLS, RegressionResultsWrapper
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from fsvar_stats.regression.record import RegressionRecord
+from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.table import Table
 from fsvar_stats.storage import saving
 
 if TYPE_CHECKING:
@@ -31,6 +33,29 @@ class _Unlabelled:
         return (lambda *a, **k: plain(found(*a, **k))) if callable(found) else plain(found)
 
 
+class _EscapedSummary(summary2.Summary):
+    """statsmodels' exports pass names through as markup. These keep them as text."""
+
+    def _as_ours(self) -> Summary:
+        tables = []
+        for frame, settings in zip(self.tables, self.settings, strict=True):
+            numbers = settings["float_format"] or "%.4f"
+            rows = frame.map(lambda x, form=numbers: form % x if isinstance(x, float) else str(x))
+            header = [*map(str, frame.columns)] if settings["header"] else []
+            if settings["index"]:
+                rows = pd.concat([frame.index.to_series().map(str), rows], axis=1)
+                header = ["", *header] if header else []
+            tables.append(Table.of("", header, rows.to_numpy().tolist()))
+        return Summary(self.title or "", tables, self.extra_txt)
+
+    def as_html(self) -> str:
+        return self._as_ours().as_html()
+
+    def as_latex(self, label: str = "") -> str:
+        label = f"\\label{{{label}}}\n" if label else ""
+        return f"\\begin{{table}}\n{label}{self._as_ours().as_latex()}\\end{{table}}"
+
+
 class OLSInterface(RegressionResultsWrapper):
     """statsmodels' diagnostics take only instances of its wrapper. Its forwarding is turned off."""
 
@@ -44,8 +69,53 @@ class OLSInterface(RegressionResultsWrapper):
         return _Unlabelled(self)
 
     @property
+    def ols(self) -> RegressionResultsWrapper:
+        """statsmodels' own results for the equation behind ``params``, for any tool that takes one.
+
+        Its regressors are the terms, the factors and the ``controls``, by their names. Its
+        ``params``, ``bse`` and ``cov_params`` for the terms and factors are ours, under our
+        covariance. The rest is textbook least squares: ``HC0_se`` to ``HC3_se`` are statsmodels',
+        its p-values are not adjusted for a ``persistent`` term, and the controls' own errors ignore
+        that they were selected.
+        """
+        record, ours = self._record, self._record.ols
+        names = record.names_with(record.controls).map(str)
+        y = pd.Series(record.y, record.dates, name=record.inputs.name, copy=True)
+        regressors = pd.DataFrame(record.design(record.controls), record.dates, names)
+        fit = OLS(y, regressors, hasconst=bool(self.k_constant)).fit(use_t=self.use_t)
+        if record.covariance.kind != "nonrobust":
+            inner = fit._results
+            inner.cov_type = record.covariance.kind
+            inner.cov_kwds = {"description": f"Standard errors: {record.covariance}."}
+            inner.cov_params_default = ours.covariance(np.eye(len(names)))
+            inner.df_resid_inference = getattr(ours.inner, "df_resid_inference", fit.df_resid)
+        return fit
+
+    @property
+    def _selects(self) -> bool:
+        return bool(self._record.controls.size or self._record.chosen.size)
+
+    def __getattr__(self, name: str) -> Any:
+        """Any other member of OLS's results is that of ``ols``, unless series were selected."""
+        if name.startswith("_") or not hasattr(ols := self.ols, name):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        if self._selects:
+            raise AttributeError(
+                f"Series were selected, so this result has two equations and no {name}. Use "
+                f"ols.{name} for the one behind params, or fit with sparse=False."
+            )
+        return getattr(ols, name)
+
+    @property
     def model(self) -> OLS:
-        """An OLS model of the target on the terms and factors, as shifted and aligned."""
+        """An OLS model of the target on the terms and factors, as shifted and aligned.
+
+        Unlike statsmodels' it has neither the controls nor the selected series, so after selection
+        ``model.fit()`` is another regression than this one. ``ols.model`` is the one behind
+        ``params``.
+        """
+        if not self._selects:
+            return self.ols.model
         record = self._record
         y = pd.Series(record.y, record.dates, name=record.inputs.name, copy=True)
         fixed = pd.DataFrame(record.regressors[0], record.dates, record.names, copy=True)
@@ -129,7 +199,7 @@ class OLSInterface(RegressionResultsWrapper):
 
     def summary2(self, alpha: float = 0.05, float_format: str = "%.4f") -> summary2.Summary:
         """statsmodels' summary whose ``tables`` are frames. For a paper, use ``summary``."""
-        found = summary2.Summary()
+        found = _EscapedSummary()
         facts = {"Dependent Variable:": self._record.inputs.label, "Horizon:": self.horizon}
         facts |= {"No. Observations:": self.nobs, "Covariance Type:": self._record.covariance}
         found.add_dict({name: str(value) for name, value in facts.items()})
@@ -139,10 +209,11 @@ class OLSInterface(RegressionResultsWrapper):
         return found
 
     def _ols_fit(self, what: str) -> RegressionResultsWrapper:
-        if self._record.controls.size or self._record.chosen.size:
+        if self._selects:
             raise ValueError(
                 f"{what} treats the regressors as fixed in advance, but series were selected with "
-                "this target, and would be others without a row or a term. Fit with sparse=False."
+                "this target, and would be others without a row or a term. Fit with sparse=False, "
+                "or call it on ols, which holds the controls fixed."
             )
         return self.model.fit()
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,13 +17,12 @@ from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors.pca import idiosyncratic_for_fitting
 from fsvar_stats.numerics.forecast import conditioning
 from fsvar_stats.numerics.lags import lagged_columns
-from fsvar_stats.numerics.regression.augmented import twins
+from fsvar_stats.numerics.regression.augmented import same_series
 from fsvar_stats.regression import inputs
-from fsvar_stats.regression.factor_noise import noise_covariances
 from fsvar_stats.regression.formulas.factor_terms import with_factors
 from fsvar_stats.regression.formulas.formula import callers_names
 from fsvar_stats.regression.record import RegressionRecord
-from fsvar_stats.report.outliers import largest_dates, made_by_few_dates
+from fsvar_stats.report.factors import largest_dates, made_by_few_dates
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels
 
@@ -102,10 +101,11 @@ class Origins:
         return marked(mean, seen, record.sample.calendar, given.cumulative, given.horizon)
 
 
-def future_rows(record: RegressionRecord) -> Ints:
-    """The origins past the estimation sample at which the terms are known."""
-    rows = np.arange(record.equation.stop, len(record.sample.z))
-    return rows[~np.isnan(record.regressors_at(rows)[0]).any(axis=1)]
+def data_or_exog(data: Data | None, exog: Data | None) -> Data | None:
+    """``exog`` is statsmodels' name for ``data``."""
+    if data is not None and exog is not None:
+        raise TypeError("exog is another name for data. Pass only one of them.")
+    return data if exog is None else exog
 
 
 def _origins(
@@ -133,7 +133,7 @@ def _origins(
 
 def future_origins(record: RegressionRecord) -> Origins:
     """Those whose target lies past the sample's end."""
-    rows, given = future_rows(record), record.inputs
+    rows, given = record.future_rows, record.inputs
     sample, equation = record.sample, record.equation
     if rows.size == 0:
         last = sample.calendar.label(sample.index[equation.stop - 1])
@@ -170,9 +170,25 @@ def _altered(record: RegressionRecord) -> tuple[Name, ...]:
     return inputs.altered_columns(read, sample.frame(sample.measured()), sample.calendar)
 
 
-def new_origins(record: RegressionRecord, data: Any, panel: Data | None) -> Origins:
-    """The rows of new data that have their lags, from those data or from the fitted sample."""
-    sample, given, equation = record.sample, record.inputs, record.equation
+class _NewPanel(NamedTuple):
+    """New ``rows`` of the panel, after as much of the fitted sample as adjoins them. ``factors``
+    and ``xi`` are on all of that ``index``, and ``gap_roots`` are as for ``Origins``."""
+
+    rows: pd.DataFrame
+    index: pd.Index
+    calendar: Calendar
+    factors: Floats
+    xi: Floats
+    gap_roots: dict[int, Floats]
+
+    @property
+    def history(self) -> int:
+        """The number of rows before the new ones."""
+        return len(self.index) - len(self.rows)
+
+
+def _new_panel(record: RegressionRecord, data: Any, panel: Data | None) -> _NewPanel:
+    sample = record.sample
     if panel is None and (altered := _altered(record)):
         raise ValueError(
             f"In the fit, the term {checks.listing(altered)} was not the panel's series of that "
@@ -185,61 +201,85 @@ def new_origins(record: RegressionRecord, data: Any, panel: Data | None) -> Orig
         rows = rows.set_axis(frames.as_frame(data, "data").index)
     calendar = sample.calendar.for_other(sample.index, rows.index, "data")
     undated = not (frames.is_labelled(source) or frames.is_labelled(data))
-    if given.trend == "ct" and (undated or calendar != sample.calendar):
+    if record.inputs.trend == "ct" and (undated or calendar != sample.calendar):
         raise ValueError(
             'trend="ct" needs the dates of new rows. Pass a frame indexed as in the fit.'
         )
     old = sample.frame(sample.z * sample.scale + sample.location)
     joined = align.with_history(old.mask(sample.open_cells), rows, calendar)
-    (z, lacking, _), index = sample.convert(joined, "data"), joined.index
-    own = sample.index[: equation.stop].get_indexer(index)
-    z, roots = _filtered(record, z, lacking, (own >= 0) & (z == sample.z[own]).all(axis=1))
+    z, lacking, _ = sample.convert(joined, "data")
+    fitted = sample.index[: record.equation.stop].get_indexer(joined.index)
+    z, roots = _filtered(record, z, lacking, (fitted >= 0) & (z == sample.z[fitted]).all(axis=1))
     factors, xi = idiosyncratic_for_fitting(z, record.components)
-    terms, named = inputs.trend_columns(given.trend, index, sample.index, calendar), None
-    frame = pd.DataFrame()
+    return _NewPanel(rows, joined.index, calendar, factors, xi, roots)
+
+
+def _new_frame(record: RegressionRecord, data: Any, new: _NewPanel) -> pd.DataFrame:
+    """``data`` with dates and names, which an array takes from the panel and the fit."""
+    frame = frames.as_frame(data, "data", "x")
+    if not frames.is_labelled(data) and len(frame) == len(new.rows):
+        frame.index = new.rows.index
+        if not frames.is_named(data) and frame.shape[1] == len(record.inputs.exog):
+            frame.columns = record.inputs.exog
+    frame.index = in_zone(record.sample.index, frame.index, "data")
+    new.calendar.for_other(new.index, frame.index, "data")
+    return frame
+
+
+def _new_terms(
+    record: RegressionRecord, data: Any, new: _NewPanel, apart: bool
+) -> tuple[Floats, Callable[[Floats], Floats] | None]:
+    """The terms on the new index, and the ``named`` of ``_origins``. ``apart`` says that the panel
+    was passed apart from ``data``."""
+    given, dates = record.inputs, record.sample.index
+    terms, named = inputs.trend_columns(given.trend, new.index, dates, new.calendar), None
     by_formula = given.formula is not None and (record.named is not None or given.own_lags)
-    one_row = panel is None and isinstance(data, pd.Series)
+    one_row = not apart and isinstance(data, pd.Series)
+    frame = pd.DataFrame()
     if len(given.exog) or by_formula or (given.own_lags and frames.is_named(data) and not one_row):
-        frame = frames.as_frame(data, "data", "x")
-        if not frames.is_labelled(data) and len(frame) == len(rows):
-            frame.index = rows.index
-            if not frames.is_named(data) and frame.shape[1] == len(given.exog):
-                frame.columns = given.exog
-        frame.index = in_zone(sample.index, frame.index, "data")
-        calendar.for_other(index, frame.index, "data")
+        frame = _new_frame(record, data, new)
     if len(given.exog) or by_formula:
-        own, named = _terms(record, frame, pd.DataFrame(factors, index), calendar)
-        terms = np.hstack([terms, own])
+        stated, named = _terms(record, frame, pd.DataFrame(new.factors, new.index), new.calendar)
+        terms = np.hstack([terms, stated])
     if given.own_lags and given.formula is None:
-        past = given.own[sample.index.get_indexer(index[: len(joined) - len(rows)])]
-        series = np.r_[past, _own_series(record, frame, rows, calendar, panel is not None)]
+        past = given.own[dates.get_indexer(new.index[: new.history])]
+        series = np.r_[past, _own_series(record, frame, new.rows, new.calendar, apart)]
         terms = np.hstack([terms, lagged_columns(series, given.own_lags)])
-    terms = np.delete(terms, given.left_out, axis=1)
-    if named is None and record.named is not None and (subset := given.subset) is not None:
+    if named is None and record.named is not None and (subset := given.factor_subset) is not None:
 
         def named(step: Floats) -> Floats:
-            return subset(factors + step)
+            return subset(new.factors + step)
 
-    factor_terms = factors if named is None else named(np.zeros(factors.shape[1]))
-    first = max(len(joined) - len(rows), equation.factor_lags, equation.panel_lags)
-    gaps = np.isnan(np.hstack([terms, factor_terms]))
+    return np.delete(terms, given.left_out, axis=1), named
+
+
+def _rows_to_predict(record: RegressionRecord, gaps: Bools, new: _NewPanel) -> Ints:
+    """From the first new row that has all its regressors. ``gaps`` marks the missing ones."""
+    first = max(new.history, record.equation.factor_lags, record.equation.panel_lags)
     known = first + np.flatnonzero(~gaps[first:].any(axis=1))
     if known.size == 0:
         raise ValueError("No row of data has all the terms and lags. Include the rows before it.")
     if gaps[known[-1] + 1 :].any():
         raise ValueError(
             f"{record.names[gaps[known[-1] + 1].argmax()]} is missing at "
-            f"{calendar.label(index[known[-1] + 1])} in data. Supply the value, or pass the rows "
-            "before it."
+            f"{new.calendar.label(new.index[known[-1] + 1])} in data. Supply the value, or pass "
+            "the rows before it."
         )
-    dates = align.extend(index, calendar, equation.horizon, index)
-    origins = np.arange(known[0], len(index))
-    if len(known) < len(origins):
-        checks.warn(
-            f"{checks.plural(len(origins) - len(known), 'row')} lack a term, and predict NaN."
-        )
-    regressors = equation.regressors(terms, factor_terms, xi, origins)
-    return _origins(record, regressors, origins, dates, named, roots)
+    rows = np.arange(known[0], len(gaps))
+    if len(known) < len(rows):
+        checks.warn(f"{checks.plural(len(rows) - len(known), 'row')} lack a term, and predict NaN.")
+    return rows
+
+
+def new_origins(record: RegressionRecord, data: Any, panel: Data | None) -> Origins:
+    """The rows of new data that have their lags, from those data or from the fitted sample."""
+    new = _new_panel(record, data, panel)
+    terms, named = _new_terms(record, data, new, apart=panel is not None)
+    factor_terms = new.factors if named is None else named(np.zeros(new.factors.shape[1]))
+    rows = _rows_to_predict(record, np.isnan(np.hstack([terms, factor_terms])), new)
+    dates = align.extend(new.index, new.calendar, record.equation.horizon, new.index)
+    regressors = record.equation.regressors(terms, factor_terms, new.xi, rows)
+    return _origins(record, regressors, rows, dates, named, new.gap_roots)
 
 
 def _own_series(
@@ -263,7 +303,7 @@ def _own_series(
     if len(given.exog):
         known = np.hstack([known, given.stated_terms[:, -len(given.exog) :]])
         new = np.hstack([new, read(given.exog)])
-    if (same := twins(given.own, known)).size:
+    if (same := same_series(given.own, known)).size:
         pairs = np.column_stack([known[:, same[-1]], given.own])
         line = stats.linregress(*pairs[~np.isnan(pairs).any(axis=1)].T)
         return line.intercept + line.slope * new[:, same[-1]]
@@ -297,7 +337,7 @@ def _terms(
     def named(step: Floats) -> Floats:
         data = with_factors(formula, joined, rows, factors.to_numpy() + step)
         values = align.take(design.terms(data, factors=True).to_numpy(), rows)
-        return values if given.subset is None else given.subset(values)
+        return values if given.factor_subset is None else given.factor_subset(values)
 
     terms = design.terms(joined).to_numpy()
     if given.own_lags:
@@ -349,7 +389,7 @@ def _factor_variance(record: RegressionRecord, effects: Floats) -> Floats | floa
     """From the error in the estimated factors."""
     if record.components.count == 0:
         return 0.0
-    errors = noise_covariances(record)
+    errors = record.factor_noise
     return np.max([((effects @ error) * effects).sum(axis=(1, 2)) for error in errors], axis=0)
 
 

@@ -7,41 +7,24 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from statsmodels.stats.contrast import ContrastResults
 
 from fsvar_stats.data import checks
-from fsvar_stats.data.names import lag_names
-from fsvar_stats.data.sample import Sample
-from fsvar_stats.numerics.arrays import Bools, Floats, Ints
-from fsvar_stats.numerics.factors.pca import Components, idiosyncratic_for_fitting
-from fsvar_stats.numerics.forecast import var_form
-from fsvar_stats.numerics.forecast.forecasters import SystemForecaster
-from fsvar_stats.numerics.lasso import Penalty
-from fsvar_stats.numerics.regression.augmented import Equation
+from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.regression.double_selection import DoubleSelection
 from fsvar_stats.numerics.regression.least_squares import least_squares
-from fsvar_stats.numerics.var.system import estimate_system
-from fsvar_stats.regression.covariance.estimates import Estimates
-from fsvar_stats.regression.covariance.estimator import Covariance
-from fsvar_stats.regression.formulas.factor_terms import evaluator
-from fsvar_stats.regression.inputs import Inputs
-from fsvar_stats.regression.persistence import notes as persistence_notes
-from fsvar_stats.regression.persistence.adjusted_tests import AdjustedTests
-from fsvar_stats.regression.persistence.simulated_test import SimulatedTest
-from fsvar_stats.regression.persistence.terms import PersistentTerm, persistent_terms
+from fsvar_stats.regression.covariance import Covariance, Estimates
+from fsvar_stats.regression.design import Design
+from fsvar_stats.regression.persistence import (
+    AdjustedTests,
+    PersistentTerm,
+    SimulatedTest,
+    persistent_terms,
+)
 from fsvar_stats.storage.codec import saved_as
 
 _Value = TypeVar("_Value")
-_ROWS_FOR_TWO_LAGS = 100  # in the VAR that fills a ragged end; a rule of thumb against overfitting
-
-
-def fixed_names(
-    inputs: Inputs, factors: pd.Index, factor_lags: int, named: pd.DataFrame | None
-) -> list[str]:
-    """The terms' names, then those of the terms that name factors, or the factors' lag by lag."""
-    if named is not None:
-        return [*inputs.term_names, *named]
-    return [*inputs.term_names, *lag_names(factors, range(factor_lags + 1))]
 
 
 class _Reported(cached_property[_Value]):
@@ -56,26 +39,17 @@ class _Reported(cached_property[_Value]):
 
 
 @saved_as("regression record")
-@dataclass(frozen=True)
-class RegressionRecord:
+@dataclass(frozen=True, kw_only=True)
+class RegressionRecord(Design):
     """``coef`` is the lasso's, one per candidate; ``controls`` are double selection's.
-
-    ``named`` are the terms of a formula that name factors, on the panel's rows.
 
     The fields are the saved format. Since format 4 that has what is ``reported``, so that no later
     release's lassos or simulations can change it.
     """
 
-    inputs: Inputs
-    sample: Sample
-    components: Components
-    equation: Equation
     coef: Floats
     controls: Ints
     covariance: Covariance
-    factor_source: str
-    notes: tuple[str, ...]
-    named: pd.DataFrame | None = None
     reported: dict[str, Any] = field(default_factory=dict)
 
     def completed(self) -> Self:
@@ -83,72 +57,16 @@ class RegressionRecord:
         names = [name for name, member in vars(type(self)).items() if isinstance(member, _Reported)]
         return replace(self, reported={name: getattr(self, name) for name in names})
 
-    @cached_property
-    def names(self) -> pd.Index:
-        """Of the fixed regressors."""
-        lags = self.equation.factor_lags
-        return pd.Index(fixed_names(self.inputs, self.factor_names, lags, self.named))
-
-    @property
-    def factor_names(self) -> pd.Index:
-        """Of all the estimated factors."""
-        return self.sample.factor_names(self.components.count)
-
-    @property
-    def used_factors(self) -> Bools:
-        """Those that the equation holds: all, unless its formula names some."""
-        named = self.inputs.formula.factors if self.inputs.formula else ()
-        return np.asarray(self.factor_names.isin(named or self.factor_names))
-
-    @cached_property
-    def candidate_names(self) -> pd.Index:
-        """Of the candidates."""
-        names = lag_names(self.sample.names, range(self.equation.panel_lags + 1))
-        return pd.Index(names, tupleize_cols=False)
-
     @property
     def chosen(self) -> Ints:
         """The candidates that the lasso kept."""
         return np.flatnonzero(self.coef)
 
-    @property
-    def y(self) -> Floats:
-        """The left side."""
-        return self.equation.response(self.inputs.target)
-
-    @property
-    def dates(self) -> pd.Index:
-        """Those of the left side."""
-        return self.equation.response(self.inputs.dates)
-
-    @property
-    def factors(self) -> Floats:
-        """T x r, on the panel's rows."""
-        return self.sample.z @ self.components.projection
-
-    @cached_property
-    def panel_dynamics(self) -> var_form.VarForm:
-        """A system on these factors, for the gaps in a ragged end."""
-        z, lags = self.sample.z, 1 + (len(self.sample.z) >= _ROWS_FOR_TWO_LAGS)
-        system = estimate_system(z, self.components, lags, lags, Penalty())
-        return var_form.of_system(SystemForecaster(z, system, Penalty(), np.arange(z.shape[1])))
-
-    def regressors_at(self, rows: range | Ints) -> tuple[Floats, Floats]:
-        """The fixed regressors and the candidates at some of the panel's rows."""
-        factors, xi = idiosyncratic_for_fitting(self.sample.z, self.components)
-        factor_terms = factors if self.named is None else self.named.to_numpy()
-        return self.equation.regressors(self.inputs.terms, factor_terms, xi, rows)
-
-    @cached_property
-    def regressors(self) -> tuple[Floats, Floats]:
-        """Those of the estimation sample."""
-        return self.regressors_at(self.equation.rows)
-
-    def factor_terms(self) -> Callable[[Floats], Floats] | None:
-        """What evaluates ``named`` for other factors."""
-        if self.named is None:
-            return None
-        return evaluator(self.inputs, self.sample, self.factors, self.named)
+    def names_with(self, members: Ints) -> pd.Index:
+        """Of the columns of ``design(members)``. A series that is also a term is marked."""
+        series = self.candidate_names[members].tolist()
+        apart = [f"{name} (panel)" if name in self.names else name for name in series]
+        return pd.Index([*self.names, *apart])
 
     def design(self, members: Ints) -> Floats:
         """The fixed regressors beside some candidates."""
@@ -220,6 +138,25 @@ class RegressionRecord:
         """``debiased`` for the candidates that the lasso kept."""
         return self.debiased(self.chosen)
 
+    def debiased_table(self, members: Ints, alpha: float) -> pd.DataFrame:
+        """Some candidates' de-biased estimates, with their intervals and p-values."""
+        if np.isin(members, self.chosen).all():
+            estimate, se, df = self.debiased_chosen[self.chosen.searchsorted(members)].T
+        else:
+            estimate, se, df = self.debiased(members).T
+        # Adjusting over many candidates reaches far into the tails, where the normal is too thin.
+        margin, pvalue = stats.t.isf(alpha / 2, df) * se, 2 * stats.t.sf(abs(estimate / se), df)
+        columns = {"estimate": estimate, "se": se, "lower": estimate - margin}
+        columns |= {"upper": estimate + margin, "pvalue": pvalue}
+        return pd.DataFrame(columns, self.candidate_names[members])
+
+    def selected_table(self, alpha: float) -> pd.DataFrame:
+        """The kept candidates, with Bonferroni's p-values over all that could have been kept."""
+        table = self.debiased_table(self.chosen, alpha)
+        table.insert(0, "coef", self.coef[self.chosen])
+        table["pvalue_adj"] = np.minimum(table.pop("pvalue") * self.candidate_count, 1)
+        return table
+
     @_Reported
     def groups(self) -> list[Ints]:
         """The near twins of each candidate that the lasso kept."""
@@ -257,7 +194,7 @@ class RegressionRecord:
     @cached_property
     def _examined(self) -> list[tuple[PersistentTerm, SimulatedTest | None]]:
         design, span = self.design(self.controls), self.covariance.span
-        span = max(span, self.covariance.options.get("maxlags", 0) + 1)
+        span = max(span, self.covariance.lags + 1)
         return persistent_terms(self.inputs, self.equation, self.y, design, span)
 
     @_Reported
@@ -285,24 +222,3 @@ class RegressionRecord:
         """Each fixed regressor's test against zero."""
         count = len(self.names)
         return self.tests.t_test(np.eye(count), np.zeros((count, 1)), None)
-
-    @property
-    def persistence_warnings(self) -> tuple[str, ...]:
-        """Of persistent terms whose tests do not hold their level."""
-        if not self.covariance.default:
-            return persistence_notes.of_explicit_covariance(self.persistent, self.names)
-        several = self.equation.exposed.sum() > 1  # otherwise nothing need be examined yet
-        return persistence_notes.of_several(self.persistent, self.names) if several else ()
-
-    def warn_of_persistent_terms(self) -> None:
-        """Issue those warnings."""
-        for text in self.persistence_warnings:
-            checks.warn(text)
-
-    @property
-    def table_notes(self) -> tuple[str, ...]:
-        """What a table must say of terms that are persistent."""
-        names = checks.listing(self.names[list(self.biases)])
-        note = f"The p-value and interval of {names} are simulated, to allow for its persistence."
-        note += f" {persistence_notes.CONSTANT}" * (not self.equation.exposed.all())
-        return (note,) * bool(self.biases) + self.persistence_warnings

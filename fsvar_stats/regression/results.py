@@ -1,14 +1,13 @@
 """The results of a factor-augmented regression, in the vocabulary of statsmodels' OLS."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from statsmodels.stats.contrast import ContrastResults
 
-from fsvar_stats.bootstrap.results import RegressionBootstrap
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import (
     Axes,
@@ -21,20 +20,18 @@ from fsvar_stats.data.aliases import (
     Restrictions,
     Seed,
 )
-from fsvar_stats.data.notes import without
 from fsvar_stats.data.restrictions import read_restrictions
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.plots import estimate_plots
 from fsvar_stats.plots.canvas import plain
 from fsvar_stats.regression import inference, prediction
-from fsvar_stats.regression.covariance.arguments import checked_covariance
-from fsvar_stats.regression.covariance.diagnostics import allow_for_events
+from fsvar_stats.regression.bootstrap.results import RegressionBootstrap
+from fsvar_stats.regression.bootstrap.run import bootstrap_regressions, checked_run
 from fsvar_stats.regression.description import regression_sentences
+from fsvar_stats.regression.fit import FitOptions, with_covariance
 from fsvar_stats.regression.ols_interface import OLSInterface
 from fsvar_stats.regression.record import RegressionRecord
-from fsvar_stats.regression.resampling import bootstrap_regressions, checked_run
-from fsvar_stats.regression.summaries import regression_summary
-from fsvar_stats.regression.table_column import table_column
+from fsvar_stats.regression.summaries import regression_summary, table_column
 from fsvar_stats.report.column import Column
 from fsvar_stats.report.hypothesis import HypothesisTest
 from fsvar_stats.report.references import with_references
@@ -143,15 +140,8 @@ class FactorAugmentedRegressionResults(Saveable, OLSInterface, tag="regression")
         """The same fit with another covariance."""
         record = self._record
         use_t = self.use_t if use_t is None and cov_type != "EWC" else use_t
-        cov = checked_covariance(cov_type, cov_kwds, use_t, record.sample.index, record.equation)
-        design, calendar = record.design(record.controls), record.sample.calendar
-        cov, notes = allow_for_events(
-            cov, record.y, design, record.inputs.term_names, record.dates, calendar
-        )
-        kept = without(record.notes, "covariance")
-        record = replace(record, covariance=cov, notes=kept + notes, reported={})
-        record.warn_of_persistent_terms()
-        return type(self)(record)
+        options = FitOptions(cov_type=cov_type, cov_kwds=cov_kwds, use_t=use_t)
+        return type(self)(with_covariance(record, options.covariance(record)))
 
     def _restrictions(self, given: Restrictions) -> tuple[Floats, Floats]:
         return read_restrictions(given, self._record.names.tolist())
@@ -164,7 +154,7 @@ class FactorAugmentedRegressionResults(Saveable, OLSInterface, tag="regression")
         are de-biased, and ``pvalue_adj`` is adjusted for all candidates. A series that has
         ``twins`` is not controlled for them, so all but its ``coef`` speak of the group.
         """
-        return inference.selected_table(self._record, 0.05)
+        return self._record.selected_table(0.05)
 
     def debiased(self, names: Names | None = None, *, alpha: float = 0.05) -> pd.DataFrame:
         """``estimate``, ``se``, ``lower``, ``upper`` and ``pvalue`` for any candidates, or all."""
@@ -173,7 +163,7 @@ class FactorAugmentedRegressionResults(Saveable, OLSInterface, tag="regression")
             members = np.flatnonzero(record.selection.identified)
         else:
             members = frames.positions(record.candidate_names, names, "names")
-        return inference.debiased_table(record, members, checks.significance(alpha))
+        return record.debiased_table(members, checks.significance(alpha))
 
     def test_sparse(
         self, rng: Seed | None = None, *, reps: int = 1999, alpha: float = 0.05
@@ -198,20 +188,16 @@ class FactorAugmentedRegressionResults(Saveable, OLSInterface, tag="regression")
     @property
     def forecast_params(self) -> pd.Series:
         """The prediction equation: the fixed terms, then the selected idiosyncratic parts."""
-        return pd.Series(self._record.forecast_params, self._forecast_names, copy=True)
+        record = self._record
+        return pd.Series(record.forecast_params, record.names_with(record.chosen), copy=True)
 
     @property
     def forecast_exog(self) -> pd.DataFrame:
         """Its regressors, dated t + horizon: times ``forecast_params`` they give the fit."""
         record = self._record
-        return pd.DataFrame(record.design(record.chosen), record.dates, self._forecast_names)
-
-    @property
-    def _forecast_names(self) -> pd.Index:
-        record = self._record
-        chosen = record.candidate_names[record.chosen].tolist()
-        apart = [f"{name} (panel)" if name in record.names else name for name in chosen]
-        return pd.Index([*record.names, *apart])
+        return pd.DataFrame(
+            record.design(record.chosen), record.dates, record.names_with(record.chosen)
+        )
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -310,22 +296,25 @@ class FactorAugmentedRegressionResults(Saveable, OLSInterface, tag="regression")
         """The target past the sample's end, from the origins that the data already hold."""
         return prediction.future_origins(self._record).mean(self._record)
 
-    def predict(self, data: Data | None = None, *, panel: Data | None = None) -> pd.Series:
+    def predict(
+        self, data: Data | None = None, *, panel: Data | None = None, exog: Data | None = None
+    ) -> pd.Series:
         """Predictions from each row of new data, dated t + horizon.
 
         ``data`` holds the terms' columns and, unless ``panel`` is given, the panel's. Lags that
         reach before its first row come from the fitted sample if that adjoins it; otherwise the
         first rows give no prediction. Without arguments these are ``fittedvalues``, as for OLS.
         """
+        data = prediction.data_or_exog(data, exog)
         if data is None and panel is None:
             return self.fittedvalues
         return prediction.new_origins(self._record, data, panel).mean(self._record)
 
     def get_prediction(
-        self, data: Data | None = None, *, panel: Data | None = None
+        self, data: Data | None = None, *, panel: Data | None = None, exog: Data | None = None
     ) -> prediction.Prediction:
         """``forecast()``, or ``predict(data)``, with intervals that allow for estimated factors."""
-        record = self._record
+        record, data = self._record, prediction.data_or_exog(data, exog)
         if data is None and panel is None:
             return prediction.with_intervals(record, prediction.future_origins(record))
         return prediction.with_intervals(record, prediction.new_origins(record, data, panel))
@@ -378,7 +367,7 @@ class FactorAugmentedRegressionResults(Saveable, OLSInterface, tag="regression")
         A panel with more than 40 shows the 40 most significant.
         """
         fixed = self.conf_int(alpha).set_axis(["lower", "upper"], axis=1)
-        selected = inference.selected_table(self._record, alpha)
+        selected = self._record.selected_table(alpha)
         groups = estimate_plots.coefficient_groups(
             fixed.assign(estimate=self.params), len(self._record.inputs.term_names), selected
         )

@@ -1,7 +1,7 @@
 """Several targets and horizons on one set of factors."""
 
-import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -9,10 +9,11 @@ import pandas as pd
 
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Cumulative, Data, Dates, Missing, Rotate
-from fsvar_stats.data.dates import spans
 from fsvar_stats.orders.factor_space import factor_space
+from fsvar_stats.regression.design import estimate_factors, is_criterion
+from fsvar_stats.regression.fit import FitOptions, fit_equation
 from fsvar_stats.regression.inputs import as_frames
-from fsvar_stats.regression.model import FactorAugmentedRegression, estimate_factors, is_criterion
+from fsvar_stats.regression.model import FactorAugmentedRegression
 from fsvar_stats.regression.orders.search import choose_count
 from fsvar_stats.regression.system_results import FactorAugmentedSystemResults
 
@@ -22,6 +23,11 @@ def _horizons(horizons: int | Sequence[int]) -> list[int]:
     if not found:
         raise ValueError("horizons is empty. Give one, or a list such as [1, 6, 12].")
     return found
+
+
+def _reusable(**dates: object) -> dict[str, object]:
+    """Every equation reads these arguments, and an iterator can be read only once."""
+    return {name: list(one) if isinstance(one, Iterator) else one for name, one in dates.items()}
 
 
 class FactorAugmentedSystem:
@@ -34,8 +40,9 @@ class FactorAugmentedSystem:
     exog : DataFrame or array, optional
         Terms that every equation has.
     horizons : int or list of int
-    panel, trend, standardize, missing, clip, cumulative, exclude, rotation
-        As for the single equation.
+        How many rows the targets lie ahead of the regressors.
+    panel, trend, standardize, missing, clip, cumulative, exclude, subset, rotation
+        As for ``FactorAugmentedRegression``.
 
     Examples
     --------
@@ -60,16 +67,12 @@ class FactorAugmentedSystem:
         clip: float | None = None,
         cumulative: Cumulative | None = None,
         exclude: Dates | None = None,
+        subset: Dates | pd.Series | None = None,
         rotation: Rotate | None = None,
     ) -> None:
-        exclude = None if exclude is None else spans.listed(exclude)
         options: dict[str, Any] = {"standardize": standardize, "missing": missing, "clip": clip}
-        options |= {
-            "trend": trend,
-            "cumulative": cumulative,
-            "exclude": exclude,
-            "rotation": rotation,
-        }
+        options |= {"trend": trend, "cumulative": cumulative, "rotation": rotation}
+        options |= _reusable(exclude=exclude, subset=subset)
         targets = as_frames({"endog": endog, "panel": panel})["endog"]
         self._set_models([
             FactorAugmentedRegression(target, exog, panel=panel, horizon=h, **options)
@@ -90,17 +93,32 @@ class FactorAugmentedSystem:
         clip: float | None = None,
         cumulative: Cumulative | None = None,
         exclude: Dates | None = None,
+        subset: Dates | pd.Series | None = None,
         rotation: Rotate | None = None,
     ) -> Self:
-        """Each formula at each horizon; see ``FactorAugmentedRegression.from_formula``."""
-        exclude = None if exclude is None else spans.listed(exclude)
+        """Build an equation for each formula at each horizon.
+
+        Parameters
+        ----------
+        formulas : str or list of str
+            Each as for ``FactorAugmentedRegression.from_formula``.
+        data : DataFrame
+            The formulas' columns, each at its own dates.
+        horizons : int or list of int
+            How many rows the left sides lie ahead of the right.
+        panel : DataFrame or array, optional
+            The series that give the factors; by default the numeric columns of ``data``.
+        standardize, missing, clip, cumulative, exclude, subset, rotation
+            As for ``FactorAugmentedRegression``.
+
+        Returns
+        -------
+        FactorAugmentedSystem
+            The model, ready for ``fit``.
+        """
         options: dict[str, Any] = {"standardize": standardize, "missing": missing, "clip": clip}
-        options |= {
-            "panel": panel,
-            "cumulative": cumulative,
-            "exclude": exclude,
-            "rotation": rotation,
-        }
+        options |= {"panel": panel, "cumulative": cumulative, "rotation": rotation}
+        options |= _reusable(exclude=exclude, subset=subset)
         system = cls.__new__(cls)
         system._set_models([
             FactorAugmentedRegression.from_formula(formula, data, horizon=h, **options)
@@ -128,27 +146,42 @@ class FactorAugmentedSystem:
     def fit(
         self, *, factors: int | str = "icp2", max_factors: int | None = None, **options: Any
     ) -> FactorAugmentedSystemResults:
-        """Estimate the factors once, then each equation, with the single equation's arguments.
+        """Estimate the factors once, and then each equation.
 
-        With ``factors="bic"``, "aic" or "hqic", each equation chooses how many of them it takes.
+        Parameters
+        ----------
+        factors : int or str
+            Their number, or a selector such as "icp2". With "bic", "aic" or "hqic", each equation
+            chooses how many of them it takes.
+        max_factors : int, optional
+            The most that are tried; by default 8, but at most N/4 and T/10.
+        **options
+            The other arguments of ``FactorAugmentedRegression.fit``, for every equation.
+
+        Returns
+        -------
+        FactorAugmentedSystemResults
+            A mapping from (target, horizon) to each regression's results.
         """
-        models = [copy.copy(model) for model in self._models]
-        panel = models[0]._panel
-        if is_criterion(factors):
-            space, lags = (
-                factor_space(panel, "max_factors", max_factors),
-                options.get("factor_lags", 0),
-            )
-            for model in models:
-                given = model._inputs
-                choice = choose_count(panel, given, str(factors), max_factors, lags, space)
-                where = f"For {given.name} at horizon {given.horizon}: "
-                notes = (n if n in space.notes else where + n for n in choice.notes)
-                model._inputs = choice.inputs
-                model._shared = choice.sample, choice.components, (*notes, choice.fit_notes[-1])
-        else:
+        checked, panel = FitOptions.of(options), self._models[0]._panel
+        checked.check(len(panel.names))
+        equations = [model._inputs for model in self._models]
+        if not is_criterion(factors):
             shared = estimate_factors(panel, factors, max_factors)
-            for model in models:
-                model._shared = shared
-        records = tuple(model.fit(factors=factors, **options)._record for model in models)
-        return FactorAugmentedSystemResults(records)
+            records = [fit_equation(inputs, shared, checked) for inputs in equations]
+            return FactorAugmentedSystemResults(tuple(records))
+        space, records = factor_space(panel, "max_factors", max_factors), []
+        for inputs in equations:
+            choice = choose_count(
+                panel, inputs, str(factors), max_factors, checked.factor_lags, space
+            )
+            where = f"For {inputs.name} at horizon {inputs.horizon}: "
+            notes = tuple(note if note in space.notes else where + note for note in choice.notes)
+            records.append(
+                fit_equation(choice.inputs, replace(choice, notes=notes).factors, checked)
+            )
+        return FactorAugmentedSystemResults(tuple(records))
+
+    def __repr__(self) -> str:
+        equations, width = len(self._models), len(self._models[0]._panel.names)
+        return f"<FactorAugmentedSystem: {checks.plural(equations, 'equation')} on {width} series>"

@@ -7,28 +7,27 @@ from typing import Generic, TypeVar
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.bootstrap.results import RegressionBootstrap
-from fsvar_stats.bootstrap.results.description import regression_sentences
-from fsvar_stats.bootstrap.results.records import RegressionBootstrapRecord
 from fsvar_stats.bootstrap.results.wald import wald_test
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import BootstrapMethod, Estimand, Restrictions, Seed
 from fsvar_stats.data.notes import without
 from fsvar_stats.data.restrictions import read_restrictions
 from fsvar_stats.datasets.marks import last_of_each
+from fsvar_stats.regression.bootstrap.record import RegressionBootstrapRecord, bootstrap_sentences
+from fsvar_stats.regression.bootstrap.results import RegressionBootstrap
+from fsvar_stats.regression.bootstrap.run import bootstrap_regressions, checked_run
 from fsvar_stats.regression.description import system_sentences
 from fsvar_stats.regression.record import RegressionRecord
-from fsvar_stats.regression.resampling import bootstrap_regressions, checked_run
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
 from fsvar_stats.report.comparison import table
-from fsvar_stats.report.factor_table import rotation_notes
+from fsvar_stats.report.factors import rotation_notes
 from fsvar_stats.report.hypothesis import HypothesisTest
 from fsvar_stats.report.references import with_references
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.storage.saving import Saveable
 
 Key = tuple[str, int]
-_Result = TypeVar("_Result")
+_Result = TypeVar("_Result", FactorAugmentedRegressionResults, RegressionBootstrap)
 
 
 class _Equations(Saveable, Mapping[Key, _Result], Generic[_Result]):
@@ -66,6 +65,34 @@ class _Equations(Saveable, Mapping[Key, _Result], Generic[_Result]):
         """The p-values, shaped alike."""
         return self._side_by_side("pvalues")
 
+    @property
+    def tvalues(self) -> pd.DataFrame:
+        """The t statistics: terms by equations, with NaN where an equation lacks a term."""
+        return self._side_by_side("tvalues")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each equation's confidence intervals, side by side.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term, and columns by (target, horizon, bound). The bounds are labelled as
+            in one equation's ``conf_int``.
+        """
+        bounds = {key: results.conf_int(alpha) for key, results in self.items()}
+        return pd.concat(bounds, axis=1, names=["target", "horizon", "bound"])
+
+    def _table(self, alpha: float | None, digits: int | None) -> Summary:
+        digits = 3 if digits is None else digits
+        if alpha is None:
+            return table(self, digits=digits)
+        return table(self, digits=digits, stats="ci", alpha=alpha)
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {checks.plural(len(self), 'equation')}>"
 
@@ -90,9 +117,9 @@ class FactorAugmentedSystemResults(
         """A methods paragraph for a paper, with this result's settings, and the works cited."""
         return with_references(system_sentences(self._record))
 
-    def summary(self, *, digits: int | None = None) -> Summary:
+    def summary(self, alpha: float | None = None, *, digits: int | None = None) -> Summary:
         """``fs.table`` of the equations, with the notes on their data."""
-        found = table(self, digits=3 if digits is None else digits)
+        found = self._table(alpha, digits)
         notes = [n for r in self._record for n in (*r.inputs.notes, *r.notes, *r.sample.notes)]
         notes = rotation_notes(self._record[0].sample) + notes
         found.add_extra_txt(dict.fromkeys(without(notes, "omitted controls")))
@@ -158,11 +185,11 @@ class SystemBootstrap(_Equations[RegressionBootstrap], tag="regression system bo
     def describe(self) -> str:
         """A methods paragraph for a paper, with this result's settings, and the works cited."""
         records = self._record[1]
-        return with_references([*records[0].system, *regression_sentences(records)])
+        return with_references([*records[0].system, *bootstrap_sentences(records)])
 
-    def summary(self, *, digits: int | None = None) -> Summary:
+    def summary(self, alpha: float | None = None, *, digits: int | None = None) -> Summary:
         """``fs.table`` of the equations, with the bootstrap's notes."""
-        found = table(self, digits=3 if digits is None else digits)
+        found = self._table(alpha, digits)
         columns = [boot._table_column() for boot in self.values()]
         printed = {note for column in columns for note in (*column.warnings, *column.notes)}
         notes = (note for boot in self.values() for note in boot._notes(None))

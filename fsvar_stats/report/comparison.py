@@ -21,7 +21,7 @@ _BELOW = {
     "se": "Standard errors in parentheses.",
     "t": "t statistics in parentheses.",
     "p": "p-values in parentheses.",
-    "ci": "95% intervals in brackets.",
+    "ci": "{level:g}% intervals in brackets.",
 }
 _STARS = {"*": 0.1, "**": 0.05, "***": 0.01}
 _TWO_EQUATIONS = (
@@ -30,7 +30,7 @@ _TWO_EQUATIONS = (
 )
 
 
-def _values(results: Any, column: Column, stats: str) -> pd.DataFrame:
+def _values(results: Any, column: Column, stats: str, alpha: float) -> pd.DataFrame:
     """The estimate and each of ``_BELOW``, by term."""
     parts = {
         "estimate": column.estimate,
@@ -39,7 +39,7 @@ def _values(results: Any, column: Column, stats: str) -> pd.DataFrame:
         "p": results.pvalues,
     }
     if stats == "ci":
-        parts["lower"], parts["upper"] = np.transpose(np.asarray(results.conf_int()))
+        parts["lower"], parts["upper"] = np.transpose(np.asarray(results.conf_int(alpha)))
     return pd.DataFrame({k: np.asarray(v) for k, v in parts.items()}, column.estimate.index)
 
 
@@ -91,6 +91,7 @@ def table(
     drop: Names | None = None,
     labels: Mapping[str, str] | None = None,
     escape: bool = True,
+    alpha: float = 0.05,
 ) -> Summary:
     """A column for each regression. A bootstrap's shows its corrected estimates.
 
@@ -114,6 +115,8 @@ def table(
         What to print for terms and targets. A series' label also serves its lags and interactions.
     escape : bool
         If False, ``labels`` and ``names``, or a dict's keys, pass into LaTeX as typed.
+    alpha : float
+        The significance level of the intervals, if ``stats`` is "ci".
 
     Notes
     -----
@@ -134,6 +137,8 @@ def table(
     True
     """
     checks.choice("stats", stats, _BELOW)
+    if checks.significance(alpha) != 0.05 and stats != "ci":
+        raise ValueError('alpha is the level of the intervals. Pass stats="ci" too.')
     digits, stars = checks.count("digits", digits, most=MAX_DIGITS), checks.flag("stars", stars)
     if not isinstance(labels, Mapping | None):
         raise TypeError(f"labels must be a dict from names to text; got {labels!r}.")
@@ -156,7 +161,7 @@ def table(
         ]
 
     numbers = [
-        _values(fit, column, stats).rename(terms.row).filter(chosen, axis=0)
+        _values(fit, column, stats, alpha).rename(terms.row).filter(chosen, axis=0)
         for (fit, _, _), column in zip(fits, columns, strict=True)
     ]
     forms = [notation(values[["estimate", "se"]].to_numpy().ravel(), digits) for values in numbers]
@@ -175,7 +180,7 @@ def table(
         spelt = zip([*body.header[1:], *stubs], typed, strict=True)
         body = replace(body, latex=tuple(pair for pair in spelt if pair[1] != latex_text(pair[0])))
     body = replace(body, rule=len(rows))
-    return Summary("Regression Results", [body], _notes(columns, stats, stars))
+    return Summary("Regression Results", [body], _notes(columns, stats, stars, alpha))
 
 
 def _facts(columns: list[Column]) -> list[list[object]]:
@@ -188,9 +193,9 @@ def _facts(columns: list[Column]) -> list[list[object]]:
     ]
 
 
-def _notes(columns: list[Column], stats: str, stars: bool) -> list[str]:
+def _notes(columns: list[Column], stats: str, stars: bool, alpha: float) -> list[str]:
     legend = ", ".join(f"{mark} p <= {level}" for mark, level in _STARS.items())
-    notes = [_BELOW[stats] + f" {legend}." * stars]
+    notes = [_BELOW[stats].format(level=100 - 100 * alpha) + f" {legend}." * stars]
     notes += [_TWO_EQUATIONS] * any(column.has_two_equations for column in columns)
     notes += _bootstrap_notes([column for column in columns if column.floor], stars)
     distinct = len({(column.target, column.horizon) for column in columns}) == len(columns)

@@ -7,7 +7,7 @@ from fsvar_stats.data import align, checks, frames
 from fsvar_stats.data.aliases import Data
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.regression.working_model import FEW_DATES
+from fsvar_stats.numerics.regression.least_squares import FEW_DATES
 
 WEAK = 10  # the first stage's F below which an instrument is weak (Staiger and Stock, 1997)
 _FEWEST_ROWS = 20  # a judgement: fewer give no usable robust variance

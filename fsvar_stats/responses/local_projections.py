@@ -23,10 +23,10 @@ from fsvar_stats.data.notes import Note
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.sample import Treatment
 from fsvar_stats.numerics.factors.pca import idiosyncratic_for_fitting
-from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.regression.augmented import Equation
 from fsvar_stats.regression import inputs
-from fsvar_stats.regression.model import checked_shape, estimate_factors
+from fsvar_stats.regression.design import estimate_factors
+from fsvar_stats.regression.fit import FitOptions
 from fsvar_stats.responses.local.description import control_sentences, projection_fit
 from fsvar_stats.responses.local.design import SIDES
 from fsvar_stats.responses.local.record import ProjectionRecord
@@ -242,38 +242,55 @@ class LocalProjections:
         """
         workers, more = checks.workers(n_jobs, progress), self._more
         fit, notes = control_sentences(more, self._lags), tuple[str, ...]()
+        options = FitOptions(
+            factor_lags=factor_lags,
+            panel_lags=panel_lags,
+            sparse=sparse,
+            penalty=penalty,
+            lam_ic=lam_ic,
+            cov_type=cov_type,
+            cov_kwds=cov_kwds,
+            use_t=use_t,
+            near_twins=near_twins,
+            persistence=persistence,
+        )
         if self._panel is None:
+            changed = options.changed(
+                "factor_lags", "panel_lags", "penalty", "lam_ic", "persistence"
+            )
             _refuse(
-                factors=factors not in ("icp2", 0), max_factors=max_factors is not None,
-                factor_lags=factor_lags != 0, panel_lags=panel_lags != 0,
-                penalty=penalty != "adaptive", lam_ic=lam_ic != "bic",
-                near_twins=near_twins != "control", persistence=persistence != "adjust",
-            )  # fmt: skip
-            checks.flag("sparse", sparse)
+                factors=factors not in ("icp2", 0),
+                max_factors=max_factors is not None,
+                near_twins=near_twins != "control",
+                **dict.fromkeys(changed, True),
+            )
             assert self._calendar is not None
-            calendar, none = self._calendar, np.zeros(0, int)
-            shape = Equation(1, 0, 0, 0, 0, False, Penalty(), none, none)
+            calendar, shape = self._calendar, Equation()
             index = self._dates[1 : -self._horizons - 1]  # the shock's dates
             f = xi = np.zeros((len(index), 0))
         else:
-            shape = checked_shape(
-                self._panel, factor_lags, panel_lags, sparse, penalty, lam_ic, near_twins,
-                persistence,
-            )  # fmt: skip
-            sample, components, notes = estimate_factors(self._panel, factors, max_factors)
+            options.check(len(self._panel.names))
+            sample, components, source, notes = estimate_factors(self._panel, factors, max_factors)
             r, index, calendar = components.count, sample.index, self._panel.calendar
-            shape = replace(shape, factors=r, factor_lags=shape.factor_lags if r else 0)
+            shape = replace(options.shape, factors=r, factor_lags=int(factor_lags) if r else 0)
             f, xi = idiosyncratic_for_fitting(sample.z, components)
             notes += sample.notes
-            fit += projection_fit(
-                sample, r, factors if isinstance(factors, str) else "fixed", shape
-            )
+            fit += projection_fit(sample, r, source, shape)
         design = HorizonRegressions(
-            shape, f, xi, Series(self._shock_name, self._shock[:, 0]), more, self._lags,
-            self._horizons, self._excluded, self._dates, calendar,
-            inputs.trend_columns(self._trend, index, index, calendar), self._trend,
-            near_twins == "omit" and sparse, (cov_type, cov_kwds, use_t),
-        )  # fmt: skip
+            shape=shape,
+            factors=f,
+            xi=xi,
+            shock=Series(self._shock_name, self._shock[:, 0]),
+            more=more,
+            lags=self._lags,
+            horizons=self._horizons,
+            excluded=self._excluded,
+            dates=self._dates,
+            calendar=calendar,
+            trends=inputs.trend_columns(self._trend, index, index, calendar),
+            trend=self._trend,
+            options=options,
+        )
         responses = map(Series, map(str, self._names), self._endog.T)
         jobs = list(zip(responses, self._cumulate.tolist(), strict=True))
         done = workers.map(design.project, jobs, "Responses", where="processes")

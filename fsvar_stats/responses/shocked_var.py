@@ -13,7 +13,7 @@ from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.factors.scaling import median_and_spread
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.system import System, residual_covariance
-from fsvar_stats.report.outliers import largest_dates, made_by_few_dates
+from fsvar_stats.report.factors import largest_dates, made_by_few_dates
 
 
 @dataclass(frozen=True)

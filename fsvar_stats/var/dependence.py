@@ -17,8 +17,8 @@ from fsvar_stats.networks.measures import Measures, checked_frequencies
 from fsvar_stats.networks.spectra import Spectrum
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.var.system import residual_covariance
+from fsvar_stats.report.factors import outlier_notes
 from fsvar_stats.report.hypothesis import HypothesisTest
-from fsvar_stats.report.outliers import outlier_notes
 from fsvar_stats.responses import identified
 from fsvar_stats.responses.history import HistoricalDecomposition, historical_decomposition
 from fsvar_stats.responses.impulse import ImpulseResponses, VarianceDecomposition

@@ -10,8 +10,7 @@ from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.sample import Treatment
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors.selectors import SELECTORS, spectrum
-from fsvar_stats.orders.factor_space import disagreement, factor_space
-from fsvar_stats.orders.lag_grid import at_maximum
+from fsvar_stats.orders.factor_space import at_maximum, disagreement, factor_space
 from fsvar_stats.plots import estimate_plots
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, cell, fixed

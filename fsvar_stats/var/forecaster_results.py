@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.numerics.forecast.average import CLIP, MEMBERS
-from fsvar_stats.report.outliers import outlier_notes
+from fsvar_stats.report.factors import outlier_notes
 from fsvar_stats.report.references import with_references
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, fixed

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from fsvar_stats.bootstrap import diagnostics
+from fsvar_stats.bootstrap.diagnostics import common_fields
 from fsvar_stats.bootstrap.loadings import draw_loadings
 from fsvar_stats.bootstrap.methods import build_world
-from fsvar_stats.bootstrap.results import LoadingsBootstrap
-from fsvar_stats.bootstrap.results.records import BootstrapRecord, common_fields
+from fsvar_stats.bootstrap.results.loadings import LoadingsBootstrap
+from fsvar_stats.bootstrap.results.records import BootstrapRecord
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.numerics.parallel import one_blas_thread
 from fsvar_stats.var.description import system_sentences

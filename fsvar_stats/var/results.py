@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from fsvar_stats.bootstrap.results import LoadingsBootstrap
+from fsvar_stats.bootstrap.results.loadings import LoadingsBootstrap
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import (

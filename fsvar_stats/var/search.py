@@ -5,15 +5,16 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 from fsvar_stats.data.aliases import Criterion, Data, PenaltyName
+from fsvar_stats.data.checks import checked_penalty
 from fsvar_stats.data.panel import Panel
-from fsvar_stats.data.penalties import checked_lam, checked_penalty, checked_weights
+from fsvar_stats.data.penalties import checked_lam, checked_weights
 from fsvar_stats.numerics.arrays import Ints
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.parallel import Workers
 from fsvar_stats.numerics.var.orders import PAPER_C, OrderGrid, OrderScores, score_orders
 from fsvar_stats.numerics.var.screening import screen_orders
-from fsvar_stats.orders.factor_space import FactorSpace, factors_to_try
-from fsvar_stats.orders.lag_grid import at_maximum, order_grid
+from fsvar_stats.orders.factor_space import FactorSpace, at_maximum, factors_to_try
+from fsvar_stats.orders.lag_grid import order_grid
 from fsvar_stats.var.selection import OrderSelection, SelectionRecord
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from fsvar_stats.data.aliases import Axes, Figure
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.var.orders import OrderScores
-from fsvar_stats.orders.lag_grid import at_maximum
+from fsvar_stats.orders.factor_space import at_maximum
 from fsvar_stats.plots import estimate_plots
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table

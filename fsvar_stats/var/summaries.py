@@ -12,8 +12,7 @@ from fsvar_stats.numerics.factors.gaps import Explained
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.orders.factor_space import selectors_note
-from fsvar_stats.report.factor_table import factor_table, rotation_notes
-from fsvar_stats.report.outliers import outlier_notes
+from fsvar_stats.report.factors import factor_table, outlier_notes, rotation_notes
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, fixed
 from fsvar_stats.var.records import SystemRecord

@@ -10,7 +10,7 @@ from statsmodels.stats.multitest import multipletests
 from fsvar_stats.data import checks
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.lags import stack_lags
-from fsvar_stats.numerics.lasso.nodewise import supports
+from fsvar_stats.numerics.lasso.solve import supports
 from fsvar_stats.numerics.linalg import residualise
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, fixed

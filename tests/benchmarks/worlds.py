@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import fsvar_stats as fs
-from fsvar_stats.regression import resampling
+from fsvar_stats.regression.bootstrap import run
 from tests.benchmarks import truth
 from tests.benchmarks.common import real_panels
 
@@ -241,11 +241,11 @@ _BUILT = {}
 
 def built_once():
     """The bootstrap's world depends on the panel alone, so studies of a real one build it once."""
-    build = resampling.build_world
+    build = run.build_world
 
     def remembered(sample, components, *rest, **options):
         if (key := (sample.z.shape, components.count)) not in _BUILT:
             _BUILT[key] = build(sample, components, *rest, **options)
         return _BUILT[key]
 
-    return mock.patch.object(resampling, "build_world", remembered)
+    return mock.patch.object(run, "build_world", remembered)

@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fsvar_stats as fs
-from fsvar_stats.bootstrap.regression.correction import Ceiling, correct
-from fsvar_stats.bootstrap.regression.dependence import DistributedLag, TermCalibration
-from fsvar_stats.bootstrap.regression.terms import Reading
+from fsvar_stats.regression.bootstrap.correction import Ceiling, correct
+from fsvar_stats.regression.bootstrap.regressors import DistributedLag, TermCalibration
+from fsvar_stats.regression.panel_terms import Reading
 from tests.benchmarks.worlds import autoregressions
 from tests.conftest import weak_factors
 

@@ -9,11 +9,11 @@ from pandas.testing import assert_frame_equal
 import fsvar_stats as fs
 from fsvar_stats.bootstrap import loadings, world
 from fsvar_stats.bootstrap.intervals import Draws
-from fsvar_stats.bootstrap.regression.terms import Reading, find_readings
 from fsvar_stats.bootstrap.runs import METHODS
 from fsvar_stats.data.sample import Treatment
 from fsvar_stats.numerics.factors import pca
 from fsvar_stats.numerics.factors.observed import with_observed
+from fsvar_stats.regression.panel_terms import Reading, find_readings
 from tests.benchmarks.designs import DESIGNS, Design, draw
 from tests.benchmarks.truth import unit_rotation
 from tests.conftest import weak_factors

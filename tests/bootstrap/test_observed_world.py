@@ -12,9 +12,9 @@ import fsvar_stats as fs
 from fsvar_stats.bootstrap import observed_world
 from fsvar_stats.bootstrap.likelihood_world import ROUGH
 from fsvar_stats.bootstrap.methods import build_world
-from fsvar_stats.bootstrap.noise import WildNoise
 from fsvar_stats.bootstrap.observed_world import BARELY_IDENTIFIED, innovation_misfit
 from fsvar_stats.bootstrap.responses import factor_shocks
+from fsvar_stats.bootstrap.world import WildNoise
 from fsvar_stats.numerics.var.dynamics import fit_var
 
 SLOW = np.arange(20)

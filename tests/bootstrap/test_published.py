@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fsvar_stats as fs
-from fsvar_stats.bootstrap.seeds import Seeds
+from fsvar_stats.bootstrap.world import Seeds
 
 T, N, R, REPS = 60, 25, 2, 39
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import fsvar_stats as fs
 from fsvar_stats.bootstrap import world
-from fsvar_stats.bootstrap.regression import regressors
+from fsvar_stats.regression.bootstrap import regressors
 
 
 def test_single_precision_gives_the_same_intervals(monkeypatch):

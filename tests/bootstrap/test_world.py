@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import fsvar_stats as fs
 from fsvar_stats.bootstrap import likelihood_world, methods
 from fsvar_stats.bootstrap.likelihood_world import try_out
-from fsvar_stats.bootstrap.noise import VarNoise
+from fsvar_stats.bootstrap.world import VarNoise
 from fsvar_stats.numerics.var import dynamics, likelihood
 
 

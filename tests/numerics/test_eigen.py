@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fsvar_stats.numerics.factors import eigen
+from fsvar_stats.numerics.factors import pca
 
 
 def with_spectrum(values, seed=0):
@@ -29,7 +29,7 @@ SPECTRA = {
 @pytest.mark.parametrize("unit", [1, 1e-170, 1e150])
 def test_the_pairs_are_the_largest(name, unit):
     matrix = with_spectrum(SPECTRA[name])
-    values, vectors = eigen.top_eigenpairs(matrix * unit, 4)
+    values, vectors = pca.top_eigenpairs(matrix * unit, 4)
     close = 1e-12 * SPECTRA[name][0]
     assert_allclose(values / unit, SPECTRA[name][:4], rtol=0, atol=close)
     assert_allclose(matrix @ vectors, vectors * (values / unit), rtol=0, atol=close)
@@ -45,6 +45,6 @@ def test_the_iteration_alone_matches_lapack_on_panels(monkeypatch, dtype, close,
     z += random.normal(size=z.shape)
     expected, columns = (part[..., ::-1][..., :count] for part in np.linalg.eigh(z.T @ z))
     monkeypatch.delattr(np.linalg, "eigh")
-    values, vectors = eigen.top_eigenpairs((z.T @ z).astype(dtype), count)
+    values, vectors = pca.top_eigenpairs((z.T @ z).astype(dtype), count)
     assert_allclose(values, expected, rtol=close)
     assert_allclose(np.abs(columns.T @ vectors), np.eye(count), atol=10 * close)

@@ -7,7 +7,7 @@ from scipy import sparse
 from statsmodels.tsa.stattools import acf
 
 from fsvar_stats.numerics.factors.scaling import rescale
-from fsvar_stats.numerics.var import gls
+from fsvar_stats.numerics.var import likelihood
 from fsvar_stats.numerics.variance import autocorrelations, bartlett_covariance, bartlett_variances
 
 
@@ -42,8 +42,8 @@ def test_the_links_reach_generalised_least_squares():
     hessian = np.kron(omega, past @ past.T)[free.ravel()][:, free.ravel()]
     coef = sparse.csr_array(free * 1.0)
     for _ in range(40):
-        coef = gls.fit_links(now, past, coef, omega)
+        coef = likelihood.fit_links(now, past, coef, omega)
     assert_allclose(coef.data, np.linalg.solve(hessian, (omega @ now @ past.T)[free]), atol=1e-5)
     # With uncorrelated errors the preconditioner is exact, and one step gives least squares.
-    coef = gls.fit_links(now, past, coef, np.diag([1.0, 2, 3, 4, 5])).toarray()
+    coef = likelihood.fit_links(now, past, coef, np.diag([1.0, 2, 3, 4, 5])).toarray()
     assert_allclose(coef[3], np.linalg.lstsq(past.T, now[3], rcond=None)[0], rtol=1e-6)

@@ -9,8 +9,8 @@ from scipy import linalg, stats
 from scipy.signal import lfilter
 
 import fsvar_stats as fs
-from fsvar_stats.numerics.regression.near_twins import near_twins
-from fsvar_stats.numerics.regression.working_model import WorkingModel, event_rows
+from fsvar_stats.numerics.regression.double_selection import near_twins
+from fsvar_stats.numerics.regression.least_squares import WorkingModel, event_rows
 from tests.bootstrap.test_sizes import spread, strong
 
 FAR = fs.FactorAugmentedRegression

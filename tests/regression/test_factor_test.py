@@ -8,8 +8,8 @@ from scipy import stats
 
 import fsvar_stats as fs
 from fsvar_stats.numerics.regression.least_squares import least_squares
-from fsvar_stats.regression.covariance.estimator import Covariance
-from fsvar_stats.regression.covariance.score import score_test
+from fsvar_stats.regression.covariance import Covariance
+from fsvar_stats.regression.inference import score_test
 
 FAR = fs.FactorAugmentedRegression
 

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 import fsvar_stats as fs
-from fsvar_stats.numerics.regression import near_twins
-from fsvar_stats.numerics.regression.reproduction import Reproduction
+from fsvar_stats.numerics.regression import double_selection
+from fsvar_stats.regression.panel_terms import Reproduction
 from tests.conftest import weak_factors
 
 pytestmark = [weak_factors, pytest.mark.filterwarnings("ignore:Left out")]
@@ -73,7 +73,7 @@ def test_a_saved_regression_runs_no_lasso_when_it_opens(rates, monkeypatch):
     far = regression("y ~ 1", data, panel=rates, horizon=1, missing="auto").fit(factors=2)
     saved, printed = pickle.dumps(far), far.summary().as_csv()
     assert far.twins
-    monkeypatch.setattr(near_twins, "MOST", 1)
+    monkeypatch.setattr(double_selection, "TWINS_SHARE", 1)
     assert pickle.loads(saved).summary().as_csv() == printed
     assert_frame_equal(pickle.loads(saved).selected, far.selected)
     robust = far.get_robustcov_results("HC0").bse

@@ -12,7 +12,7 @@ from scipy import sparse
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
 import fsvar_stats as fs
-from fsvar_stats.bootstrap.noise import VarNoise, with_dated_volatility
+from fsvar_stats.bootstrap.world import VarNoise, with_dated_volatility
 from fsvar_stats.numerics.factors import breaks
 
 ORDERS = {"factors": 2, "lags": 1, "factor_lags": 1}

@@ -15,8 +15,7 @@ from scipy import sparse
 
 from fsvar_stats.bootstrap.intervals import CORRECTION_ERROR, check_enough, tail_rank
 from fsvar_stats.bootstrap.runs import Run
-from fsvar_stats.bootstrap.seeds import trial_generators
-from fsvar_stats.bootstrap.world import World
+from fsvar_stats.bootstrap.world import World, trial_generators
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.factors.adjustment import adjusted
 from fsvar_stats.numerics.var import dynamics

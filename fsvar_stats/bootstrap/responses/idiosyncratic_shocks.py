@@ -13,8 +13,8 @@ from typing import Self
 import numpy as np
 from scipy import linalg, sparse, stats
 
-from fsvar_stats.bootstrap.noise import VarNoise
 from fsvar_stats.bootstrap.runs import Run
+from fsvar_stats.bootstrap.world import VarNoise
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.factors.adjustment import adjusted

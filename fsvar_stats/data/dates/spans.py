@@ -73,32 +73,28 @@ def rows_between(index: pd.Index, span: slice, argument: str, dayfirst: bool | N
         return np.zeros(0, int)
 
 
-def listed(exclude: Dates) -> list[Date | slice]:
-    """``exclude`` as a list, which can be read more than once."""
-    if isinstance(exclude, tuple) and sum(not isinstance(item, slice) for item in exclude) == 2:
-        checks.warn(f"exclude={exclude!r} names single dates. For those between, give a slice.")
-    items = (
-        list(exclude)
-        if isinstance(exclude, Iterable) and not isinstance(exclude, str)
-        else [exclude]
-    )
+def listed(dates: Dates, argument: str = "exclude") -> list[Date | slice]:
+    """An argument such as ``exclude`` as a list, which can be read more than once."""
+    if isinstance(dates, tuple) and sum(not isinstance(item, slice) for item in dates) == 2:
+        checks.warn(f"{argument}={dates!r} names single dates. For those between, give a slice.")
+    items = list(dates) if isinstance(dates, Iterable) and not isinstance(dates, str) else [dates]
     if any(isinstance(item, bool | np.bool_) for item in items):
-        raise TypeError("exclude takes dates, not a mask. Pass the dates, as data.index[mask].")
+        raise TypeError(f"{argument} takes dates, not a mask. Pass the dates, as data.index[mask].")
     return items
 
 
-def marked(index: pd.Index, exclude: list[Date | slice], must_match: bool = True) -> Bools:
+def marked(
+    index: pd.Index, dates: list[Date | slice], must_match: bool = True, argument: str = "exclude"
+) -> Bools:
     """The rows that any of these dates and spans names."""
     found = np.zeros(len(index), bool)
-    for item in exclude:
-        rows = rows_between(
-            index, item if isinstance(item, slice) else slice(item, item), "exclude"
-        )
+    for item in dates:
+        rows = rows_between(index, item if isinstance(item, slice) else slice(item, item), argument)
         if must_match and rows.size == 0:
             raise ValueError(
-                f"exclude={item!r} matches no date in {Calendar.of(index, 'panel').span(index)}. "
-                'Give a date, a slice from early to late such as slice("2020-03", "2020-12"), or a '
-                "list of these. They are labels of the index, not positions."
+                f"{argument}={item!r} matches no date in {Calendar.of(index, 'panel').span(index)}"
+                '. Give a date, a slice from early to late such as slice("2020-03", "2020-12"), or '
+                "a list of these. They are labels of the index, not positions."
             )
         found[rows] = True
     return found

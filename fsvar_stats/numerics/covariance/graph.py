@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints, kernel
 from fsvar_stats.numerics.covariance.matrices import is_positive_definite, to_correlation
-from fsvar_stats.numerics.lasso.nodewise import nodewise_lasso
+from fsvar_stats.numerics.lasso.solve import nodewise_lasso
 from fsvar_stats.numerics.linalg import compress
 
 # The tuned constants are rules of thumb, measured by bootstrap_worlds (real, blocks).

@@ -4,8 +4,6 @@ Each response y minimises (1/n) |y - Zb|^2 + lam * sum_i g_i s_i |b_i|, where s_
 square of regressor i. Unless ``lam`` is given it minimises log(RSS/n) + C df / n.
 """
 
-from fsvar_stats.numerics.lasso.gram import Gram
-from fsvar_stats.numerics.lasso.penalty import Penalty
-from fsvar_stats.numerics.lasso.solve import solve_lasso
+from fsvar_stats.numerics.lasso.solve import Gram, Penalty, solve_lasso
 
 __all__ = ["Gram", "Penalty", "solve_lasso"]

@@ -1,7 +1,7 @@
 """The factor-augmented regression on arrays: y_t+h on terms, factors and idiosyncratic parts."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -10,8 +10,7 @@ from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.lags import stack_lags, take_rows
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.linalg import orthonormalise, residualise
-from fsvar_stats.numerics.regression.double_selection import Controls, DoubleSelection
-from fsvar_stats.numerics.regression.near_twins import near_twins
+from fsvar_stats.numerics.regression.double_selection import Controls, DoubleSelection, near_twins
 from fsvar_stats.numerics.regression.overlap import score_inflation
 
 
@@ -28,15 +27,15 @@ class Equation:
     differences. With ``bridges_gaps``, a term's persistence is judged at all the dates that it has.
     """
 
-    horizon: int
-    first: int
-    stop: int
-    factor_lags: int
-    panel_lags: int
-    sparse: bool
-    penalty: Penalty
-    exposed: Bools
-    barred: Ints
+    horizon: int = 1
+    first: int = 0
+    stop: int = 0
+    factor_lags: int = 0
+    panel_lags: int = 0
+    sparse: bool = False
+    penalty: Penalty = field(default_factory=Penalty)
+    exposed: Bools = field(default_factory=lambda: np.zeros(0, bool))
+    barred: Ints = field(default_factory=lambda: np.zeros(0, int))
     twins: dict[int, Ints] | None = None
     kept: Ints | None = None
     factors: int | None = None
@@ -81,17 +80,17 @@ class Equation:
         return DoubleSelection(
             y,
             fixed,
-            exposed,
             candidates,
-            self.penalty,
-            most,
-            barred,
-            overlap,
-            list(twins),
-            self.places,
-            self.persistence,
-            self.differenced,
-            moments,
+            exposed=exposed,
+            penalty=self.penalty,
+            most=most,
+            barred=barred,
+            overlap=overlap,
+            sparing=list(twins),
+            places=self.places,
+            persistence=self.persistence,
+            differenced=self.differenced,
+            moments=moments,
         )
 
     def with_twins(self, terms: Ints, fixed: Floats, candidates: Floats) -> Self:
@@ -152,6 +151,6 @@ def correlations(column: Floats, others: Floats) -> Floats:
     return np.where(enough, np.abs((left * right).sum(axis=0)) / np.where(enough, spread, 1), 0)
 
 
-def twins(column: Floats, others: Floats) -> Ints:
+def same_series(column: Floats, others: Floats) -> Ints:
     """Which of ``others`` are the same series as ``column``, in whatever units."""
     return np.flatnonzero(correlations(column, others) > 1 - 1e-10)

@@ -1,4 +1,9 @@
-"""Choose which of many candidates a regression must control for (Belloni et al., 2014)."""
+"""Choose which of many candidates a regression must control for (Belloni et al., 2014).
+
+A series' *near twins* are the few others that explain most of its idiosyncratic part: a total's
+components, or another measure of the same thing. Controlling for them leaves next to nothing of
+it, and asks a question that nobody meant.
+"""
 
 import math
 from collections.abc import Sequence
@@ -8,15 +13,12 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from fsvar_stats.numerics.arrays import Bools, Floats, Ints
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints, kernel
 from fsvar_stats.numerics.lasso import Gram, Penalty, solve_lasso
 from fsvar_stats.numerics.linalg import mean_squares, orthonormalise, residualise
-from fsvar_stats.numerics.regression import near_twins
-from fsvar_stats.numerics.regression.control_sets import admitted, last_coefficient
-from fsvar_stats.numerics.regression.least_squares import LeastSquares, least_squares
+from fsvar_stats.numerics.regression.least_squares import LeastSquares, WorkingModel, least_squares
 from fsvar_stats.numerics.regression.overlap import score_inflation
 from fsvar_stats.numerics.regression.persistence import differences, wandering
-from fsvar_stats.numerics.regression.working_model import WorkingModel
 from fsvar_stats.numerics.variance import autocorrelations, newey_west_lags, spaced
 
 # The share of a term's own variation that the controls must leave it. A term that is a series of
@@ -24,6 +26,47 @@ from fsvar_stats.numerics.variance import autocorrelations, newey_west_lags, spa
 # Rules of thumb, measured by regression_inference and default_tests twins.
 _KEPT, _KEPT_IN_PANEL = 0.002, 0.05
 _SAME_SERIES = 0.7  # the correlation above which a term is taken for a barred candidate: R^2 of 1/2
+_LEAST_PIVOT = 1e-5  # the share of a control's length that the columns before it must leave
+# Rules of thumb, measured by default_tests twins.
+TWINS_SHARE = 0.5  # the share that twins explain between them
+_LEAST_GAIN = 0.04  # of the variance, for each of them
+_SIZE = 8  # the most series in one set of twins
+
+
+def _best_few(column: Floats, others: Floats, allowed: Bools) -> list[int]:
+    """Forward selection on columns of unit length; none, unless they explain most of it."""
+    nobs, found = len(column), []
+    chance = (2 * math.log(max(others.shape[1], 1)) + 4) / nobs
+    persistence = autocorrelations(others, 1)[0]
+    left, room, basis = column.copy(), allowed.astype(float), np.zeros((nobs, 0))
+    # The parts of N series have rank N - r, so enough of them explain any other exactly.
+    for _ in range(min(_SIZE, others.shape[1] // 3)):
+        gains = np.where(room > 1e-8, (left @ others) ** 2 / np.maximum(room, 1e-8), 0)
+        # Two persistent series correlate by chance far more than others do.
+        both = np.clip(persistence * autocorrelations(left, 1)[0], 0, 0.99)
+        needed = np.minimum(chance * (1 + both) / (1 - both), TWINS_SHARE) * (left @ left)
+        gains[gains < np.maximum(needed, _LEAST_GAIN)] = 0
+        best = int(gains.round(10).argmax())
+        if gains[best] == 0:
+            break
+        direction = residualise(others[:, best], basis)
+        direction /= np.linalg.norm(direction)
+        left -= direction * (direction @ left)
+        room -= (direction @ others) ** 2
+        basis = np.column_stack([basis, direction])
+        found.append(best)
+    return found if left @ left < 1 - TWINS_SHARE else []
+
+
+def near_twins(column: Floats, others: Floats, allowed: Bools) -> Ints:
+    """Among the ``allowed`` others, set after set until no few of the rest explain most of it."""
+    column = column / np.linalg.norm(column)
+    others = others / np.maximum(np.linalg.norm(others, axis=0), 1e-300)
+    found, allowed = [], allowed.copy()
+    while few := _best_few(column, others, allowed):
+        found += few
+        allowed[few] = False
+    return np.array(found, dtype=int)
 
 
 @dataclass(frozen=True)
@@ -52,8 +95,9 @@ class DoubleSelection:
         self,
         y: Floats,
         fixed: Floats,
-        exposed: Bools,
         candidates: Floats,
+        *,
+        exposed: Bools,
         penalty: Penalty,
         most: int,
         barred: Ints,
@@ -209,16 +253,13 @@ class DoubleSelection:
                 own, axis=0
             )
             kept[alike.any(axis=1)] = _KEPT_IN_PANEL
-        kept[self._sparing] = 1 - near_twins.MOST
+        kept[self._sparing] = 1 - TWINS_SHARE
         return self._admitted(chosen, np.abs(coefs).max(axis=0) * gram.rms, self._own, kept)
 
     def twins_of(self, members: Ints) -> list[Ints]:
         """For each of some candidates, its near twins among the others, given the fixed terms."""
         parts, others = self.residualise(self._candidates), np.arange(len(self.coef))
-        return [
-            near_twins.near_twins(parts[:, j], parts, self.identified & (others != j))
-            for j in members
-        ]
+        return [near_twins(parts[:, j], parts, self.identified & (others != j)) for j in members]
 
     def controls_for(self, members: Ints, twins: Sequence[Ints]) -> list[Controls]:
         """For each of some candidates: the others that predict y or it, but for its ``twins``."""
@@ -267,3 +308,128 @@ class DoubleSelection:
         term, keeps its share."""
         shared = self._raw.blocks[0], self._directions, self._nobs
         return Controls(*admitted(*shared, member, certain, strength, own, shares))
+
+
+@kernel
+def _in_order(member: int, certain: Ints, strength: Floats) -> Ints:
+    """Any ``member``, then ``certain``, then the others of any strength from the strongest down."""
+    columns, left, count = np.empty(len(strength) + 1, np.int64), strength.copy(), int(member >= 0)
+    columns[0] = member
+    for j in certain:
+        columns[count], left[j], count = j, 0.0, count + 1
+    first = count
+    for j in range(len(left)):
+        if left[j] > 0:
+            place, count = count, count + 1
+            while place > first and left[columns[place - 1]] < left[j]:
+                columns[place], place = columns[place - 1], place - 1
+            columns[place] = j
+    return columns[:count]
+
+
+@kernel
+def admitted(
+    moments: Floats,
+    directions: Floats,
+    nobs: int,
+    member: int,
+    certain: Ints,
+    strength: Floats,
+    own: Floats,
+    shares: Floats,
+) -> tuple[Ints, Ints]:
+    """The candidates to keep and to skip: ``certain``, then others from the strongest down.
+
+    The candidates have these ``moments``, and the covariances ``directions`` with an orthonormal
+    basis of the fixed terms. A ``member`` other than -1 counts as the last of those terms, and each
+    row of ``own`` weights their coefficients. A candidate is kept if half the degrees of freedom
+    remain, and the variance of each weighted sum rises at most by 1 / its share.
+
+    Each one adds a row to the Cholesky factor of the design's moments, and to its inverse.
+    """
+    columns, leading = _in_order(member, certain, strength), int(member >= 0)
+    room = max((nobs - len(directions) - leading) // 2, len(certain))
+    terms, count = len(directions), len(columns)
+    # Of the candidates' rows only the part beside the basis is held: the rest is ``along``.
+    root, along = np.zeros((count, count)), np.zeros((count, terms))
+    loads, first, taken = np.zeros((count, len(own))), np.zeros(len(own)), np.zeros(count, np.int64)
+    for k in range(len(own)):
+        for t in range(terms):
+            first[k] += own[k, t] ** 2
+    variance, skipped, size = first.copy(), np.empty(count, np.int64), 0
+    for place in range(count):
+        j, row = columns[place], root[size]
+        left = moments[j, j]
+        for t in range(terms):
+            along[size, t] = directions[t, j]
+            left -= directions[t, j] ** 2
+        for i in range(size):
+            shared = moments[taken[i], j]
+            for t in range(terms):
+                shared -= along[i, t] * along[size, t]
+            for t in range(i):
+                shared -= root[i, t] * row[t]
+            row[i] = shared / root[i, i]
+            left -= row[i] ** 2
+        row[size] = np.sqrt(max(left, 0.0))
+        fits = row[size] > _LEAST_PIVOT * np.sqrt(moments[j, j]) and size - leading < room
+        for k in range(len(own)):
+            load = own[k, terms + place] if place < leading else 0.0
+            for t in range(terms):
+                load -= along[size, t] * own[k, t]
+            for i in range(size):
+                load -= row[i] * loads[i, k]
+            loads[size, k] = load / row[size]
+            fits = fits and (variance[k] + loads[size, k] ** 2) * shares[k] <= first[k]
+        if not fits and place >= leading + len(certain):
+            skipped[place - size] = j
+            continue
+        for k in range(len(own)):
+            variance[k] += loads[size, k] ** 2
+            if place < leading:
+                first[k] = variance[k]
+        taken[size], size = j, size + 1
+    return taken[leading:size], skipped[: count - size]
+
+
+@kernel
+def last_coefficient(
+    parts: Floats, moments: Floats, columns: Ints, y: Floats, leverage: Floats, scores: Floats
+) -> float:
+    """The coefficient of the last of ``columns`` in least squares, or NaN if they are collinear.
+    Its ``scores`` for HC3 are filled in.
+
+    The fixed terms, which have this ``leverage``, are already out of y and of the rows of
+    ``parts``, whose sums of products are ``moments``.
+    """
+    count, length = len(columns), len(y)
+    # Padded to whole groups of four, which share a pass over the dates.
+    basis, root = np.zeros((count + 3, length)), np.zeros((count, count + 3))
+    resid, leverage, along = y.copy(), leverage.copy(), 0.0
+    for i in range(count):
+        row, own, given = root[i], basis[i], parts[columns[i]]
+        left = moments[columns[i], columns[i]]
+        for k in range(i):
+            shared = moments[columns[i], columns[k]]
+            for j in range(k):
+                shared -= row[j] * root[k, j]
+            row[k] = shared / root[k, k]
+            left -= row[k] ** 2
+        for t in range(length):
+            scores[t] = given[t]
+        for k in range(0, i, 4):
+            a, b, c, d = basis[k], basis[k + 1], basis[k + 2], basis[k + 3]
+            wa, wb, wc, wd = row[k], row[k + 1], row[k + 2], row[k + 3]
+            for t in range(length):
+                scores[t] = scores[t] - wa * a[t] - wb * b[t] - wc * c[t] - wd * d[t]
+        row[i] = np.sqrt(left) if left > 0 else np.nan
+        inverse = 1 / row[i]
+        along = np.dot(scores, y) * inverse
+        for t in range(length):
+            own[t] = value = scores[t] * inverse
+            resid[t] -= along * value
+            leverage[t] += value * value
+    last, pivot = basis[count - 1], root[count - 1, count - 1]
+    for t in range(length):
+        scores[t] = last[t] * resid[t] / (pivot * max(1 - leverage[t], 1e-8))
+    return along / pivot

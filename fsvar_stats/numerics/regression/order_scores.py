@@ -15,7 +15,7 @@ import numpy as np
 
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.linalg import orthonormalise, residualise
-from fsvar_stats.numerics.regression.working_model import WorkingModel, omega_times
+from fsvar_stats.numerics.regression.least_squares import WorkingModel, omega_times
 from fsvar_stats.numerics.variance import bartlett_covariance, spaced
 
 CRITERIA = ("aic", "bic", "hqic")

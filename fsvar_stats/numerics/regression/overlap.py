@@ -7,8 +7,7 @@ working model for a correction factor; the estimates that it corrects stay robus
 import numpy as np
 
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.regression.least_squares import least_squares
-from fsvar_stats.numerics.regression.working_model import omega_times
+from fsvar_stats.numerics.regression.least_squares import least_squares, omega_times
 from fsvar_stats.numerics.variance import autocorrelations, bartlett_weights
 
 

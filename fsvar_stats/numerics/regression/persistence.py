@@ -13,8 +13,7 @@ from scipy import signal
 
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.linalg import column_means, lstsq_residuals, orthonormalise
-from fsvar_stats.numerics.regression.least_squares import least_squares
-from fsvar_stats.numerics.regression.working_model import FEW_DATES, WorkingModel
+from fsvar_stats.numerics.regression.least_squares import FEW_DATES, WorkingModel, least_squares
 from fsvar_stats.numerics.variance import autocorrelations, cosine_covariance, cosine_terms, spaced
 
 # The root from which a series counts as persistent. predictive_regressions measures the tests' size

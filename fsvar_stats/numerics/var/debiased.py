@@ -14,8 +14,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
-from fsvar_stats.numerics.lasso.nodewise import independent_qr, nodewise_lasso, refit, supports
 from fsvar_stats.numerics.lasso.optimism import search_df
+from fsvar_stats.numerics.lasso.solve import independent_qr, nodewise_lasso, refit, supports
 from fsvar_stats.numerics.linalg import lstsq_residuals, residualise
 from fsvar_stats.numerics.var.likelihood import Expected
 from fsvar_stats.numerics.var.sparse_var import with_own_lag

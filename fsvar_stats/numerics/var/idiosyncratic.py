@@ -8,7 +8,7 @@ from scipy import sparse
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.covariance.regularised import SparseCovariance, regularise
 from fsvar_stats.numerics.lags import stack_lags
-from fsvar_stats.numerics.lasso.nodewise import refit
+from fsvar_stats.numerics.lasso.solve import refit
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.sparse_var import with_own_lag
 

@@ -3,23 +3,32 @@
 The two-step estimates see idiosyncratic parts that are orthogonal to the loadings, so they know
 nothing of the dependence in that direction, and mix the series that share a factor. The expected
 moments of the true parts have full rank, and are free of both faults.
+
+The E step needs the factors given the whole panel. Filtering by the idiosyncratic VAR leaves a
+state-space model whose state is only the factors and their lags::
+
+    x_t - sum_j A_j x_t-j = Lambda f_t - sum_j A_j Lambda f_t-j + v_t
+
+The precision of all factors given the data is then a band matrix. Solving with it is the Kalman
+smoother in information form, and its cost does not depend on N.
 """
 
+import copy
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
+from scipy.linalg import lapack
 
-from fsvar_stats.numerics.arrays import Bools, Floats
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints, kernel
 from fsvar_stats.numerics.covariance.graph import GraphCovariance, select_graph
 from fsvar_stats.numerics.factors.pca import Components
 from fsvar_stats.numerics.lags import stack_lags
 from fsvar_stats.numerics.lasso import Gram, Penalty, solve_lasso
 from fsvar_stats.numerics.linalg import compress, stack_rows
 from fsvar_stats.numerics.var import dynamics
-from fsvar_stats.numerics.var.gls import ascend, fit_links
-from fsvar_stats.numerics.var.smoother import Smoothed, smooth_factors
 
 # The tuned constants are rules of thumb, measured by bootstrap_worlds and response_bands.
 _SELECTING = (0, 2, 5, 9)  # the passes that choose both supports again; the rest must converge
@@ -29,6 +38,197 @@ _RIDGE = 2e-3  # of each series' variance: exact identities would make the likel
 # Up to so many neighbours in the graph enter unpenalised; more get this penalty weight.
 _FEW_NEIGHBOURS, _NEIGHBOUR_WEIGHT = 4, 0.3
 _CHUNK = 256  # equations at a time, to bound the memory
+_STEPS = 3  # of conjugate gradients in each update; a rule of thumb, measured by bootstrap_worlds
+
+
+def ascend(
+    gradient: Floats, hessian: Callable[[Floats], Floats], precondition: Callable[[Floats], Floats]
+) -> Floats:
+    """A few steps of preconditioned conjugate gradients up a quadratic. Each one gains."""
+    total, direction, previous = np.zeros_like(gradient), np.zeros_like(gradient), math.inf
+    for _ in range(_STEPS):
+        scaled = precondition(gradient)
+        if (size := float(np.vdot(gradient, scaled))) < 1e-8:
+            break
+        direction, previous = scaled + size / previous * direction, size
+        curvature = hessian(direction)
+        step = size / np.vdot(direction, curvature)
+        total, gradient = total + step * direction, gradient - step * curvature
+    return total
+
+
+@kernel
+def _products(left: Floats, rows: Ints, right: Floats, columns: Ints) -> Floats:
+    """Some entries of left @ right.T."""
+    found = np.empty(rows.size)
+    for k in range(rows.size):
+        found[k] = np.dot(left[rows[k]], right[columns[k]])
+    return found
+
+
+@kernel
+def _own_roots(past: Floats, starts: Ints, columns: Ints, most: int) -> Floats:
+    """The Cholesky factor of each equation's regressors' moments, with a row for each link."""
+    roots = np.zeros((len(columns), most))
+    for e in range(len(starts) - 1):
+        own, root = columns[starts[e] : starts[e + 1]], roots[starts[e] :]
+        for i in range(len(own)):
+            for j in range(i + 1):
+                left = np.dot(past[own[i]], past[own[j]]) * (1 + 1e-9 * (i == j))
+                for k in range(j):
+                    left -= root[i, k] * root[j, k]
+                root[i, j] = np.sqrt(left) if i == j else left / root[j, j]
+    return roots
+
+
+@kernel
+def _solve_each(roots: Floats, starts: Ints, right: Floats) -> Floats:
+    """Solve each equation's normal equations on their own."""
+    found = right.copy()
+    for e in range(len(starts) - 1):
+        x, root = found[starts[e] : starts[e + 1]], roots[starts[e] :]
+        for i in range(len(x)):
+            for k in range(i):
+                x[i] -= root[i, k] * x[k]
+            x[i] /= root[i, i]
+        for i in range(len(x) - 1, -1, -1):
+            x[i] /= root[i, i]
+            for k in range(i):
+                x[k] -= root[i, k] * x[i]
+    return found
+
+
+def fit_links(
+    now: Floats, past: Floats, coef: sparse.csr_array, omega: Floats | sparse.csr_array
+) -> sparse.csr_array:
+    """Move ``coef`` towards generalised least squares of ``now`` on ``past``, on its support.
+
+    Both have a column for each date, and ``omega`` is the precision of the errors.
+    """
+    starts, columns = coef.indptr.astype(np.int64), coef.indices.astype(np.int64)
+    rows = np.repeat(np.arange(len(now)), np.diff(starts))
+    past, weights = np.ascontiguousarray(past), omega.diagonal()[rows]
+    roots = _own_roots(past, starts, columns, int(np.diff(starts).max()))
+    if not np.isfinite(roots).all():
+        raise np.linalg.LinAlgError("A series' regressors are collinear.")
+    holding = copy.copy(coef)
+
+    def slope(errors: Floats) -> Floats:
+        return _products(omega @ errors, rows, past, columns)
+
+    def hessian(change: Floats) -> Floats:
+        holding.data = change
+        return slope(holding @ past)
+
+    gradient = slope(now - coef @ past)
+    change = ascend(gradient, hessian, lambda left: _solve_each(roots, starts, left / weights))
+    holding.data = coef.data + change
+    return holding
+
+
+@kernel
+def _add_windows(band: Floats, window: Floats, step: int) -> None:
+    """Add ``window`` at every ``step``-th place on the diagonal. band[i, d] is entry (i, i + d)."""
+    size = window.shape[0]
+    for first in range(0, band.shape[0] - size + 1, step):
+        for i in range(size):
+            for d in range(size - i):
+                band[first + i, d] += window[i, i + d]
+
+
+@kernel
+def _inverse_band(root: Floats) -> Floats:
+    """The inverse within the band, from its Cholesky factor (Takahashi's recursion).
+
+    Entry (i, j) is in row i, j - i places from its middle.
+    """
+    rows, width = root.shape
+    # Padded, so that four rows share a pass, whose length suits the processor's vectors.
+    reach = (width + 6) // 8 * 8
+    inverse = np.zeros((rows + reach + 1, 2 * reach + 1))
+    total, weights = np.empty(reach), np.zeros(reach)
+    for i in range(rows - 1, -1, -1):
+        pivot = 1 / root[i, 0]
+        for k in range(width - 1):
+            weights[k] = root[i, k + 1] * pivot if i + k + 1 < rows else 0.0
+        for j in range(reach):
+            total[j] = 0.0
+        for k in range(0, width - 1, 4):
+            a, b = inverse[i + k + 1, reach - k :], inverse[i + k + 2, reach - k - 1 :]
+            c, d = inverse[i + k + 3, reach - k - 2 :], inverse[i + k + 4, reach - k - 3 :]
+            wa, wb, wc, wd = weights[k], weights[k + 1], weights[k + 2], weights[k + 3]
+            for j in range(reach):
+                total[j] -= wa * a[j] + wb * b[j] + wc * c[j] + wd * d[j]
+        diagonal = pivot * pivot
+        for j in range(1, width):
+            inverse[i, reach + j] = inverse[i + j, reach - j] = total[j - 1]
+            diagonal -= weights[j - 1] * total[j - 1]
+        inverse[i, reach] = diagonal
+    return inverse[:rows]
+
+
+def _oldest_first(r: int, lags: int) -> Floats:
+    """The order that turns (f_t, ..., f_t-lags) round, and back again."""
+    return np.arange(r * (lags + 1)).reshape(lags + 1, r)[::-1].ravel()
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    """The factors' mean given the panel, T x r, and the filtered rows' log-likelihood."""
+
+    mean: Floats
+    loglike: float
+    _band: Floats
+    _root: Floats | None = None
+
+    def draw(self, random: np.random.Generator) -> Floats:
+        """A path of the factors given the panel. Their mean is smoother than any such path."""
+        errors = lapack.dtbtrs(self._root, random.standard_normal((self.mean.size, 1)), "L", "T")[0]
+        return self.mean + errors.reshape(self.mean.shape)
+
+    def covariance(self, lags: int) -> Floats:
+        """Of (f_t, ..., f_t-lags) given the panel, summed over t from row ``lags`` on."""
+        length, r = self.mean.shape
+        by_date = self._band.reshape(length, r, self._band.shape[1])
+        whole, middle = by_date.sum(axis=0), self._band.shape[1] // 2
+        sums = [
+            whole - by_date[:j].sum(axis=0) - by_date[length - lags + j :].sum(axis=0)
+            for j in range(lags + 1)
+        ]
+        order = _oldest_first(r, lags)
+        return np.vstack(sums)[order[:, None], middle + order - order[:, None]]
+
+
+def smooth_factors(
+    scores: Floats, information: Floats, constant: float, transition: Floats, sigma: Floats
+) -> Smoothed:
+    """For filtered rows w_t = Z (f_t, ..., f_t-p) + v_t, where v has the precision Omega.
+
+    ``scores`` are the rows w_t' Omega Z, ``information`` is Z' Omega Z, and ``constant`` the
+    log-likelihood of the rows at f = 0. ``transition`` is (Pi_1, ..., Pi_q) and ``sigma`` is
+    Sigma_u. The first q factors are standard normal.
+    """
+    r = len(sigma)
+    if r == 0:
+        return Smoothed(np.zeros((len(scores), 0)), constant, np.zeros((0, 1)))
+    p, q = scores.shape[1] // r - 1, transition.shape[1] // r
+    length, difference = len(scores) + p, np.hstack([np.eye(r), -transition])
+    band, linear = np.zeros((length * r, r * (max(p, q) + 1))), np.zeros((length, r))
+    band[: q * r, 0] = 1
+    for window, lags in ((information, p), (difference.T @ np.linalg.solve(sigma, difference), q)):
+        order = _oldest_first(r, lags)
+        _add_windows(band, np.ascontiguousarray(window[order][:, order]), r)
+    for j in range(p + 1):
+        linear[p - j : length - j] += scores[:, j * r : (j + 1) * r]
+    root = linalg.cholesky_banded(band.T, overwrite_ab=True, lower=True, check_finite=False)
+    mean = linalg.cho_solve_banded((root, True), linear.ravel(), check_finite=False)
+    volume = np.log(root[0]).sum() + (length - q) * np.linalg.slogdet(sigma)[1] / 2
+    loglike = float(constant + linear.ravel() @ mean / 2 - volume)
+    if not math.isfinite(loglike):
+        raise np.linalg.LinAlgError("The likelihood is not finite.")
+    return Smoothed(
+        mean.reshape(length, r), loglike, _inverse_band(np.ascontiguousarray(root.T)), root
+    )
 
 
 @dataclass(frozen=True)

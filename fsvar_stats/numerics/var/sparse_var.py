@@ -9,7 +9,7 @@ from scipy import sparse
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.lags import stack_lags
 from fsvar_stats.numerics.lasso import Gram, Penalty, solve_lasso
-from fsvar_stats.numerics.lasso.nodewise import supports
+from fsvar_stats.numerics.lasso.solve import supports
 from fsvar_stats.numerics.linalg import compress, mean_squares, stack_rows
 from fsvar_stats.numerics.parallel import SERIAL, Workers
 

@@ -66,7 +66,7 @@ def named_factors(
     given: Inputs, sample: Sample, factors: Floats, factor_lags: int
 ) -> tuple[Inputs, pd.DataFrame | None]:
     """The inputs with the fitted factors in their formula, and the terms that name those."""
-    if (subset := given.subset) is not None and subset.columns.size == 0:
+    if (subset := given.factor_subset) is not None and subset.columns.size == 0:
         return given, None
     if given.formula is None or not given.formula.factors:
         if subset is None:
@@ -91,7 +91,9 @@ def evaluator(
 ) -> Callable[[Floats], Floats] | None:
     """What gives a fit's ``named`` terms for other factors than its own."""
     if given.formula is None or not given.formula.factors:
-        return given.subset
-    found = FactorTerms.of(given.formula.with_callers_functions(), sample, factors, given.subset)
+        return given.factor_subset
+    found = FactorTerms.of(
+        given.formula.with_callers_functions(), sample, factors, given.factor_subset
+    )
     given.formula.check_unchanged(found(factors), named.to_numpy())
     return found

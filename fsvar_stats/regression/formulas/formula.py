@@ -20,9 +20,7 @@ from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Name
 from fsvar_stats.data.names import is_factor
 from fsvar_stats.numerics.arrays import Bools, Floats
-from fsvar_stats.regression.formulas.comparisons import compared
-from fsvar_stats.regression.formulas.lag_lists import for_removal, written_out
-from fsvar_stats.regression.formulas.operators import Functions
+from fsvar_stats.regression.formulas.operators import Functions, compared, for_removal, written_out
 from fsvar_stats.storage.codec import saved_as
 
 Scope = Mapping[str, object]  # the variables that a formula can read, by name

@@ -1,11 +1,16 @@
-"""The functions that a formula can call besides patsy's own."""
+"""What a formula can do besides patsy's: lags, lists of them, and comparisons across gaps."""
 
-from collections.abc import Mapping
+import ast
+import copy
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import patsy
+from patsy.parse_formula import parse_formula
 
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Data, Name
@@ -101,3 +106,82 @@ class Functions:
             columns[name] = _CallableColumn(columns[name])
             columns[name].function = called[name]
         return columns
+
+
+def _expansions(code: str, evaluate: Callable[[ast.expr], object]) -> list[str]:
+    """``code``, once for each choice from its lists of lags."""
+    text = code.strip().encode()  # ast counts bytes
+    for call in ast.walk(ast.parse(text, mode="eval")):
+        if not (isinstance(call, ast.Call) and getattr(call.func, "id", None) == "L"):
+            continue
+        for lags in [*call.args[1:], *(word.value for word in call.keywords if word.arg == "k")]:
+            if isinstance(found := evaluate(lags), list | tuple | range | np.ndarray):
+                if len(found) == 0:
+                    raise ValueError(f"{code} has an empty list of lags")
+                start, end = text[: lags.col_offset].decode(), text[lags.end_col_offset :].decode()
+                return [one for k in found for one in _expansions(f"{start}{k}{end}", evaluate)]
+    return [code]
+
+
+def written_out(
+    terms: list[patsy.Term], evaluate: Callable[[ast.expr], object]
+) -> list[patsy.Term]:
+    """``evaluate`` gives the value of a lag's expression."""
+    found = []
+    for term in terms:
+        origins = [factor.origin for factor in term.factors]
+        for codes in itertools.product(*(_expansions(f.code, evaluate) for f in term.factors)):
+            found.append(patsy.Term(list(map(patsy.EvalFactor, codes, origins))))
+    return list(dict.fromkeys(found))
+
+
+def for_removal(formula: str, evaluate: Callable[[ast.expr], object]) -> str:
+    """If the formula removes terms: with each list of lags as a sum, from which patsy can do so."""
+    nodes, pending = [], [parse_formula(formula)]
+    while pending:
+        nodes.append(pending.pop())
+        pending += nodes[-1].args
+    if not any(node.type == "-" and node.args[-1].type not in ("ZERO", "ONE") for node in nodes):
+        return formula
+    tokens = (node.token for node in nodes if node.type == "PYTHON_EXPR")
+    for token in sorted(tokens, key=lambda token: -token.origin.start):
+        if (codes := _expansions(token.extra, evaluate)) != [token.extra]:
+            formula = (
+                f"{formula[: token.origin.start]}({' + '.join(codes)}){formula[token.origin.end :]}"
+            )
+    return formula
+
+
+def _has_method(node: ast.AST) -> bool:
+    calls = (n.func for n in ast.walk(node) if isinstance(n, ast.Call))
+    return any(isinstance(f, ast.Attribute) and getattr(f.value, "id", "") != "np" for f in calls)
+
+
+def _lagged(call: ast.Call, operand: ast.expr) -> ast.expr:
+    """``operand``, moved as this call moves its series."""
+    call = copy.copy(call)
+    if getattr(call.func, "id", None) in ("L", "D"):
+        call.args = [operand, *call.args[1:]]
+    elif getattr(call.func, "attr", None) == "shift":
+        call.func = ast.Attribute(operand, "shift")
+    else:
+        return operand
+    return call
+
+
+def _operands(node: ast.AST) -> Iterator[ast.expr]:
+    if isinstance(node, ast.Compare):
+        yield from filter(_has_method, [node.left, *node.comparators])
+    for child in ast.iter_child_nodes(node):
+        for operand in _operands(child):
+            yield _lagged(node, operand) if isinstance(node, ast.Call) else operand
+
+
+@cache
+def compared(code: str) -> tuple[str, ...]:
+    """The compared expressions that call a method, such as ``x.shift(3)``, at the term's dates.
+
+    A missing value compares as False without a trace.
+    ``L`` and ``D`` record the rows that they leave empty, but pandas' methods do not.
+    """
+    return tuple(map(ast.unparse, _operands(ast.parse(code.strip(), mode="eval"))))

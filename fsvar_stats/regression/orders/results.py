@@ -11,7 +11,8 @@ from fsvar_stats.data.aliases import Axes, Figure
 from fsvar_stats.numerics.regression.order_scores import CRITERIA
 from fsvar_stats.plots import estimate_plots
 from fsvar_stats.plots.canvas import plain
-from fsvar_stats.regression.orders.record import ORDERS, ChoiceRecord
+from fsvar_stats.regression.fit import FitOptions, fit_equation
+from fsvar_stats.regression.orders.search import ORDERS, ChoiceRecord
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import MAX_DIGITS, Table, fixed, marked
@@ -68,24 +69,30 @@ class RegressionOrderSelection(Saveable, tag="regression order selection"):
     def fit(self, **options: Any) -> FactorAugmentedRegressionResults:
         """Fit the winner, on all the rows that it can use.
 
-        ``options`` are the model's, such as ``sparse=False`` for plain least squares.
-        """
-        from fsvar_stats.regression.model import FactorAugmentedRegression  # which imports this
+        Parameters
+        ----------
+        **options
+            Those of ``FactorAugmentedRegression.fit`` that the search has not decided, such as
+            ``sparse=False`` for plain least squares.
 
+        Returns
+        -------
+        FactorAugmentedRegressionResults
+            Whose tests take the choice as given.
+        """
         if decided := [name for name in (*ORDERS, "max_factors") if name in options]:
             raise TypeError(
                 f"The search has decided {checks.listing(decided)}. Leave it out, and give "
                 "select_order other maxima or call the model's own fit."
             )
-        record, given = self._record, self._record.inputs
-        if given.formula is not None and given.formula.factors:
-            given = replace(given, formula=given.formula.with_callers_functions())
-        model = FactorAugmentedRegression.__new__(FactorAugmentedRegression)
-        model._inputs, model._shared = given, (record.sample, record.components, record.fit_notes)
-        if record.subsets or record.named:
-            return model.fit(factors=record.components.count, **options)
-        lags = self.selected_orders["factor_lags"]
-        return model.fit(factors=record.criterion, factor_lags=lags, **options)
+        record, inputs = self._record, self._record.inputs
+        if inputs.formula is not None and inputs.formula.factors:
+            inputs = replace(inputs, formula=inputs.formula.with_callers_functions())
+        if not (record.subsets or record.named):
+            options["factor_lags"] = self.selected_orders["factor_lags"]
+        checked = FitOptions.of(options)
+        checked.check(len(record.sample.names))
+        return FactorAugmentedRegressionResults(fit_equation(inputs, record.factors, checked))
 
     def summary(self, *, digits: int | None = None) -> Summary:
         """The best candidates, followed by any that the other criteria choose."""

@@ -1,6 +1,7 @@
 """Score a regression's candidate orders on common rows, and set up the one that wins."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks, limits
-from fsvar_stats.data.names import lag_names
+from fsvar_stats.data.aliases import Name
+from fsvar_stats.data.checks import plural
+from fsvar_stats.data.names import is_factor, lag_names
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
@@ -16,19 +19,143 @@ from fsvar_stats.numerics.factors.pca import Components
 from fsvar_stats.numerics.lags import lagged_columns
 from fsvar_stats.numerics.regression import order_scores
 from fsvar_stats.numerics.regression.order_scores import CRITERIA, Models
-from fsvar_stats.orders.factor_space import FactorSpace, factor_space
-from fsvar_stats.orders.lag_grid import DEFAULT_LAGS, at_maximum
-from fsvar_stats.regression import inputs
+from fsvar_stats.orders.factor_space import FactorSpace, at_maximum, factor_space
+from fsvar_stats.orders.lag_grid import DEFAULT_LAGS
+from fsvar_stats.regression.design import (
+    MIN_RESIDUAL_DF,
+    Factors,
+    check_design,
+    estimation_rows,
+    independent_columns,
+)
 from fsvar_stats.regression.formulas.factor_terms import named_factors
-from fsvar_stats.regression.inputs import MIN_RESIDUAL_DF, Inputs, Subset
-from fsvar_stats.regression.orders.own_lags import with_own_lags
-from fsvar_stats.regression.orders.record import ORDERS, ChoiceRecord, Scores, search_sentences
-from fsvar_stats.regression.rows import estimation_rows
+from fsvar_stats.regression.inputs import Inputs, Subset
+from fsvar_stats.report.description import CHOOSERS, OWN, in_words
+from fsvar_stats.storage.codec import saved_as
 
 MOST_SUBSET_TERMS = 16  # 65,536 subsets for each number of lags
 _DEFAULT_FACTOR_LAGS = 2  # as in Stock and Watson (2002)
 # A rule of thumb. Nearer to a perfect fit, the criteria fall with every regressor that is added.
 _ROWS_PER_COEFFICIENT = 2
+ORDERS = ("factors", "lags", "factor_lags")
+
+
+@saved_as("regression order scores")
+@dataclass(frozen=True)
+class Scores:
+    """A row for each candidate: its ``ORDERS``, the factors or terms that are its ``members``, its
+    ``CRITERIA``, and the effective number of ``parameters`` that they charge for."""
+
+    orders: Ints
+    members: Bools
+    ics: Floats
+    parameters: Floats
+
+    def best(self, criterion: str) -> int:
+        """The row that a criterion chooses."""
+        return int(self.ics[:, CRITERIA.index(criterion)].argmin())
+
+
+@saved_as("regression order record")
+@dataclass(frozen=True)
+class ChoiceRecord:
+    """``inputs``, ``sample`` and ``components`` are the winner's.
+
+    ``terms`` are the factors on offer or, if ``named``, the formula's terms that name them.
+    ``maxima`` are the largest ``ORDERS``, with None for one that was not searched. ``dates`` are
+    the target's on the common rows, and ``gaps`` the notes on rows that those lack.
+    """
+
+    inputs: Inputs
+    sample: Sample
+    components: Components
+    criterion: str
+    scores: Scores
+    terms: tuple[str, ...]
+    named: bool
+    maxima: tuple[int, int, int | None]
+    dates: pd.Index
+    notes: tuple[str, ...]
+    gaps: tuple[str, ...]
+
+    @property
+    def best(self) -> int:
+        """The winner's row in ``scores``."""
+        return self.scores.best(self.criterion)
+
+    @property
+    def subsets(self) -> bool:
+        """Whether every subset of ``terms`` was tried."""
+        return self.inputs.factor_subset is not None
+
+    def terms_of(self, row: int) -> list[str]:
+        """Those that a candidate has."""
+        return [
+            term for term, kept in zip(self.terms, self.scores.members[row], strict=True) if kept
+        ]
+
+    @property
+    def factors(self) -> Factors:
+        """The winner's, with notes for its summary."""
+        among = f" among {2 ** len(self.terms):,} subsets" if self.subsets else ""
+        chosen = f"The regressors were chosen by {self.criterion.upper()}{among}."
+        notes = *self.notes, f"{chosen} The p-values take the choice as given."
+        source = "fixed" if self.subsets or self.named else self.criterion
+        return Factors(self.sample, self.components, source, notes)
+
+
+def search_sentences(record: ChoiceRecord) -> tuple[str, ...]:
+    """For ``describe()``."""
+    count, lags, factor_lags = record.maxima
+    tried = []
+    if record.subsets:
+        terms = (
+            f"{plural(count, 'term')} in the factors" if record.named else plural(count, "factor")
+        )
+        tried.append(f"every subset of {terms} (Ludvigson and Ng, 2009)")
+    elif count and not record.named:
+        tried.append(f"up to {plural(count, 'factor')}")
+    if lags:
+        tried.append(f"up to {plural(lags, 'value')} of the target")
+    if factor_lags:
+        tried.append(f"up to {plural(factor_lags, 'lag')} of the factors")
+    if not tried:
+        return ()
+    found = [
+        f"The regressors are chosen by {CHOOSERS[record.criterion]} from least squares on common "
+        f"rows, among {in_words(tried)}; inference takes that choice as given."
+    ]
+    if not (record.subsets or record.named):
+        found.append(f"The choice has {plural(record.components.count, 'factor')}.")
+    if record.inputs.horizon > 1:
+        found.append(
+            "The criterion charges the factors for their effective number of parameters under "
+            f"overlapping and heteroskedastic errors; this step is {OWN}."
+        )
+    return tuple(found)
+
+
+def _label(given: Inputs, lag: int) -> str:
+    label = f"L({given.name}, {lag})" if lag else given.name
+    return f"{label} (target)" if label in given.term_names or is_factor([label])[0] else label
+
+
+def with_own_lags(given: Inputs, lags: Sequence[int], reads: Sequence[Name] = ()) -> Inputs:
+    """``reads`` are the columns behind a formula's left side."""
+    if not lags:
+        return given
+    reading = given.reading
+    if reading is not None:
+        own = given.excluded if given.own_reading is None else given.own_reading
+        reading = reading | (lagged_columns(np.array(own, float), lags) > 0).any(axis=1)
+    return replace(
+        given,
+        terms=np.hstack([given.terms, lagged_columns(given.own, lags)]),
+        term_names=(*given.term_names, *(_label(given, lag) for lag in lags)),
+        sources=None if given.sources is None else given.sources + (tuple(reads),) * len(lags),
+        reading=reading,
+        own_lags=tuple(lags),
+    )
 
 
 class Request(NamedTuple):
@@ -140,10 +267,9 @@ def _within_the_rows(largest: _Largest, request: Request) -> tuple[_Largest, tup
             largest = replace(largest, lags=lags - 1)
         else:
             break
-    maxima = (
-        f"max_factors={len(largest.widths)}, " * (not largest.named)
-        + f"max_lags={largest.lags} and max_factor_lags={largest.factor_lags}"
-    )
+    maxima = f"max_lags={largest.lags} and max_factor_lags={largest.factor_lags}"
+    if not largest.named:
+        maxima = f"max_factors={len(largest.widths)}, {maxima}"
     remedy = "Lower them, or use a longer sample."
     if request.fixed_lags:
         maxima = f"max_factors={len(largest.widths)} and factor_lags={largest.factor_lags}"
@@ -160,13 +286,13 @@ def _scores(largest: _Largest, rows: Ints, request: Request) -> tuple[Scores, li
     """The scores, and the target's lags that add something to the terms."""
     given, count = largest.given, len(largest.given.term_names)
     full, y = with_own_lags(given, largest.own_lags), given.target[rows + given.horizon]
-    fresh = inputs.unspanned(given.terms[rows], full.terms[rows, count:])
+    fresh = independent_columns(given.terms[rows], full.terms[rows, count:])
     full = with_own_lags(given, [largest.own_lags[j] for j in fresh])
     lags = range(largest.factor_lags + 1)
     terms, stacked = full.terms[rows], lagged_columns(largest.terms.to_numpy(), lags)[rows]
     design = np.hstack([terms, stacked])
     names = [*full.term_names, *lag_names(largest.terms.columns, lags)]
-    inputs.check_design(y, design, names, given.name)
+    check_design(y, design, names, given.name)
     places = rows - rows[0]
     correlations = order_scores.error_correlations(y, design, given.horizon, places)
     criterion, widths = CRITERIA.index(request.criterion), np.array([*largest.widths.values()], int)
@@ -239,7 +365,7 @@ def choose(
     own = [k for k in largest.own_lags[:p] if k in fresh]
     reads = given.formula.design({}).sources()[0] if own and given.formula is not None else []
     record = ChoiceRecord(
-        inputs=replace(with_own_lags(given, own, reads), subset=subset),
+        inputs=replace(with_own_lags(given, own, reads), factor_subset=subset),
         sample=sample,
         components=components,
         criterion=request.criterion,

@@ -5,16 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fsvar_stats.data.checks import plural
+from fsvar_stats.data.names import with_lags
 from fsvar_stats.data.notes import of_kind
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.regression.augmented import Equation
-from fsvar_stats.regression.covariance.kinds import KINDS
-from fsvar_stats.regression.description import (
-    DOUBLE_SELECTION,
-    EWC_CORRECTION,
-    HAC_CORRECTION,
-    with_lags,
-)
+from fsvar_stats.regression.covariance import KINDS
+from fsvar_stats.regression.description import DOUBLE_SELECTION, EWC_CORRECTION, HAC_CORRECTION
 from fsvar_stats.report import description as words
 from fsvar_stats.report.description import OWN, in_words
 from fsvar_stats.responses.description import cumulated_sentences

@@ -7,7 +7,7 @@ import numpy as np
 
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.regression.augmented import Equation
-from fsvar_stats.regression import inputs
+from fsvar_stats.regression.design import MIN_RESIDUAL_DF, check_design, independent_columns
 
 SIDES = "high", "low", "difference"
 
@@ -79,23 +79,23 @@ class Design:
         known, none = self.controls[:, past], self.controls[:, :0]
         blocks = [known, self.shock, self.instrument, self.controls[:, now], self.y[:, None]]
         edges = np.cumsum([block.shape[1] for block in blocks])
-        is_new = np.isin(range(edges[-1]), inputs.unspanned(none, np.hstack(blocks)))
+        is_new = np.isin(range(edges[-1]), independent_columns(none, np.hstack(blocks)))
         new = np.split(is_new, edges[:-1])
         found = self._keeping(np.sort(np.r_[past[new[0]], now[new[3]]]))
         count = self.shock.shape[1]
-        if len(self.y) < count + len(found.names) + inputs.MIN_RESIDUAL_DF or np.ptp(self.y) == 0:
-            inputs.check_design(self.y, self.regressors, [shock, *self.names], response)  # raises
+        if len(self.y) < count + len(found.names) + MIN_RESIDUAL_DF or np.ptp(self.y) == 0:
+            check_design(self.y, self.regressors, [shock, *self.names], response)  # raises
         for name, columns, fresh in (
             (shock, self.shock, new[1]),
             (instrument, self.instrument, new[2]),
         ):
-            if not fresh.all() and len(inputs.unspanned(known, columns)) < count:
+            if not fresh.all() and len(independent_columns(known, columns)) < count:
                 raise ValueError(
                     f"{name} is constant, or an exact combination of the controls dated t - 1 and "
                     "earlier, so it is never a surprise. Check its dates, and that controls holds "
                     "no lead of it; or use fewer lags."
                 )
-        exact = not new[4].all() and not inputs.unspanned(
+        exact = not new[4].all() and not independent_columns(
             np.hstack([found.controls, self.shock]), blocks[4]
         )
         dropped = self.names[np.sort(np.r_[past[~new[0]], now[~new[3]]])]
@@ -107,11 +107,11 @@ class Design:
         if not equation.sparse or (self.exact and not self.instrument.size):
             return np.zeros(0, int)
         if self.instrument.size:
-            exposed = exposed[:, inputs.unspanned(self.controls, exposed)]
+            exposed = exposed[:, independent_columns(self.controls, exposed)]
         if self.exact:  # only the first stage is left to estimate
             y, exposed = self.shock[:, 0], self.instrument
         fixed = np.hstack([exposed, self.controls])
-        if self.instrument.size and not inputs.unspanned(fixed, y[:, None]):
+        if self.instrument.size and not independent_columns(fixed, y[:, None]):
             return np.zeros(0, int)
         marks = np.arange(fixed.shape[1]) < exposed.shape[1]
         return replace(equation, exposed=marks).select(y, fixed, candidates)[1].kept

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Literal, NamedTuple, cast
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from fsvar_stats.numerics.linalg import orthonormalise
 from fsvar_stats.numerics.regression.anderson_rubin import joint_covariance, two_stage
 from fsvar_stats.numerics.regression.least_squares import LeastSquares, least_squares
 from fsvar_stats.numerics.variance import effective_df
-from fsvar_stats.regression.covariance.estimator import Covariance
+from fsvar_stats.regression.covariance import Covariance
 from fsvar_stats.responses.local.design import Design
 
 _CONTRASTS = np.array([[1.0, 0], [0, 1], [1, -1]])  # high, low, and their difference
@@ -33,11 +33,15 @@ class Estimate(NamedTuple):
 
 
 def _sandwich(
-    fit: LeastSquares, count: int, kind: str, lags: int, places: Ints | None, resid: Floats
+    fit: LeastSquares,
+    count: int,
+    kind: Literal["HC0", "HC1", "HC3"],
+    lags: int,
+    places: Ints | None,
+    resid: Floats,
 ) -> Floats:
     """Of another regression on the same design."""
-    hc = cast(Literal["HC0", "HC1", "HC3"], kind)
-    return replace(fit, resid=resid).covariance(count, lags, places=places, kind=hc)
+    return replace(fit, resid=resid).covariance(count, lags, places=places, kind=kind)
 
 
 def _covariance(
@@ -45,12 +49,9 @@ def _covariance(
 ) -> tuple[Floats, float]:
     """``joint_covariance`` of the leading coefficients, and the degrees of freedom of ``cov``."""
     count, (nobs, size) = design.shock.shape[1], fit.basis.shape
-    kind, options, selected = cov.kind, cov.options, bool((design.names == "").any())
-    is_bartlett = kind == "HAC" and options.keys() <= {"maxlags", "use_correction"}
-    if is_bartlett and not cov.corrects_hac(selected):
-        kind = "HC1" if options.get("use_correction") else "HC0"
-    if kind in ("HC0", "HC1", "HC3") and cov.events is None:  # these need no further fit
-        sandwich = partial(_sandwich, fit, count, kind, options.get("maxlags", 0), cov.places)
+    selected = bool((design.names == "").any())
+    if kind := cov.as_sandwich(selected):  # which needs no further fit
+        sandwich = partial(_sandwich, fit, count, kind, cov.lags, cov.places)
         return joint_covariance(resid, sandwich), nobs - size if cov.use_t else np.inf
     regressors, fits = design.regressors, []
 

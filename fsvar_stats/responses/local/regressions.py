@@ -1,7 +1,7 @@
 """The regressions of local projections. Their origin is t - 1, so horizon h is h + 1 rows ahead."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,15 @@ from fsvar_stats.data.names import factor_names, lag_names
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.lags import stack_lags
 from fsvar_stats.numerics.linalg import lstsq_residuals
-from fsvar_stats.numerics.regression.augmented import Equation, twins
+from fsvar_stats.numerics.regression.augmented import Equation, same_series
 from fsvar_stats.regression import inputs
-from fsvar_stats.regression.covariance.arguments import checked_covariance
-from fsvar_stats.regression.covariance.diagnostics import allow_for_events
-from fsvar_stats.regression.covariance.estimator import Covariance
-from fsvar_stats.regression.rows import estimation_rows
-from fsvar_stats.report.outliers import largest_dates, made_by_few_dates
+from fsvar_stats.regression.covariance import Covariance, allow_for_events, checked_covariance
+from fsvar_stats.regression.design import (
+    MIN_RESIDUAL_DF,
+    estimation_rows,
+)
+from fsvar_stats.regression.fit import FitOptions
+from fsvar_stats.report.factors import largest_dates, made_by_few_dates
 from fsvar_stats.responses.instruments import check_overlap, few_dates_notes
 from fsvar_stats.responses.local import inference
 from fsvar_stats.responses.local.design import SIDES, Design
@@ -58,8 +60,7 @@ class HorizonRegressions:
     calendar: Calendar
     trends: Floats
     trend: str
-    omit_twins: bool
-    cov_arguments: tuple[str | None, dict[str, Any] | None, bool | None]
+    options: FitOptions
 
     def _lag(self, series: Series, lag: int) -> Floats:
         return series.values[self.lags + 1 - lag :][: len(self.xi)]
@@ -70,7 +71,10 @@ class HorizonRegressions:
 
     def _inputs(self, response: Series) -> inputs.Inputs:
         """The terms: the shock, any instrument, the constant, the lags, ``exog`` and any state."""
-        is_shock, more = twins(response.values, self.shock.values[:, None]).size > 0, self.more
+        is_shock, more = (
+            same_series(response.values, self.shock.values[:, None]).size > 0,
+            self.more,
+        )
         lagged = [self.shock, *[response] * (not is_shock), *self._surprises[1:], *more.controls]
         terms = [(x.name, self._lag(x, 0)) for x in self._surprises]
         terms += zip(inputs.TRENDS[self.trend], self.trends.T, strict=True)
@@ -82,9 +86,14 @@ class HorizonRegressions:
         if more.instrument is not None:
             self._check_instrument(more.instrument, [x for x in lagged if x is not more.instrument])
         return inputs.Inputs(
-            *response, np.column_stack(columns), names, self.dates, 1, self.trend, pd.Index([]),
-            None, None, (),
-        )  # fmt: skip
+            name=response.name,
+            target=response.values,
+            terms=np.column_stack(columns),
+            term_names=names,
+            dates=self.dates,
+            horizon=1,
+            trend=self.trend,
+        )
 
     def _check_instrument(self, instrument: Series, others: list[Series]) -> None:
         """On the rows at which the other series have their lags."""
@@ -178,7 +187,7 @@ class HorizonRegressions:
         both keep what either selects."""
         where, chosen = f"horizon {equation.horizon - 1}", []
         for side, rows in zip(SIDES, (weights[:, 0] > 0.5, weights[:, 0] <= 0.5), strict=False):
-            if rows.sum() < (needed := 1 + len(design.names) + inputs.MIN_RESIDUAL_DF):
+            if rows.sum() < (needed := 1 + len(design.names) + MIN_RESIDUAL_DF):
                 raise ValueError(
                     f"state is {side} ({'above' if side == 'high' else 'at most'} 0.5) in only "
                     f"{checks.plural(rows.sum(), 'row')} for {name} at {where}, and each state "
@@ -212,7 +221,7 @@ class HorizonRegressions:
                 design, weights = self._design(given, equation)
                 design = self._checked(design, name, f"horizon {h}")
                 candidates = stack_lags(self.xi, equation.rows, shape.panel_lags)
-                if h == 0 and self.omit_twins:
+                if h == 0 and shape.sparse and self.options.near_twins == "omit":
                     omitted = self._twins(design, equation, candidates)
                     shape = replace(shape, barred=np.concatenate([shape.barred, *omitted.values()]))
                 equation, unsplit = replace(equation, barred=shape.barred), design
@@ -244,7 +253,7 @@ class HorizonRegressions:
         warnings = [*few_dates, *outlying, *warnings]
         value, se, df, nobs, selected, *instrumented, strength = np.array(found).T
         bias = np.zeros_like(value)
-        if self.cov_arguments[0] is None:
+        if self.options.cov_type is None:
             for k in sides:  # the bias is the reduced form's
                 reduced = value[k] * strength[k]
                 bias[k] = inference.bias(reduced, np.array(counts)[:, k], sums[k]) / strength[k]
@@ -264,15 +273,15 @@ class HorizonRegressions:
             raise ValueError(str(error).replace(" and the panel", "")) from None
 
     def _covariance(self, equation: Equation) -> Covariance:
-        """With lags among the controls the scores are uncorrelated over time, though the errors
-        overlap (Montiel Olea and Plagborg-Moller, 2021)."""
-        kind, options, use_t = self.cov_arguments
-        dates = self.dates[1 : len(self.xi) + 1]
-        if kind is not None or options or self.lags == 0:
-            cov = checked_covariance(kind, options, use_t, dates, equation)
-        else:
-            cov = checked_covariance(None, None, use_t, dates, replace(equation, horizon=1))
-            cov = replace(cov, span=equation.horizon)
+        options, dates = self.options, self.dates[1 : len(self.xi) + 1]
+        cov = checked_covariance(
+            options.cov_type,
+            options.cov_kwds,
+            options.use_t,
+            dates,
+            equation,
+            lag_augmented=self.lags > 0,
+        )
         if cov.kind == "fixed scale" and self.more.instrument is not None:
             raise ValueError(
                 'cov_type="fixed scale" gives one error variance, but with an instrument there are '

@@ -11,7 +11,7 @@ from fsvar_stats.data import align, frames
 from fsvar_stats.data.aliases import Data
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.numerics.arrays import Bools, Floats
-from fsvar_stats.regression.inputs import MIN_RESIDUAL_DF
+from fsvar_stats.regression.design import MIN_RESIDUAL_DF
 
 _SINGLE = "shock", "instrument", "state"
 

@@ -21,7 +21,7 @@ from fsvar_stats.numerics.forecast.forecasters import (
     SystemForecaster,
     one_step_errors,
 )
-from fsvar_stats.report.outliers import made_by_few_dates
+from fsvar_stats.report.factors import made_by_few_dates
 from fsvar_stats.var.forecasting import scenario
 from fsvar_stats.var.records import PanelRecord
 

@@ -6,7 +6,7 @@ from statsmodels.tsa.vector_ar.util import comp_matrix
 
 import fsvar_stats as fs
 from fsvar_stats.numerics.factors import pca
-from fsvar_stats.numerics.factors.eigen import top_eigenpairs
+from fsvar_stats.numerics.factors.pca import top_eigenpairs
 from fsvar_stats.numerics.var import dynamics
 from tests import literal
 

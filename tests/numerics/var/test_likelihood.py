@@ -9,7 +9,7 @@ from fsvar_stats.numerics.covariance import graph
 from fsvar_stats.numerics.factors.pca import principal_components
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.var import dynamics, likelihood
-from fsvar_stats.numerics.var.smoother import smooth_factors
+from fsvar_stats.numerics.var.likelihood import smooth_factors
 from fsvar_stats.numerics.var.sparse_var import fit_sparse_vars
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from fsvar_stats.numerics.arrays import Bools, Floats
-from fsvar_stats.numerics.regression.working_model import WorkingModel
+from fsvar_stats.numerics.regression.least_squares import WorkingModel
 
 _WINDOW = 25  # rows over which volatility is averaged at horizon 1, as it is at horizon 12
 

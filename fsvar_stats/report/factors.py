@@ -1,4 +1,4 @@
-"""Outlying dates that dominate a factor, or a series' errors."""
+"""What each factor is, and the outlying dates that dominate a factor or a series' errors."""
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.numerics.factors.pca import Components
 from fsvar_stats.numerics.factors.scaling import median_and_spread
+from fsvar_stats.report.table import Table, fixed
 
 _FAR = 4.0  # interquartile ranges; a normal variable is that far out once in 15 million rows
 # Rules of thumb, which decide only whether the note is shown and which dates it names.
@@ -35,6 +36,35 @@ def largest_dates(errors: Floats, dates: pd.Index, calendar: Calendar) -> str:
     rows = np.argsort(-shares)[:_FEW]
     rows = rows[shares[rows] >= min(_NAMED_SHARE, shares.max())]
     return listing(map(calendar.label, dates[np.sort(rows)]))
+
+
+def factor_table(
+    loadings: pd.DataFrame, shares: Floats, cumulative: bool = True, sizes: Floats | None = None
+) -> Table:
+    """``shares`` are the factors' of the panel's variance. ``sizes`` rank the loadings, if they
+    are not to go by their own; see ``Explained``."""
+    rows, sizes = [], np.abs(loadings.to_numpy()) if sizes is None else sizes
+    for k, (name, column) in enumerate(loadings.items()):
+        top = column.iloc[np.argsort(-sizes[:, k], kind="stable")[:3]]
+        largest = ", ".join(f"{series} {value:.2f}" for series, value in top.items())
+        rows.append([str(name), fixed(shares[k]), *[fixed(shares[: k + 1].sum())] * cumulative])
+        rows[-1].append(largest)
+    header = ["", "share", *["cumulative"] * cumulative, "largest loadings"]
+    return Table.of("Factors and their shares of the variance", header, rows, screen_rows=10)
+
+
+def rotation_notes(sample: Sample) -> list[str]:
+    """What the factors' names mean."""
+    if (rotation := sample.rotation) is None:
+        return []
+    if not rotation.names:
+        return ["The factors are rotated by varimax."]
+    parts = [
+        f"{name} is that of {listing(sample.names[group])}"
+        for name, group in zip(rotation.names, rotation.series, strict=True)
+    ]
+    later = ", net of the factors before it" * (len(parts) > 1)
+    return [f"A named factor is a common part, at unit variance{later}: {'; '.join(parts)}."]
 
 
 def outlier_notes(sample: Sample, components: Components) -> tuple[str, ...]:

@@ -1,28 +1,32 @@
-"""A regression's part of the world, and what one draw of it gives."""
+"""Draw the targets of one or several regressions on a drawn panel, and estimate them again."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from fsvar_stats.bootstrap.regression.dependence import TermCalibration
-from fsvar_stats.bootstrap.regression.errors import (
+from fsvar_stats.bootstrap.runs import Run
+from fsvar_stats.bootstrap.world import World, trial_generators
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.lags import stack_lags, take_rows
+from fsvar_stats.numerics.linalg import matrix_power, residualise
+from fsvar_stats.numerics.regression.least_squares import WorkingModel, least_squares
+from fsvar_stats.numerics.variance import spaced
+from fsvar_stats.regression.bootstrap.errors import (
     OverlappingErrors,
     SignedErrors,
     WildErrors,
     ordinary_stretch,
 )
-from fsvar_stats.bootstrap.regression.fitted import Fitted
-from fsvar_stats.bootstrap.regression.regressors import Columns, DrawnPanel, Regressors
-from fsvar_stats.bootstrap.seeds import trial_generators
-from fsvar_stats.bootstrap.world import World
-from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.lags import stack_lags, take_rows
-from fsvar_stats.numerics.linalg import residualise
-from fsvar_stats.numerics.regression.least_squares import least_squares
-from fsvar_stats.numerics.regression.working_model import WorkingModel
-from fsvar_stats.numerics.variance import spaced
+from fsvar_stats.regression.bootstrap.regressors import (
+    Columns,
+    DrawnPanel,
+    Regressors,
+    TermCalibration,
+)
+from fsvar_stats.regression.record import RegressionRecord
 
 
 class RegressionDraw(NamedTuple):
@@ -74,48 +78,62 @@ class Target:
     partial: Floats
     calibration: TermCalibration | None = None
 
-    @property
-    def fitted(self) -> Fitted:
-        """The data's regression."""
-        return self.regressors.fitted
-
     @classmethod
     def of(
-        cls, regressors: Regressors, world: World, trials: Sequence[Columns], overlapping: bool
+        cls,
+        record: RegressionRecord,
+        regressors: Regressors,
+        world: World,
+        trials: Sequence[Columns],
+        overlapping: bool,
     ) -> Self:
         """``overlapping`` asks for that kind of errors at any horizon."""
-        fitted, xi = regressors.fitted, regressors.fitted.z - world.common
-        fixed, parts = fitted.regressors(world.factors, xi)
-        design, places = np.hstack([fixed, parts[:, fitted.controls]]), fitted.equation.places
-        fit, ordinary = least_squares(fitted.y, design), ~fitted.events.any(axis=1)
+        xi = record.sample.z - world.common
+        fixed, parts = regressors.in_the_world(record, world)
+        design, places = (
+            np.hstack([fixed, parts[:, regressors.controls]]),
+            regressors.equation.places,
+        )
+        fit, ordinary = least_squares(regressors.y, design), ~regressors.events.any(axis=1)
         own = least_squares(
-            fitted.y - regressors.in_target(xi, fitted.origins)[fitted.kept, 0], design
+            regressors.y - regressors.in_target(xi, regressors.origins)[regressors.kept, 0], design
         )
         stretch = np.maximum(1 - fit.leverage, 1e-8) ** -0.5
-        resid = spaced(own.resid * (1 if fitted.plain else stretch), places)
+        resid = spaced(own.resid * (1 if regressors.plain else stretch), places)
         errors: SignedErrors | WildErrors | OverlappingErrors
-        if fitted.plain:
-            errors = WildErrors(resid, max(fitted.lags, 1))
+        if regressors.plain:
+            errors = WildErrors(resid, max(regressors.lags, 1))
         else:
-            model = WorkingModel.of(fit.basis, own.resid, fitted.span, fitted.events, places)
-            block = max(min(2 * fitted.lags, len(design) // 10), 1)
+            model = WorkingModel.of(
+                fit.basis, own.resid, regressors.span, regressors.events, places
+            )
+            block = max(min(2 * regressors.lags, len(design) // 10), 1)
             errors = SignedErrors(resid, block, model.ordinary, model.volatility)
             errors = OverlappingErrors.of(model, resid) if overlapping else errors
         omitted, count = np.zeros(len(design)), regressors.factors.shape[1]
-        if fitted.named is not None and not fitted.plain:
-            every = take_rows(world.factors, fitted.equation.rows)
+        if record.named is not None and not regressors.plain:
+            every = take_rows(world.factors, regressors.equation.rows)
             left = residualise(every, fit.basis)
             new = np.linalg.norm(left, axis=0) > 1e-6 * np.linalg.norm(every, axis=0)
             omitted = every[:, new] @ np.linalg.lstsq(left[:, new], fit.resid, rcond=1e-8)[0]
-        pool, unknown = (fit.resid * stretch)[ordinary], 0 * fit.params
-        fields = omitted, unknown, fit.inverse, np.eye(count)
-        first = cls(regressors, fit.params, errors, resid, pool, *fields)
-        return first if fitted.plain else first._calibrated(trials)
+        first = cls(
+            regressors=regressors,
+            params=fit.params,
+            own=errors,
+            resid=resid,
+            pool=(fit.resid * stretch)[ordinary],
+            omitted=omitted,
+            projection=np.zeros_like(fit.params),
+            whiten=fit.inverse,
+            partial=np.eye(count),
+        )
+        return first if regressors.plain else first._calibrated(record.regressors[0], trials)
 
-    def _calibrated(self, trials: Sequence[Columns]) -> Self:
-        """With the fields that come from the trial panels."""
-        fitted, kept, count = self.fitted, self.fitted.kept, len(self.fitted.equation.exposed)
-        factors = slice(count, count + self.regressors.factors.shape[1])
+    def _calibrated(self, fixed: Floats, trials: Sequence[Columns]) -> Self:
+        """With the fields that come from the trial panels. ``fixed`` are the data's regressors."""
+        regressors = self.regressors
+        kept, count = regressors.kept, len(regressors.equation.exposed)
+        factors = slice(count, count + regressors.factors.shape[1])
 
         def designs(target: Target) -> Floats:
             pairs = zip(trials, trial_generators(2 * len(trials))[len(trials) :], strict=True)
@@ -124,11 +142,11 @@ class Target:
             )
 
         target, drawn = self, designs(self)
-        if self.regressors.free.size:
-            fixed, stacked = fitted.on_the_data()[0], np.concatenate(drawn[:, kept])
+        if regressors.free.size:
+            stacked = np.concatenate(drawn[:, kept])
             estimated = np.vstack([columns.estimated[kept] for columns in trials])
             calibration = TermCalibration.of(
-                self.regressors.free,
+                regressors.free,
                 (fixed[:, :count], fixed[:, count:]),
                 (stacked[:, :count], estimated, stacked[:, factors]),
             )
@@ -137,7 +155,9 @@ class Target:
         pooled = least_squares(own, np.concatenate(drawn[:, kept]))
         omitted = least_squares(np.tile(self.omitted, len(trials)), np.concatenate(drawn[:, kept]))
         # The next origins' factors are known too, and with them all have exactly unit variance.
-        later = np.arange(kept[-1] + 1, min(kept[-1] + 1 + fitted.equation.horizon, drawn.shape[1]))
+        later = np.arange(
+            kept[-1] + 1, min(kept[-1] + 1 + regressors.equation.horizon, drawn.shape[1])
+        )
         rows = np.r_[kept, later[np.isnan(drawn[0, later]).any(axis=1).cumsum() == 0]]
         every = np.concatenate(drawn[:, rows])
         inverse = least_squares(every[:, 0], every).inverse[factors]
@@ -153,20 +173,22 @@ class Target:
         self, columns: Columns, random: np.random.Generator, multipliers: Floats | None
     ) -> tuple[Floats, Floats]:
         """Z* at all the origins, and the errors in the estimation sample."""
-        fitted, factors, kept = self.fitted, self.regressors.factors, self.fitted.kept
-        first = fitted.equation.first + kept[0] + min(fitted.equation.horizon, 1)
+        regressors, factors, kept = self.regressors, self.regressors.factors, self.regressors.kept
+        first = regressors.equation.first + kept[0] + min(regressors.equation.horizon, 1)
         own = self.own.draw(random, None if multipliers is None else multipliers[:, first:])[
             kept - kept[0]
         ]
         design = np.hstack([columns.terms, factors, columns.controls])
         count = columns.terms.shape[1]
-        if fitted.plan.from_target:
+        if regressors.plan.from_target:
             y = design[kept] @ (self.params - self.projection) + columns.own[kept] + own
             design[:, :count] = self.regressors.fed_back(columns.terms, y, self.params)
         if self.calibration is not None:
             design[:, :count] = self.calibration(design[:, :count], factors)
         shared = (columns.own - design @ self.projection)[kept]
-        if (events := fitted.events.sum(axis=1) > 0).any():  # the panel holds an event's own effect
+        if (
+            events := regressors.events.sum(axis=1) > 0
+        ).any():  # the panel holds an event's own effect
             shared[events] = ordinary_stretch(shared, ~events, random)
         return design, own + shared
 
@@ -174,31 +196,36 @@ class Target:
         self, panel: DrawnPanel, multipliers: Floats | None, random: np.random.Generator
     ) -> RegressionDraw:
         """One draw's statistics. A system's equations share the panel and the ``multipliers``."""
-        fitted, equation, columns = self.fitted, self.fitted.equation, self.regressors.read(panel)
+        regressors, equation, columns = (
+            self.regressors,
+            self.regressors.equation,
+            self.regressors.read(panel),
+        )
         true, errors = self._simulate(columns, random, multipliers)
-        terms, rows = len(equation.exposed), fitted.kept
-        future = fitted.future - equation.first
+        terms, rows = len(equation.exposed), regressors.kept
+        future = regressors.future
         everywhere = np.hstack([true[:, :terms], columns.estimated])
-        parts = take_rows(panel.xi, fitted.origins)  # without lags, a copy is spared
+        parts = take_rows(panel.xi, regressors.origins)  # without lags, a copy is spared
         if equation.panel_lags:
-            parts = stack_lags(panel.xi, fitted.origins, equation.panel_lags)
+            parts = stack_lags(panel.xi, regressors.origins, equation.panel_lags)
         sample = slice(equation.stop - equation.first) if equation.kept is None else rows
         fixed, candidates, count = everywhere[sample], parts[sample], everywhere.shape[1]
         true[:, count:] -= columns.means  # the intercept is that at the controls' sample means
         y = true[sample] @ self.params + errors
-        fit = held = least_squares(y, np.hstack([fixed, candidates.take(fitted.controls, 1)]))
+        fit = held = least_squares(y, np.hstack([fixed, candidates.take(regressors.controls, 1)]))
         coef, (missed, se) = np.zeros(candidates.shape[1]), np.zeros((2, 0))
         if equation.sparse:
             moments = None if equation.panel_lags else panel.moments_over(equation.first + rows)
             selection = equation.selection(y, fixed, candidates, moments)
             coef, controls = selection.coef, selection.controls().kept
-            if not np.array_equal(controls, fitted.controls):
+            if not np.array_equal(controls, regressors.controls):
                 fit = least_squares(y, np.hstack([fixed, candidates.take(controls, 1)]))
-            estimates, se = fitted.debias(selection)
+            estimates, se = regressors.debias(selection)
             gamma = np.zeros(len(coef))
-            gamma[fitted.controls] = self.params[count:]
+            gamma[regressors.controls] = self.params[count:]
             missed = (
-                estimates - (gamma * np.tile(panel.scale, equation.panel_lags + 1))[fitted.chosen]
+                estimates
+                - (gamma * np.tile(panel.scale, equation.panel_lags + 1))[regressors.chosen]
             )
         given = least_squares(y - candidates @ coef, fixed) if equation.sparse else fit
         mean_errors = (
@@ -208,11 +235,11 @@ class Target:
         later *= 2 * random.integers(2, size=len(later)) - 1
         influence = held.inverse[:count] @ held.basis.T
         oracle, feedback = self.whiten[:count] @ (errors @ true[sample] @ self.whiten), np.zeros(0)
-        if persistent := list(fitted.persistent):
+        if persistent := regressors.persistent:
             feedback = least_squares(errors, true[sample]).params[persistent] - oracle[persistent]
         return RegressionDraw(
             errors=fit.params[:count] - self.params[:count],
-            covariance=fitted.covariance(fit, count),
+            covariance=regressors.covariance(fit, count),
             held=held.params[:count] - self.params[:count] + influence @ self.omitted,
             oracle=oracle,
             columns=influence @ true[sample, terms:count],
@@ -225,3 +252,59 @@ class Target:
             forecast_errors=mean_errors - later,
             variance=fit.resid.var(),
         )
+
+
+def _shock_correlations(targets: list[Target], length: int) -> Floats:
+    """Of the shocks that the errors sum. Sums of h and of k from one origin share min(h, k)."""
+    resid = np.zeros((len(targets), length))
+    for row, target in zip(resid, targets, strict=True):
+        row[target.regressors.equation.rows[0] :][: len(target.resid)] = target.resid
+    shared = resid**2 @ (resid != 0).T
+    found = resid @ resid.T / np.sqrt(np.maximum(shared * shared.T, 1e-300))
+    spans = np.array([max(target.regressors.equation.horizon, 1) for target in targets])
+    found = np.clip(found * np.sqrt(np.outer(spans, spans)) / np.minimum.outer(spans, spans), -1, 1)
+    return np.where(np.eye(len(found)), 1, found)
+
+
+@dataclass(frozen=True)
+class Equations:
+    """Residuals with random multipliers share them, date by date, in runs of ``block``.
+    Overlapping errors sum shocks that ``mixing`` correlates."""
+
+    world: World
+    targets: list[Target]
+    mixing: Floats
+    block: int
+
+    @classmethod
+    def of(cls, records: Sequence[RegressionRecord], world: World) -> Self:
+        """All their errors are of one kind, so that they can be dependent."""
+        regressors = [Regressors(record, world) for record in records]
+        panels = (DrawnPanel.of(world, random) for random in trial_generators())
+        trials = zip(*([one.read(panel) for one in regressors] for panel in panels), strict=True)
+        overlapping = any(record.equation.horizon > 1 for record in records)
+        targets = [
+            Target.of(record, one, world, columns, overlapping)
+            for record, one, columns in zip(records, regressors, trials, strict=True)
+        ]
+        if blocks := [t.own.block for t in targets if not isinstance(t.own, OverlappingErrors)]:
+            return cls(world, targets, np.ones((len(targets), 1)), max(blocks))
+        mixing = matrix_power(_shock_correlations(targets, len(world.factors)), 0.5)
+        return cls(world, targets, mixing / np.linalg.norm(mixing, axis=1, keepdims=True), 1)
+
+    def _draw(self, random: np.random.Generator) -> tuple[Floats, ...]:
+        panel = DrawnPanel.of(self.world, random)
+        if len(self.targets) == 1:
+            return tuple(self.targets[0].draw(panel, None, random))
+        length = len(panel.xi) + 1 + max(target.regressors.span for target in self.targets)
+        multipliers = random.standard_normal((2, self.mixing.shape[1], length // self.block + 1))
+        multipliers = np.repeat(self.mixing @ multipliers, self.block, axis=2)
+        draws = (
+            target.draw(panel, multipliers[:, i], random) for i, target in enumerate(self.targets)
+        )
+        return tuple(itertools.chain(*draws))
+
+    def collect(self, run: Run) -> list[RegressionDraw]:
+        """Each equation's draws. One that fails in any equation is left out of all."""
+        found, size = run.collect(self._draw, regression=True), len(RegressionDraw._fields)
+        return [RegressionDraw(*found[i : i + size]) for i in range(0, len(found), size)]

@@ -8,8 +8,6 @@ from scipy import stats
 
 from fsvar_stats.bootstrap.intervals import equal_tails
 from fsvar_stats.bootstrap.results.base import TRUTHS, BootstrapResults, Kind
-from fsvar_stats.bootstrap.results.description import regression_sentences
-from fsvar_stats.bootstrap.results.records import RegressionBootstrapRecord
 from fsvar_stats.bootstrap.results.wald import check_restrictions, wald_test
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Axes, Figure, Restrictions
@@ -18,6 +16,7 @@ from fsvar_stats.data.notes import of_kind
 from fsvar_stats.data.restrictions import factor_restrictions, read_restrictions
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.plots import estimate_plots
+from fsvar_stats.regression.bootstrap.record import RegressionBootstrapRecord, bootstrap_sentences
 from fsvar_stats.report.column import Column
 from fsvar_stats.report.hypothesis import HypothesisTest
 from fsvar_stats.report.references import with_references
@@ -159,7 +158,7 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
 
     def describe(self) -> str:
         """A methods paragraph for a paper, with this result's settings, and the works cited."""
-        return with_references([*self._record.description, *regression_sentences([self._record])])
+        return with_references([*self._record.description, *bootstrap_sentences([self._record])])
 
     def summary(
         self, alpha: float = 0.05, *, kind: Kind | None = None, digits: int | None = None

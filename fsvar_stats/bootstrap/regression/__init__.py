@@ -1,1 +1,0 @@
-"""The draws of a factor-augmented regression, and the correction of its bias."""

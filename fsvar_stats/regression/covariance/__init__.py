@@ -1,1 +1,0 @@
-"""A regression's covariance: its types, its arguments, its estimate and its diagnostics."""

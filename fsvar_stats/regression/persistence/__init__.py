@@ -1,1 +1,0 @@
-"""Inference for terms that are nearly random walks."""
