@@ -1,10 +1,10 @@
 """Factor models with sparse VAR idiosyncratic components, for wide panels of time series.
 
-The names below, those in ``datasets.__all__``, and what their methods return, are public. Every
-other module is private.
+The names below, those in ``datasets`` and ``results``, and what their methods return, are public.
+Every other module is private.
 """
 
-from fsvar_stats import datasets, moved
+from fsvar_stats import datasets, moved, results
 from fsvar_stats.data.checks import EstimationWarning
 from fsvar_stats.evaluation.backtest import backtest
 from fsvar_stats.nowcast.model import Nowcast
@@ -35,6 +35,7 @@ __all__ = [
     "backtest",
     "datasets",
     "load",
+    "results",
     "rolling_connectedness",
     "select_factors",
     "table",

@@ -47,9 +47,9 @@ def test_imports_point_down():
 
 
 def test_the_public_names():
-    for package in (fs, fs.datasets):
+    for package in (fs, fs.datasets, fs.results):
         found = {k for k, v in vars(package).items() if k[0] != "_" and not inspect.ismodule(v)}
-        assert found == set(package.__all__) - {"datasets"}
+        assert found == set(package.__all__) - {"datasets", "results"}
 
 
 @pytest.mark.parametrize(

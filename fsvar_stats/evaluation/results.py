@@ -12,10 +12,9 @@ from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.evaluation.comparison import clark_west, diebold_mariano
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.plots import forecast_plots
-from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.summary import SavedResult, Summary
 from fsvar_stats.report.table import Table, fixed
 from fsvar_stats.storage.codec import saved_as
-from fsvar_stats.storage.saving import Saveable
 
 
 @saved_as("backtest record")
@@ -57,7 +56,7 @@ def _mean(values: Floats) -> Floats:
     return np.nansum(values, axis=-2) / np.where(counts, counts, np.nan)
 
 
-class BacktestResults(Saveable, tag="backtest"):
+class BacktestResults(SavedResult, tag="backtest"):
     """Every frame has a column per model. NaN marks what a model did not forecast."""
 
     _record: BacktestRecord
@@ -214,5 +213,5 @@ class BacktestResults(Saveable, tag="backtest"):
         shown = relative.drop(columns=benchmark) if relative.shape[1] > 1 else relative
         return forecast_plots.relative_errors(shown, benchmark, ax, fig)
 
-    def __repr__(self) -> str:
-        return f"<BacktestResults: {checks.listing(self._record.models)}>"
+    def _brief(self) -> str:
+        return f"{checks.listing(self._record.models)}"

@@ -14,10 +14,9 @@ from fsvar_stats.data.optional import require
 from fsvar_stats.networks.connectedness import directional, total_notes
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.plots import network_plots
-from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.summary import SavedResult, Summary
 from fsvar_stats.report.table import Number, Table, fixed
 from fsvar_stats.storage.codec import saved_as
-from fsvar_stats.storage.saving import Saveable
 
 # Each kind's smallest default threshold. Rules of thumb: weaker links are mostly estimation noise.
 KINDS = {"partial-coherence": 0.1, "granger": 0.0, "connectedness": 0.01}
@@ -70,7 +69,7 @@ class NetworkRecord:
     classical: str = ""
 
 
-class Network(Saveable, tag="network"):
+class Network(SavedResult, tag="network"):
     """What ``network`` returns. In its matrices a row receives and a column sends."""
 
     _record: NetworkRecord
@@ -229,5 +228,5 @@ class Network(Saveable, tag="network"):
             parts.append(f"threshold {self.threshold:.2g}")
         return network_plots.chords(self.to_networkx(), labels, ", ".join(parts), ax, fig)
 
-    def __repr__(self) -> str:
-        return f"<Network: {self.kind}, {len(self.edges)} edges on {len(self.active)} series>"
+    def _brief(self) -> str:
+        return f"{self.kind}, {len(self.edges)} edges on {len(self.active)} series"

@@ -20,6 +20,7 @@ from fsvar_stats.regression.design import Factors, usable
 from fsvar_stats.regression.fit import FitOptions, fit_equation
 from fsvar_stats.regression.inputs import DataOptions, from_arrays
 from fsvar_stats.regression.record import RegressionRecord
+from fsvar_stats.report.summary import Brief
 from fsvar_stats.var.model import FactorSparseVAR
 from fsvar_stats.var.records import SystemRecord
 
@@ -28,7 +29,7 @@ from fsvar_stats.var.records import SystemRecord
 _SERIES_PER_FACTOR, _PERIODS_PER_FACTOR = 4, 8
 
 
-class Nowcast:
+class Nowcast(Brief):
     """A quarterly or yearly target, predicted from the months that are known so far.
 
     The factor model completes the period's months. They are aggregated, and the target is regressed
@@ -177,6 +178,9 @@ class Nowcast:
             options.check(len(panel.names))
             factors = Factors(shared, monthly.forecaster.system.components, source="icp2")
             return fit_equation(usable(inputs, panel.calendar), factors, options)
+
+    def _brief(self) -> str:
+        return f"{self._target.name} from {self._model._brief()}"
 
 
 def _checked_exog(exog: Data, target: pd.Series, periods: Periods) -> pd.DataFrame:

@@ -12,10 +12,9 @@ from fsvar_stats.data.names import groups_of
 from fsvar_stats.nowcast.decomposition import NewsRecord
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.plots import news_plots
-from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.summary import SavedResult, Summary
 from fsvar_stats.report.table import Table, bound_labels
 from fsvar_stats.storage.codec import saved_as
-from fsvar_stats.storage.saving import Saveable
 
 _SHOWN = 10  # cells on a screen, and series in a plot
 _PARTS = (
@@ -39,7 +38,7 @@ def _other_parts(record: NewsRecord) -> dict[str, float]:
     }
 
 
-class News(Saveable, tag="news"):
+class News(SavedResult, tag="news"):
     """What a nowcast's ``news`` returns, in the target's units.
 
     The impacts, ``revisions``, ``estimates`` and ``remainder`` sum to ``total``.
@@ -120,8 +119,8 @@ class News(Saveable, tag="news"):
         title = f"{record.target}, {record.period}: from {record.before:.3g} to {record.after:.3g}"
         return news_plots.bars(news, _other_parts(record), title, ax, fig)
 
-    def __repr__(self) -> str:
-        return f"<News: {self._record.target} for {self._record.period}, total={self.total:.4g}>"
+    def _brief(self) -> str:
+        return f"{self._record.target} for {self._record.period}, total={self.total:.4g}"
 
 
 @saved_as("evolution record")
@@ -135,7 +134,7 @@ class EvolutionRecord:
     notes: tuple[str, ...]
 
 
-class Evolution(Saveable, tag="nowcast evolution"):
+class Evolution(SavedResult, tag="nowcast evolution"):
     """What a nowcast's ``evolution`` returns. Each vintage's news is since the one before it."""
 
     _record: EvolutionRecord
@@ -215,6 +214,6 @@ class Evolution(Saveable, tag="nowcast evolution"):
         path = self.nowcast.set_axis(self._labels)
         return news_plots.evolution(path, bands, news, other, title, ax, fig)
 
-    def __repr__(self) -> str:
+    def _brief(self) -> str:
         first, count = self._record.news[0], checks.plural(len(self._record.dates), "vintage")
-        return f"<Evolution: {first.target} for {first.period}, {count}>"
+        return f"{first.target} for {first.period}, {count}"

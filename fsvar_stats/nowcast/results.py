@@ -17,10 +17,8 @@ from fsvar_stats.nowcast.vintages import in_order, updated, with_exog, with_mont
 from fsvar_stats.numerics.factors.scaling import median_and_spread
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
 from fsvar_stats.report.factors import outlier_notes
-from fsvar_stats.report.references import with_references
-from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.summary import DescribedResult, Summary
 from fsvar_stats.report.table import Table, bound_labels, fixed
-from fsvar_stats.storage.saving import Saveable
 from fsvar_stats.var.forecast import Intervals, TargetForecast
 from fsvar_stats.var.results import FactorSparseVARResults
 
@@ -38,7 +36,7 @@ def known_values(endog: Data) -> pd.Series:
     return pd.Series(frames.float_values(frame, "endog")[:, 0], frame.index, name=name)
 
 
-class NowcastResults(Saveable, tag="nowcast"):
+class NowcastResults(DescribedResult, tag="nowcast"):
     """What ``Nowcast.fit`` returns. Step 1 is the first period whose target is unknown."""
 
     _record: NowcastRecord
@@ -189,9 +187,8 @@ class NowcastResults(Saveable, tag="nowcast"):
         checks.warn(message)
         return (message,)
 
-    def describe(self) -> str:
-        """A methods paragraph for a paper, with this result's settings, and the works cited."""
-        return with_references(nowcast_sentences(self._record))
+    def _sentences(self) -> list[str]:
+        return nowcast_sentences(self._record)
 
     def summary(self, alpha: float = 0.05, *, digits: int | None = None) -> Summary:
         """The nowcast with its interval, and the regression behind it."""
@@ -234,10 +231,10 @@ class NowcastResults(Saveable, tag="nowcast"):
         """The target's recent past and fitted values, and the nowcast in its intervals."""
         return self.get_forecast(steps)._plot(0, self.fittedvalues, ax, fig)
 
-    def __repr__(self) -> str:
+    def _brief(self) -> str:
         target, calendar = self._record.target, self._record.periods.calendar
         date = calendar.label(calendar.after(target.index, 1)[0])
-        return f"<NowcastResults: {target.name} for {date}>"
+        return f"{target.name} for {date}"
 
 
 def _is_panel(record: NowcastRecord, data: Data) -> bool:

@@ -23,9 +23,10 @@ from fsvar_stats.regression.inputs import DataOptions, Inputs
 from fsvar_stats.regression.orders.results import RegressionOrderSelection
 from fsvar_stats.regression.orders.search import Request, choose, choose_count
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
+from fsvar_stats.report.summary import Brief
 
 
-class FactorAugmentedRegression:
+class FactorAugmentedRegression(Brief):
     """A regression on given terms, a panel's factors and a few of its idiosyncratic parts.
 
     ::
@@ -276,9 +277,9 @@ class FactorAugmentedRegression:
             record = fit_equation(self._inputs, estimated, options)
         return FactorAugmentedRegressionResults(record)
 
-    def __repr__(self) -> str:
+    def _brief(self) -> str:
         target, (length, width) = self._inputs, self._panel.values.shape
         return (
-            f"<{type(self).__name__}: {target.label}, horizon={target.horizon}, "
-            f"{checks.plural(length, 'row')} of {width} series>"
+            f"{target.label}, horizon={target.horizon}, "
+            f"{checks.plural(length, 'row')} of {width} series"
         )

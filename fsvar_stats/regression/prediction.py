@@ -23,7 +23,7 @@ from fsvar_stats.regression.formulas.factor_terms import with_factors
 from fsvar_stats.regression.formulas.formula import callers_names
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report.factors import largest_dates, made_by_few_dates
-from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.summary import Result, Summary
 from fsvar_stats.report.table import Table, bound_labels
 
 # Of the central difference in a factor, which has unit variance. A rule of thumb: wide enough to
@@ -31,7 +31,7 @@ from fsvar_stats.report.table import Table, bound_labels
 _STEP = 0.1
 
 
-class Prediction:
+class Prediction(Result):
     """What ``get_prediction`` returns. Everything is dated by the period predicted.
 
     Attributes
@@ -77,6 +77,9 @@ class Prediction:
         table = Table.from_frame("", shown, ["date"], screen_rows=30)
         note = "The intervals allow for the errors of the coefficients and of the factors."
         return Summary(f"Forecasts of {self.predicted_mean.name}", [table], [note], digits)
+
+    def _brief(self) -> str:
+        return f"{self.predicted_mean.name} at {checks.plural(len(self.predicted_mean), 'date')}"
 
 
 @dataclass(frozen=True)

@@ -34,9 +34,7 @@ from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.regression.summaries import regression_summary, table_column
 from fsvar_stats.report.column import Column
 from fsvar_stats.report.hypothesis import HypothesisTest
-from fsvar_stats.report.references import with_references
-from fsvar_stats.report.summary import Summary
-from fsvar_stats.storage.saving import Saveable
+from fsvar_stats.report.summary import DescribedResult, Summary
 
 
 @dataclass(frozen=True)
@@ -49,7 +47,7 @@ class FittedDesign:
     exog_names: list[str]
 
 
-class FactorAugmentedRegressionResults(Saveable, OLSInterface, tag="regression"):
+class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regression"):
     """What ``FactorAugmentedRegression.fit`` returns.
 
     ``params`` and its errors and tests concern the terms fixed in advance, and come from least
@@ -351,9 +349,8 @@ class FactorAugmentedRegressionResults(Saveable, OLSInterface, tag="regression")
     def _table_column(self) -> Column:
         return table_column(self, self._record)
 
-    def describe(self) -> str:
-        """A methods paragraph for a paper, with this result's settings, and the works cited."""
-        return with_references(regression_sentences(self._record))
+    def _sentences(self) -> list[str]:
+        return regression_sentences(self._record)
 
     def summary(self, alpha: float = 0.05, *, digits: int | None = None) -> Summary:
         """The equation, the sample, the coefficients and the selected series."""
@@ -374,8 +371,5 @@ class FactorAugmentedRegressionResults(Saveable, OLSInterface, tag="regression")
         title = f"{plain(self._record.inputs.name)}: coefficients, {100 - 100 * alpha:g}% intervals"
         return estimate_plots.coefficients(groups, title, ax, fig)
 
-    def __repr__(self) -> str:
-        return (
-            f"<FactorAugmentedRegressionResults: {self._record.inputs.name}, "
-            f"horizon={self.horizon}, factors={self.k_factors}>"
-        )
+    def _brief(self) -> str:
+        return f"{self._record.inputs.name}, horizon={self.horizon}, factors={self.k_factors}"

@@ -16,6 +16,7 @@ from fsvar_stats.regression.inputs import as_frames
 from fsvar_stats.regression.model import FactorAugmentedRegression
 from fsvar_stats.regression.orders.search import choose_count
 from fsvar_stats.regression.system_results import FactorAugmentedSystemResults
+from fsvar_stats.report.summary import Brief
 
 
 def _horizons(horizons: int | Sequence[int]) -> list[int]:
@@ -30,7 +31,7 @@ def _reusable(**dates: object) -> dict[str, object]:
     return {name: list(one) if isinstance(one, Iterator) else one for name, one in dates.items()}
 
 
-class FactorAugmentedSystem:
+class FactorAugmentedSystem(Brief):
     """One ``FactorAugmentedRegression`` for each target and horizon, on the same factors.
 
     Parameters
@@ -182,6 +183,6 @@ class FactorAugmentedSystem:
             )
         return FactorAugmentedSystemResults(tuple(records))
 
-    def __repr__(self) -> str:
+    def _brief(self) -> str:
         equations, width = len(self._models), len(self._models[0]._panel.names)
-        return f"<FactorAugmentedSystem: {checks.plural(equations, 'equation')} on {width} series>"
+        return f"{checks.plural(equations, 'equation')} on {width} series"

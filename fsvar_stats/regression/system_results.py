@@ -22,15 +22,13 @@ from fsvar_stats.regression.results import FactorAugmentedRegressionResults
 from fsvar_stats.report.comparison import table
 from fsvar_stats.report.factors import rotation_notes
 from fsvar_stats.report.hypothesis import HypothesisTest
-from fsvar_stats.report.references import with_references
-from fsvar_stats.report.summary import Summary
-from fsvar_stats.storage.saving import Saveable
+from fsvar_stats.report.summary import DescribedResult, Summary
 
 Key = tuple[str, int]
 _Result = TypeVar("_Result", FactorAugmentedRegressionResults, RegressionBootstrap)
 
 
-class _Equations(Saveable, Mapping[Key, _Result], Generic[_Result]):
+class _Equations(DescribedResult, Mapping[Key, _Result], Generic[_Result]):
     """A mapping from (target, horizon) to one equation's results."""
 
     _equations: dict[Key, _Result]
@@ -93,8 +91,8 @@ class _Equations(Saveable, Mapping[Key, _Result], Generic[_Result]):
             return table(self, digits=digits)
         return table(self, digits=digits, stats="ci", alpha=alpha)
 
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {checks.plural(len(self), 'equation')}>"
+    def _brief(self) -> str:
+        return f"{checks.plural(len(self), 'equation')}"
 
 
 class FactorAugmentedSystemResults(
@@ -113,9 +111,8 @@ class FactorAugmentedSystemResults(
         """Each equation's forecast from the last origin: dates predicted by targets."""
         return last_of_each([results.forecast() for results in self.values()])
 
-    def describe(self) -> str:
-        """A methods paragraph for a paper, with this result's settings, and the works cited."""
-        return with_references(system_sentences(self._record))
+    def _sentences(self) -> list[str]:
+        return system_sentences(self._record)
 
     def summary(self, alpha: float | None = None, *, digits: int | None = None) -> Summary:
         """``fs.table`` of the equations, with the notes on their data."""
@@ -182,10 +179,9 @@ class SystemBootstrap(_Equations[RegressionBootstrap], tag="regression system bo
         estimand = self._record[1][0].draws.estimand
         return wald_test("Bootstrap Wald Test", h0, departure, errors @ matrix.T, alpha, estimand)
 
-    def describe(self) -> str:
-        """A methods paragraph for a paper, with this result's settings, and the works cited."""
+    def _sentences(self) -> list[str]:
         records = self._record[1]
-        return with_references([*records[0].system, *bootstrap_sentences(records)])
+        return [*records[0].system, *bootstrap_sentences(records)]
 
     def summary(self, alpha: float | None = None, *, digits: int | None = None) -> Summary:
         """``fs.table`` of the equations, with the bootstrap's notes."""

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.summary import Result, Summary
 from fsvar_stats.report.table import Table, fixed
 
 
 @dataclass(frozen=True, repr=False)
-class HypothesisTest:
+class HypothesisTest(Result):
     """A test of ``h0`` at the level ``alpha``. ``df`` is None for a bootstrap test."""
 
     title: str

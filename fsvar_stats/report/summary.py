@@ -1,13 +1,19 @@
-"""The object that every ``summary()`` returns."""
+"""The object that every ``summary()`` returns, and the base classes of all results."""
 
-from collections.abc import Iterable
+import functools
+import inspect
+import re
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Any
 
 from statsmodels.iolib import summary, table
 
 from fsvar_stats.data import checks
 from fsvar_stats.report import exports, latex, text
+from fsvar_stats.report.references import with_references
 from fsvar_stats.report.table import MAX_DIGITS, Cell, Number, Table, shown
+from fsvar_stats.storage.saving import Saveable
 
 
 class _SummaryTable(table.SimpleTable):
@@ -126,3 +132,77 @@ class Summary(summary.Summary):
 
     def __repr__(self) -> str:
         return self.as_text()
+
+
+class Brief:
+    """A model or a result, whose ``repr`` is one line: its class, then ``_brief()``."""
+
+    def _brief(self) -> str:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return " ".join(f"<{type(self).__name__}: {self._brief()}>".splitlines())
+
+
+class Result(Brief):
+    """A result with a ``summary``.
+
+    A subclass writes ``summary`` with its own arguments. The keywords of ``_finish`` are added to
+    it here, with their lines in the signature and the docstring.
+    """
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if own := vars(cls).get("summary"):
+            cls.summary = _with_shared_keywords(own)  # type: ignore[attr-defined]
+
+
+def _finish(made: Summary, *, title: str | None = None) -> Summary:
+    """Apply the keywords that every ``summary`` takes. ``_SHARED_DOC`` describes them."""
+    if title is not None:
+        if not isinstance(title, str):
+            raise TypeError(f"title must be text; got {title!r}. Pass a string, or leave it out.")
+        made._title = title
+    return made
+
+
+_SHARED = list(inspect.signature(_finish).parameters.values())[1:]
+_SHARED_DOC = """\
+title : str, optional
+    Replaces the summary's own title."""
+
+
+def _with_shared_keywords(own: Callable[..., Summary]) -> Callable[..., Summary]:
+    @functools.wraps(own)
+    def method(*arguments: Any, **named: Any) -> Summary:
+        shared = {key.name: named.pop(key.name) for key in _SHARED if key.name in named}
+        return _finish(own(*arguments, **named), **shared)
+
+    signature = inspect.signature(own)
+    parameters = [*signature.parameters.values(), *_SHARED]
+    method.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    # The lines go at the end of Parameters, which is where Returns begins.
+    doc = inspect.getdoc(own) or ""
+    method.__doc__ = re.sub(r"(?=\n\nReturns\n)", f"\n{_SHARED_DOC}", doc, count=1)
+    return method
+
+
+class SavedResult(Result, Saveable):
+    """A result that has ``save`` and ``load``."""
+
+
+class DescribedResult(SavedResult):
+    """A result that can also describe its method, from ``_sentences()``."""
+
+    def _sentences(self) -> list[str]:
+        raise NotImplementedError
+
+    def describe(self) -> str:
+        """A methods paragraph for a paper, with this result's settings.
+
+        Returns
+        -------
+        str
+            The paragraph, then the works that it cites, one a line.
+        """
+        return with_references(self._sentences())

@@ -12,13 +12,11 @@ from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.system import System
 from fsvar_stats.plots import history_plots
-from fsvar_stats.report.references import with_references
-from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.summary import DescribedResult, Summary
 from fsvar_stats.report.table import Table
 from fsvar_stats.responses.shocked_var import ShockedVar
 from fsvar_stats.responses.shocks import finite
 from fsvar_stats.storage.codec import saved_as
-from fsvar_stats.storage.saving import Saveable
 
 _LAST_COLUMNS = ["idiosyncratic", "baseline"]
 _LATEST = 6  # dates in a summary
@@ -36,7 +34,7 @@ class HistoryRecord:
     fit: tuple[str, ...]
 
 
-class HistoricalDecomposition(Saveable, tag="historical decomposition"):
+class HistoricalDecomposition(DescribedResult, tag="historical decomposition"):
     """What ``historical_decomposition`` returns."""
 
     _record: HistoryRecord
@@ -50,14 +48,13 @@ class HistoricalDecomposition(Saveable, tag="historical decomposition"):
         """
         return self._record.table.copy()
 
-    def describe(self) -> str:
-        """A methods paragraph for a paper, with this result's settings, and the works cited."""
+    def _sentences(self) -> list[str]:
         sentence = (
             f"{self._record.response} is decomposed into the cumulative effects of the factors' "
             "shocks, which are identified recursively in the factors' order, those of the "
             "idiosyncratic shocks, and a baseline (Burbidge and Harrison, 1985)."
         )
-        return with_references([*self._record.fit, sentence])
+        return [*self._record.fit, sentence]
 
     def summary(self, *, digits: int | None = None) -> Summary:
         """Each part's standard deviation, and its values at the latest dates."""
@@ -77,9 +74,9 @@ class HistoricalDecomposition(Saveable, tag="historical decomposition"):
         """The shocks' parts stacked, under the series less its baseline."""
         return history_plots.stacked(self.table.iloc[:, :-1], self._record.response, ax, fig)
 
-    def __repr__(self) -> str:
+    def _brief(self) -> str:
         record = self._record
-        return f"<HistoricalDecomposition: {record.response}, {len(record.table)} dates>"
+        return f"{record.response}, {len(record.table)} dates"
 
 
 def _notes(var: ShockedVar) -> list[str]:

@@ -14,15 +14,13 @@ from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, Figure, Name, Names, Seed
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.plots import response_plots
-from fsvar_stats.report.references import with_references
-from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.summary import DescribedResult, Summary
 from fsvar_stats.report.table import Table, bound_labels, fixed
 from fsvar_stats.responses.description import impulse_sentences
 from fsvar_stats.responses.factor_bands import check_estimand
 from fsvar_stats.responses.impulse_record import ImpulseRecord
 from fsvar_stats.responses.results import checked_levels, checked_periods, outside_note
 from fsvar_stats.responses.shocks import finite
-from fsvar_stats.storage.saving import Saveable
 
 # Judgements of what stays legible.
 _SHOWN, _MOST_SHOWN = 4, 12  # series in a plot that names none; series or shocks in any
@@ -36,7 +34,7 @@ def _pick(names: list[Name], wanted: Names | None, argument: str) -> list[int]:
     return found[:_SHOWN] if wanted is None else found
 
 
-class _ByShock(Saveable):
+class _ByShock(DescribedResult):
     """Some series' responses to the factors' shocks and the N idiosyncratic ones."""
 
     _record: ImpulseRecord
@@ -67,6 +65,9 @@ class _ByShock(Saveable):
 
     def _cut(self, shown: int) -> str:
         return f"{shown} of {len(self.names):,} responses" * (shown < len(self.names))
+
+    def _brief(self) -> str:
+        return f"{len(self.names)} series, {checks.plural(self.periods, 'period')}"
 
 
 class ImpulseResponses(_ByShock, tag="impulse responses"):
@@ -157,9 +158,8 @@ class ImpulseResponses(_ByShock, tag="impulse responses"):
         shown = f"\nshowing {' and '.join(filter(None, cuts))}" * any(cuts)
         return f"{'Cumulated responses' if cumulative else 'Responses'} to {kind}{shown}"
 
-    def describe(self) -> str:
-        """A methods paragraph for a paper, with this result's settings, and the works cited."""
-        return with_references(impulse_sentences(self._record))
+    def _sentences(self) -> list[str]:
+        return impulse_sentences(self._record)
 
     def summary(
         self,
@@ -256,9 +256,8 @@ class VarianceDecomposition(_ByShock, tag="variance decomposition"):
         others = np.maximum(1 - common.sum(axis=2) - own, 0)
         return np.dstack([common[:, :, :r].sum(axis=2), common[:, :, r:], own, others])
 
-    def describe(self) -> str:
-        """A methods paragraph for a paper, with this result's settings, and the works cited."""
-        return with_references(impulse_sentences(self._record, shares=True))
+    def _sentences(self) -> list[str]:
+        return impulse_sentences(self._record, shares=True)
 
     def summary(self, *, digits: int | None = None) -> Summary:
         """The shares of the estimated factors, each observed one, the series' own shock and the

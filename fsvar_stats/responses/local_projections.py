@@ -27,6 +27,7 @@ from fsvar_stats.numerics.regression.augmented import Equation
 from fsvar_stats.regression import inputs
 from fsvar_stats.regression.design import estimate_factors
 from fsvar_stats.regression.fit import FitOptions
+from fsvar_stats.report.summary import Brief
 from fsvar_stats.responses.local.description import control_sentences, projection_fit
 from fsvar_stats.responses.local.design import SIDES
 from fsvar_stats.responses.local.record import ProjectionRecord
@@ -39,7 +40,7 @@ _LEVEL_AUTOCORRELATION = 0.95  # a rule of thumb: above it a series is hardly a 
 _MOST_MESSAGES = 3  # of the responses' warnings, and of their notes, so that they stay readable
 
 
-class LocalProjections:
+class LocalProjections(Brief):
     """Responses to an observed shock, by one regression for each response and horizon.
 
     ::
@@ -341,6 +342,9 @@ class LocalProjections:
         if warnings := warnings + tuple(text for one in records[:2] for text in one.weakness):
             checks.warn(" ".join(warnings))
         return StateResponses(StateRecord(*records)) if more.state else Responses(records[0])
+
+    def _brief(self) -> str:
+        return f"{len(self._names)} series on {self._shock_name}, horizons up to {self._horizons}"
 
 
 def _refuse(**given: bool) -> None:

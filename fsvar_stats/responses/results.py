@@ -13,11 +13,9 @@ from fsvar_stats.data.aliases import Axes, BootstrapMethod, Cumulate, Figure, Na
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.parallel import Workers
 from fsvar_stats.plots import response_plots
-from fsvar_stats.report.references import with_references
-from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.summary import DescribedResult, Summary
 from fsvar_stats.report.table import Table, bound_labels
 from fsvar_stats.responses.factor_bands import check_estimand
-from fsvar_stats.storage.saving import Saveable
 
 # Judgements of what stays legible.
 _SHOWN = 12  # responses in a plot that names none
@@ -147,7 +145,7 @@ class ResponseRecord(Protocol):
         """With bands."""
 
 
-class Responses(Saveable, tag="responses"):
+class Responses(DescribedResult, tag="responses"):
     """What ``shock_response`` and ``LocalProjections.fit`` return, in the data's units."""
 
     _record: ResponseRecord
@@ -225,9 +223,8 @@ class Responses(Saveable, tag="responses"):
         workers = checks.workers(n_jobs, progress)
         return type(self)(self._record.bootstrapped(reps, method, rng, workers))
 
-    def describe(self) -> str:
-        """A methods paragraph for a paper, with this result's settings, and the works cited."""
-        return with_references(self._record.sentences())
+    def _sentences(self) -> list[str]:
+        return self._record.sentences()
 
     def summary(
         self,
@@ -296,5 +293,5 @@ class Responses(Saveable, tag="responses"):
         across = _grid_columns(len(columns))
         return response_plots.grid(record.values[:, columns], bands, labels, title, across, ax, fig)
 
-    def __repr__(self) -> str:
-        return f"<Responses: {len(self.names)} series, periods 0 to {self.periods}>"
+    def _brief(self) -> str:
+        return f"{len(self.names)} series, periods 0 to {self.periods}"

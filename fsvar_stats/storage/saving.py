@@ -38,6 +38,28 @@ class Saveable:
         """
         write_atomically(path, self._packed())
 
+    @classmethod
+    def load(cls, path: Source) -> Self:
+        """Open a result of this class that ``save`` wrote. Nothing in the file is executed.
+
+        Parameters
+        ----------
+        path : path or file opened with mode "rb"
+            The saved result.
+
+        Returns
+        -------
+        result
+            An instance of this class. ``fsvar_stats.load`` opens a result of any class.
+        """
+        result = load(path)
+        if not isinstance(result, cls):
+            raise ValueError(
+                f"The file holds {type(result).__name__}, not {cls.__name__}. Open it with "
+                "fsvar_stats.load."
+            )
+        return result
+
     def _packed(self) -> bytes:
         """The file's bytes, once they have passed every check of ``load``."""
         encode = codec.Encoder()

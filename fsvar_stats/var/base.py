@@ -11,8 +11,8 @@ from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Data, Name
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.forecast.forecasters import one_step_errors
+from fsvar_stats.report.summary import DescribedResult
 from fsvar_stats.report.table import Table
-from fsvar_stats.storage.saving import Saveable
 from fsvar_stats.var.forecast import Forecast
 from fsvar_stats.var.forecasting.request import ForecastRequest
 from fsvar_stats.var.records import PanelRecord
@@ -35,7 +35,7 @@ def _refusing_data(forecast: _Method) -> _Method:
     return cast(_Method, checked)
 
 
-class PanelResults(Saveable):
+class PanelResults(DescribedResult):
     """Predictions and forecasts of the targets, in the data's units."""
 
     _record: PanelRecord
@@ -153,5 +153,5 @@ class PanelResults(Saveable):
         right = {"Targets": len(self._names), **more}
         return Table.facts(left | {"No. Series": len(sample.names)}, right)
 
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {checks.plural(len(self._names), 'target')}>"
+    def _brief(self) -> str:
+        return f"{checks.plural(len(self._names), 'target')}"

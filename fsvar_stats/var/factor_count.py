@@ -12,10 +12,9 @@ from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors.selectors import SELECTORS, spectrum
 from fsvar_stats.orders.factor_space import at_maximum, disagreement, factor_space
 from fsvar_stats.plots import estimate_plots
-from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.summary import SavedResult, Summary
 from fsvar_stats.report.table import Table, cell, fixed
 from fsvar_stats.storage.codec import saved_as
-from fsvar_stats.storage.saving import Saveable
 
 _RULES = {
     "minimised": "",
@@ -39,7 +38,7 @@ class FactorCountRecord:
     shares: Floats | None = None
 
 
-class FactorSelection(Saveable, tag="factor selection"):
+class FactorSelection(SavedResult, tag="factor selection"):
     """What ``select_factors`` returns."""
 
     _record: FactorCountRecord
@@ -99,8 +98,8 @@ class FactorSelection(Saveable, tag="factor selection"):
         minimised = [name for name in self.ics if SELECTORS[name].rule == "minimised"]
         return estimate_plots.scree(self.eigenvalues, self.ics[minimised], ax, fig)
 
-    def __repr__(self) -> str:
-        return f"<FactorSelection: {self.selected_orders}>"
+    def _brief(self) -> str:
+        return f"{self.selected_orders}"
 
 
 def select_factors(

@@ -14,7 +14,7 @@ from fsvar_stats.datasets.levels import Undo
 from fsvar_stats.datasets.marks import marked
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.plots import forecast_plots
-from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.summary import Result, Summary
 from fsvar_stats.report.table import Table, bound_labels
 from fsvar_stats.storage.saving import Saveable
 from fsvar_stats.var.forecasting.request import ForecastRequest
@@ -23,7 +23,7 @@ from fsvar_stats.var.forecasting.request import ForecastRequest
 _PAST_ROWS, _PAST_PER_STEP = 40, 4
 
 
-class Intervals:
+class Intervals(Result):
     """Forecasts with intervals: frames with a row per step and a column per series.
 
     Attributes
@@ -122,9 +122,9 @@ class Intervals:
         )
         return Intervals(mean, se.mask(mean.isna()), history, self._calendar, notes, levels.logged)
 
-    def __repr__(self) -> str:
+    def _brief(self) -> str:
         steps, width = self.predicted_mean.shape
-        return f"<{type(self).__name__}: {checks.plural(steps, 'step')} of {width} series>"
+        return f"{checks.plural(steps, 'step')} of {width} series"
 
 
 def _method_note(method: str) -> str:

@@ -5,7 +5,6 @@ import pandas as pd
 
 from fsvar_stats.numerics.forecast.average import CLIP, MEMBERS
 from fsvar_stats.report.factors import outlier_notes
-from fsvar_stats.report.references import with_references
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, fixed
 from fsvar_stats.var.base import PanelResults
@@ -30,9 +29,8 @@ class LocalResults(PanelResults, tag="local"):
         """``factors``, ``lags`` and ``factor_lags``, a row per target."""
         return self.order_selection.selected_orders
 
-    def describe(self) -> str:
-        """A methods paragraph for a paper, with this result's settings, and the works cited."""
-        return with_references(local_sentences(self._record))
+    def _sentences(self) -> list[str]:
+        return local_sentences(self._record)
 
     def summary(self, *, digits: int | None = None) -> Summary:
         """The orders that the targets chose."""
@@ -56,9 +54,8 @@ class AverageResults(PanelResults, tag="average"):
         values = forecaster.rule.weights.T[forecaster.targets]
         return pd.DataFrame(values, self._names, list(MEMBERS))
 
-    def describe(self) -> str:
-        """A methods paragraph for a paper, with this result's settings, and the works cited."""
-        return with_references(average_sentences(self._record))
+    def _sentences(self) -> list[str]:
+        return average_sentences(self._record)
 
     def summary(self, *, digits: int | None = None) -> Summary:
         """The members' weights, and how well each target is fitted."""

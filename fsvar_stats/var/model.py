@@ -26,6 +26,7 @@ from fsvar_stats.numerics.forecast.forecasters import (
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.var.system import estimate_system
 from fsvar_stats.orders.factor_space import warn_of_no_factor
+from fsvar_stats.report.summary import Brief
 from fsvar_stats.var.forecaster_results import AverageResults, LocalResults
 from fsvar_stats.var.records import AverageRecord, LocalRecord, SystemRecord
 from fsvar_stats.var.results import FactorSparseVARResults
@@ -36,7 +37,7 @@ from fsvar_stats.var.selection import OrderSelection
 _MOST_MISSED = 0.3
 
 
-class FactorSparseVAR:
+class FactorSparseVAR(Brief):
     """A factor model whose idiosyncratic parts follow a sparse VAR.
 
     ::
@@ -339,6 +340,10 @@ class FactorSparseVAR:
         notes = search.notes + (note,) * (not sample.treatment.standardize)
         notes += _exog_notes(sample, forecaster)
         return AverageResults(AverageRecord(sample, forecaster, span, notes))
+
+    def _brief(self) -> str:
+        rows, width = self._panel.values.shape
+        return f"{checks.plural(rows, 'row')} of {width} series"
 
 
 def _has_intercept(asked: bool | None, z: Floats, factors: int, p: int, penalty: Penalty) -> bool:

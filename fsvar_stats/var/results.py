@@ -23,7 +23,6 @@ from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.system import System, residual_covariance
 from fsvar_stats.plots import estimate_plots
-from fsvar_stats.report.references import with_references
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.var import summaries
 from fsvar_stats.var.dependence import DependenceTools
@@ -292,9 +291,8 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
         run = Run.checked(reps, method, rng, workers, shape, kept, estimand)
         return bootstrap_loadings(self._record, run)
 
-    def describe(self) -> str:
-        """A methods paragraph for a paper, with this result's settings, and the works cited."""
-        return with_references(system_sentences(self._record))
+    def _sentences(self) -> list[str]:
+        return system_sentences(self._record)
 
     def summary(self, equation: Name | None = None, *, digits: int | None = None) -> Summary:
         """One screen on the whole model, or on the series named ``equation``."""
@@ -342,8 +340,8 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
     def _square(self, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(values, self._names, self._names, copy=False)
 
-    def __repr__(self) -> str:
+    def _brief(self) -> str:
         return (
-            f"<FactorSparseVARResults: {self.neqs} series, factors={self.k_factors}, "
-            f"lags={self.k_ar}, factor_lags={self.k_factor_ar}>"
+            f"{self.neqs} series, factors={self.k_factors}, "
+            f"lags={self.k_ar}, factor_lags={self.k_factor_ar}"
         )

@@ -19,10 +19,9 @@ from fsvar_stats.networks.graph import percentages
 from fsvar_stats.networks.measures import Band, checked_band
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.plots import network_plots
-from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.summary import SavedResult, Summary
 from fsvar_stats.report.table import Table, fixed
 from fsvar_stats.storage.codec import saved_as
-from fsvar_stats.storage.saving import Saveable
 from fsvar_stats.var.model import FactorSparseVAR
 from fsvar_stats.var.selection import ORDERS
 
@@ -50,7 +49,7 @@ class RollingRecord:
     classical: str = ""
 
 
-class RollingConnectedness(Saveable, tag="rolling connectedness"):
+class RollingConnectedness(SavedResult, tag="rolling connectedness"):
     """What ``rolling_connectedness`` returns. Each row is dated by its window's last date."""
 
     _record: RollingRecord
@@ -123,8 +122,8 @@ class RollingConnectedness(Saveable, tag="rolling connectedness"):
         named = self.net.iloc[:, columns]
         return network_plots.rolling(self.total, self.common, named, title, ax, fig)
 
-    def __repr__(self) -> str:
-        return f"<RollingConnectedness: {checks.plural(len(self._record.dates), 'window')}>"
+    def _brief(self) -> str:
+        return f"{checks.plural(len(self._record.dates), 'window')}"
 
 
 def _measure(

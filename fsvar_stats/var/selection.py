@@ -11,10 +11,9 @@ from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.var.orders import OrderScores
 from fsvar_stats.orders.factor_space import at_maximum
 from fsvar_stats.plots import estimate_plots
-from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.summary import SavedResult, Summary
 from fsvar_stats.report.table import Table
 from fsvar_stats.storage.codec import saved_as
-from fsvar_stats.storage.saving import Saveable
 
 ORDERS = ("factors", "lags", "factor_lags")
 _FEW_SERIES = 20  # a rule of thumb: the criteria for r are justified only as N grows
@@ -35,7 +34,7 @@ class SelectionRecord:
     notes: tuple[str, ...]
 
 
-class OrderSelection(Saveable, tag="order selection"):
+class OrderSelection(SavedResult, tag="order selection"):
     """Every candidate's scores and the orders chosen; see ``FactorSparseVAR.select_order``."""
 
     _record: SelectionRecord
@@ -107,9 +106,9 @@ class OrderSelection(Saveable, tag="order selection"):
         values, sampled = self.ics[self.criterion], self._record.scores.sampled
         return estimate_plots.criterion_profiles(values, ax, fig, estimated=values[sampled])
 
-    def __repr__(self) -> str:
+    def _brief(self) -> str:
         chosen = f"{len(self._record.targets)} series"
-        return f"<OrderSelection: {chosen if self.criterion == 'local' else self.selected_orders}>"
+        return f"{chosen if self.criterion == 'local' else self.selected_orders}"
 
 
 def ranking_table(record: SelectionRecord, count: int) -> Table:

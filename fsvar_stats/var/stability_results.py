@@ -14,11 +14,9 @@ from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.plots import stability_plots
 from fsvar_stats.report.description import OWN
-from fsvar_stats.report.references import with_references
-from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.summary import DescribedResult, Summary
 from fsvar_stats.report.table import Table, fixed
 from fsvar_stats.storage.codec import saved_as
-from fsvar_stats.storage.saving import Saveable
 
 METHOD = "sparse-var"
 
@@ -59,7 +57,7 @@ def _critical_value(draws: Floats, alpha: float) -> float:
     return float(np.sort(draws)[-rank]) if rank else math.inf
 
 
-class StabilityTest(Saveable, tag="stability test"):
+class StabilityTest(DescribedResult, tag="stability test"):
     """What ``test_stability`` returns. The null is that no series' loadings changed."""
 
     _record: StabilityRecord
@@ -178,8 +176,7 @@ class StabilityTest(Saveable, tag="stability test"):
             self.by_date, record.place, record.searched, series, critical, alpha, ax, fig
         )
 
-    def describe(self) -> str:
-        """A methods paragraph for a paper, with this result's settings, and the works cited."""
+    def _sentences(self) -> list[str]:
         record = self._record
         search = "Each test takes its largest statistic over those dates (Andrews, 1993)."
         sentences = [
@@ -203,7 +200,7 @@ class StabilityTest(Saveable, tag="stability test"):
             "Young, 1993).",
             f"The panel's test and this use of the bootstrap are {OWN}.",
         ]
-        return with_references([*record.description, *sentences])
+        return [*record.description, *sentences]
 
-    def __repr__(self) -> str:
-        return f"<StabilityTest: a change {self._when}, pvalue={self.pvalue:.3f}>"
+    def _brief(self) -> str:
+        return f"a change {self._when}, pvalue={self.pvalue:.3f}"

@@ -12,10 +12,9 @@ from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.lags import stack_lags
 from fsvar_stats.numerics.lasso.solve import supports
 from fsvar_stats.numerics.linalg import residualise
-from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.summary import SavedResult, Summary
 from fsvar_stats.report.table import Table, fixed
 from fsvar_stats.storage.codec import saved_as
-from fsvar_stats.storage.saving import Saveable
 from fsvar_stats.var.records import SystemRecord
 
 _ROWS_PER_LAG = 4  # by convention: autocorrelations up to a quarter of the sample
@@ -32,7 +31,7 @@ class WhitenessRecord:
     alpha: float
 
 
-class WhitenessTest(Saveable, tag="whiteness test"):
+class WhitenessTest(SavedResult, tag="whiteness test"):
     """What ``test_whiteness`` returns. The null is that no series' residuals are autocorrelated."""
 
     _record: WhitenessRecord
@@ -98,9 +97,9 @@ class WhitenessTest(Saveable, tag="whiteness test"):
         ]
         return Summary("Whiteness Test", [facts, each], notes, digits)
 
-    def __repr__(self) -> str:
+    def _brief(self) -> str:
         counts = f"{len(self.rejected)} of {len(self._record.names)} series"
-        return f"<WhitenessTest: {counts} rejected, pvalue={self.pvalue:.3f}>"
+        return f"{counts} rejected, pvalue={self.pvalue:.3f}"
 
 
 def _statistic(errors: Floats, regressors: Floats, nlags: int) -> float:

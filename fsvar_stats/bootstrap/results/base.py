@@ -10,8 +10,8 @@ from fsvar_stats.bootstrap.intervals import KINDS
 from fsvar_stats.bootstrap.results.records import BootstrapRecord
 from fsvar_stats.data import checks
 from fsvar_stats.data.names import factor_names
+from fsvar_stats.report.summary import DescribedResult
 from fsvar_stats.report.table import bound_labels
-from fsvar_stats.storage.saving import Saveable
 
 Kind = Literal["studentized", "symmetric", "basic"]
 _FAULTS = (
@@ -27,7 +27,7 @@ TRUTHS = {
 }
 
 
-class BootstrapResults(Saveable):
+class BootstrapResults(DescribedResult):
     """What both kinds of bootstrap share. Everything is in the rotation of the estimates."""
 
     _former_kind: ClassVar[str]  # the default in formats 1 and 2
@@ -144,5 +144,5 @@ class BootstrapResults(Saveable):
             notes.append(TRUTHS[self.estimand])
         return [*notes, *record.notes]
 
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self.method}, {self.reps} draws>"
+    def _brief(self) -> str:
+        return f"{self.method}, {self.reps} draws"

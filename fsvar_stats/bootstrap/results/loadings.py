@@ -10,7 +10,6 @@ from fsvar_stats.bootstrap.results.description import loadings_sentences
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, Figure, Groups, Names
 from fsvar_stats.plots import estimate_plots
-from fsvar_stats.report.references import with_references
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, cell, marked
 
@@ -33,9 +32,8 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
         names = self._factors
         return pd.DataFrame(column.to_numpy().reshape(-1, len(names)), self._record.names, names)
 
-    def describe(self) -> str:
-        """A methods paragraph for a paper, with this result's settings, and the works cited."""
-        return with_references([*self._record.description, *loadings_sentences(self._record)])
+    def _sentences(self) -> list[str]:
+        return [*self._record.description, *loadings_sentences(self._record)]
 
     def summary(
         self,

@@ -19,7 +19,6 @@ from fsvar_stats.plots import estimate_plots
 from fsvar_stats.regression.bootstrap.record import RegressionBootstrapRecord, bootstrap_sentences
 from fsvar_stats.report.column import Column
 from fsvar_stats.report.hypothesis import HypothesisTest
-from fsvar_stats.report.references import with_references
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels
 
@@ -156,9 +155,8 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
             floor=((1 + (self._default_kind != "symmetric")) / (self.reps + 1), self.reps),
         )
 
-    def describe(self) -> str:
-        """A methods paragraph for a paper, with this result's settings, and the works cited."""
-        return with_references([*self._record.description, *bootstrap_sentences([self._record])])
+    def _sentences(self) -> list[str]:
+        return [*self._record.description, *bootstrap_sentences([self._record])]
 
     def summary(
         self, alpha: float = 0.05, *, kind: Kind | None = None, digits: int | None = None

@@ -14,14 +14,13 @@ from fsvar_stats.plots.canvas import plain
 from fsvar_stats.regression.fit import FitOptions, fit_equation
 from fsvar_stats.regression.orders.search import ORDERS, ChoiceRecord
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
-from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.summary import SavedResult, Summary
 from fsvar_stats.report.table import MAX_DIGITS, Table, fixed, marked
-from fsvar_stats.storage.saving import Saveable
 
 _SHOWN = 10  # candidates in a summary
 
 
-class RegressionOrderSelection(Saveable, tag="regression order selection"):
+class RegressionOrderSelection(SavedResult, tag="regression order selection"):
     """The candidates' scores and the winner; see ``FactorAugmentedRegression.select_order``."""
 
     _record: ChoiceRecord
@@ -142,8 +141,8 @@ class RegressionOrderSelection(Saveable, tag="regression order selection"):
             lagged="the target's own",
         )
 
-    def __repr__(self) -> str:
-        return f"<RegressionOrderSelection: {self.selected_orders}>"
+    def _brief(self) -> str:
+        return f"{self.selected_orders}"
 
 
 def _notes(record: ChoiceRecord) -> list[str]:

@@ -9,13 +9,12 @@ from fsvar_stats.data import frames
 from fsvar_stats.data.aliases import Axes, Figure, Names
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.plots import response_plots
-from fsvar_stats.report.summary import Summary
+from fsvar_stats.report.summary import DescribedResult, Summary
 from fsvar_stats.report.table import Table
 from fsvar_stats.responses.local.design import SIDES
 from fsvar_stats.responses.local.record import ProjectionRecord
 from fsvar_stats.responses.results import Responses, checked_levels
 from fsvar_stats.storage.codec import saved_as
-from fsvar_stats.storage.saving import Saveable
 
 _SHOWN = 4  # responses in a plot that names none; a judgement of what stays legible
 _TITLES = "high state", "low state", "high less low"
@@ -31,7 +30,7 @@ class StateRecord:
     difference: ProjectionRecord
 
 
-class StateResponses(Saveable, Mapping[str, Responses], tag="state responses"):
+class StateResponses(DescribedResult, Mapping[str, Responses], tag="state responses"):
     """What ``LocalProjections.fit`` returns with a ``state``.
 
     It maps ``"high"`` (the state is 1), ``"low"`` (it is 0) and ``"difference"`` (high less low)
@@ -62,9 +61,8 @@ class StateResponses(Saveable, Mapping[str, Responses], tag="state responses"):
     def _records(self) -> list[ProjectionRecord]:
         return [getattr(self._record, side) for side in SIDES]
 
-    def describe(self) -> str:
-        """A methods paragraph for a paper, with this result's settings, and the works cited."""
-        return self["difference"].describe()
+    def _sentences(self) -> list[str]:
+        return self._record.difference.sentences()
 
     def summary(
         self,
@@ -128,9 +126,9 @@ class StateResponses(Saveable, Mapping[str, Responses], tag="state responses"):
                     panel.set_ylim(limits.min(), limits.max())
         return figure
 
-    def __repr__(self) -> str:
+    def _brief(self) -> str:
         periods = len(self._record.high.values) - 1
         return (
-            f"<StateResponses: high, low and difference for {len(self._record.high.names)} series, "
-            f"periods 0 to {periods}>"
+            f"high, low and difference for {len(self._record.high.names)} series, "
+            f"periods 0 to {periods}"
         )
