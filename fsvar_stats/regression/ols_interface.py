@@ -136,7 +136,7 @@ class OLSInterface(RegressionResultsWrapper):
 
     @property
     def uncentered_tss(self) -> float:
-        """The same about zero."""
+        """The target's sum of squares about zero."""
         return float(self._record.ols.inner.uncentered_tss)
 
     @property
@@ -146,14 +146,14 @@ class OLSInterface(RegressionResultsWrapper):
 
     @property
     def mse_resid(self) -> float:
-        """``ssr / df_resid``."""
+        """The prediction equation's residual variance, ``ssr / df_resid``."""
         return self.ssr / self.df_resid
 
     scale = mse_resid
 
     @property
     def mse_model(self) -> float:
-        """``ess / df_model``."""
+        """The explained sum of squares per regressor, ``ess / df_model``."""
         return self.ess / self.df_model if self.df_model else np.nan
 
     @property
@@ -163,7 +163,7 @@ class OLSInterface(RegressionResultsWrapper):
 
     @property
     def resid_pearson(self) -> pd.Series:
-        """``resid`` over the root of ``scale``."""
+        """The residuals over their standard deviation, the root of ``scale``: a Series by date."""
         return self.resid / np.sqrt(self.mse_resid)
 
     @cached_property
@@ -181,11 +181,23 @@ class OLSInterface(RegressionResultsWrapper):
 
     @property
     def f_pvalue(self) -> float:
-        """Its p-value."""
+        """The p-value of ``fvalue``, for the null that only the constant matters."""
         return np.nan if self._slopes_test is None else float(self._slopes_test.pvalue)
 
     def wald_test_terms(self, skip_single: bool = False) -> WaldTestResults:
-        """A joint test for each term of the formula, such as all the dummies of ``C(month)``."""
+        """Test each term of the formula jointly, such as all the dummies of ``C(month)``.
+
+        Parameters
+        ----------
+        skip_single : bool
+            Leave out the terms that have only one column.
+
+        Returns
+        -------
+        WaldTestResults
+            Its ``table`` has a row per term, with ``statistic``, ``pvalue`` and the degrees of
+            freedom.
+        """
         names = self._record.names
         terms, rows = np.array([re.sub(r"\[[^\[]*?\](?=:|$)", "", name) for name in names]), {}
         for term in dict.fromkeys(terms.tolist()):
@@ -198,7 +210,20 @@ class OLSInterface(RegressionResultsWrapper):
         return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
 
     def summary2(self, alpha: float = 0.05, float_format: str = "%.4f") -> summary2.Summary:
-        """statsmodels' summary whose ``tables`` are frames. For a paper, use ``summary``."""
+        """statsmodels' summary whose ``tables`` are frames. For a paper, use ``summary``.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        float_format : str
+            The format of the numbers, such as "%.4f".
+
+        Returns
+        -------
+        statsmodels.iolib.summary2.Summary
+            The facts and the coefficients. Its HTML and LaTeX keep names as text.
+        """
         found = _EscapedSummary()
         facts = {"Dependent Variable:": self._record.inputs.label, "Horizon:": self.horizon}
         facts |= {"No. Observations:": self.nobs, "Covariance Type:": self._record.covariance}
@@ -218,19 +243,60 @@ class OLSInterface(RegressionResultsWrapper):
         return self.model.fit()
 
     def get_influence(self) -> "OLSInfluence":
-        """As for OLS; only if no series was selected."""
+        """Each row's influence and leverage, as for OLS; only if no series was selected.
+
+        Returns
+        -------
+        OLSInfluence
+            statsmodels' measures, from plain least squares.
+        """
         return self._ols_fit("get_influence").get_influence()
 
     def outlier_test(self, *args: Any, **options: Any) -> pd.DataFrame:
-        """As for OLS; only if no series was selected."""
+        """Test each row for being an outlier, as for OLS; only if no series was selected.
+
+        Parameters
+        ----------
+        *args, **options
+            Those of statsmodels' ``outlier_test``, such as ``method`` and ``alpha``.
+
+        Returns
+        -------
+        DataFrame
+            A row per date: the studentised residual, its p-value and the adjusted p-value.
+        """
         return self._ols_fit("outlier_test").outlier_test(*args, **options)
 
     def compare_f_test(self, restricted: RegressionResultsWrapper) -> tuple[float, float, float]:
-        """As for OLS, for homoskedastic errors; only if no series was selected."""
+        """F test against a smaller model, for homoskedastic errors; only without selected series.
+
+        Parameters
+        ----------
+        restricted : results
+            A fit on the same rows that this one nests: ours, or statsmodels' OLS.
+
+        Returns
+        -------
+        tuple of float
+            The F statistic, its p-value and the number of restrictions.
+        """
         return self._ols_fit("compare_f_test").compare_f_test(_as_ols(restricted))
 
     def compare_lr_test(self, restricted: RegressionResultsWrapper) -> tuple[float, float, float]:
-        """As for OLS, for homoskedastic errors; only if no series was selected."""
+        """Likelihood ratio test against a smaller model, as for OLS.
+
+        It assumes homoskedastic errors, and is refused if series were selected.
+
+        Parameters
+        ----------
+        restricted : results
+            A fit on the same rows that this one nests: ours, or statsmodels' OLS.
+
+        Returns
+        -------
+        tuple of float
+            The chi-squared statistic, its p-value and the number of restrictions.
+        """
         return self._ols_fit("compare_lr_test").compare_lr_test(_as_ols(restricted))
 
 

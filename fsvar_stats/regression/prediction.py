@@ -32,7 +32,9 @@ _STEP = 0.1
 
 
 class Prediction(Result):
-    """What ``get_prediction`` returns. Everything is dated by the period predicted.
+    """A regression's predictions and their errors, from ``get_prediction``.
+
+    Everything is in the target's units, and dated by the period predicted.
 
     Attributes
     ----------
@@ -49,14 +51,39 @@ class Prediction(Result):
         self._df, self._calendar = df, calendar
 
     def conf_int(self, alpha: float = 0.05, *, obs: bool = False) -> pd.DataFrame:
-        """``lower`` and ``upper`` for the mean or, with ``obs``, for the observation."""
+        """Intervals for the predictions.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        obs : bool
+            Cover a new observation, and not only its conditional mean.
+
+        Returns
+        -------
+        DataFrame
+            A row per date predicted, with the columns ``lower`` and ``upper``.
+        """
         quantile = stats.t.isf(checks.significance(alpha) / 2, self._df)
         margin = quantile * (self.se_obs if checks.flag("obs", obs) else self.se_mean)
         mean = self.predicted_mean
         return pd.DataFrame({"lower": mean - margin, "upper": mean + margin})
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The columns of OLS's ``summary_frame``."""
+        """The predictions with both kinds of interval, as for OLS.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row per date predicted, with ``mean``, ``mean_se``, ``mean_ci_lower``,
+            ``mean_ci_upper``, ``obs_ci_lower`` and ``obs_ci_upper``.
+        """
         parts = [
             self.predicted_mean.rename("mean"),
             self.se_mean,
@@ -68,7 +95,22 @@ class Prediction(Result):
     def summary(
         self, alpha: float = 0.05, *, steps: int | None = None, digits: int | None = None
     ) -> Summary:
-        """The predictions, or the first ``steps``, with intervals for the observations."""
+        """Summarise the predictions, with intervals for the observations.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        steps : int, optional
+            Show only the first so many predictions.
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         bounds = self.conf_int(alpha, obs=True)
         frame = pd.concat([self.predicted_mean, self.se_obs, bounds], axis=1)
         frame.columns = ["forecast", "std err", *bound_labels(alpha)]

@@ -48,7 +48,7 @@ class FittedDesign:
 
 
 class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regression"):
-    """What ``FactorAugmentedRegression.fit`` returns.
+    """The results of a factor-augmented regression, from ``FactorAugmentedRegression.fit``.
 
     ``params`` and its errors and tests concern the terms fixed in advance, and come from least
     squares with double selection's controls. ``fittedvalues``, ``resid``, the measures of fit and
@@ -63,33 +63,47 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
 
     @property
     def params(self) -> pd.Series:
-        """Coefficients of the constant, the terms and the factors."""
+        """The coefficients of the constant, the terms and the factors: a Series by name."""
         return self._fixed(self._record.params)
 
     @property
     def bse(self) -> pd.Series:
-        """Their standard errors, valid after selection."""
+        """The standard errors of ``params``, valid after selection: a Series by name."""
         return self._fixed(self._record.bse)
 
     @property
     def tvalues(self) -> pd.Series:
-        """``params / bse``."""
+        """The t statistics, ``params / bse``: a Series by name."""
         return self.params / self.bse
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values; simulated for the terms that ``persistent`` marks as adjusted."""
+        """Two-sided p-values of ``params``: a Series by name.
+
+        They are simulated for the terms that ``persistent`` marks as adjusted.
+        """
         return self._fixed(self._record.pvalues)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Confidence intervals, in columns 0 and 1 as for OLS."""
+        """Confidence intervals for ``params``.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of ``params``, with the bounds in columns 0 and 1 as for OLS.
+        """
         record, alpha = self._record, checks.significance(alpha)
         bounds = record.bounds if alpha == 0.05 else record.each.conf_int(alpha)
         return pd.DataFrame(bounds, record.names, copy=True)
 
     @property
     def persistent(self) -> pd.DataFrame:
-        """A row for each term that is nearly a random walk, other than the target's own lags.
+        """A DataFrame of the terms that are nearly random walks, other than the target's lags.
 
         ``root`` is the largest of its autoregression, and ``correlation`` that of its shocks with
         the errors. Together they bias its coefficient (Stambaugh, 1999). If that matters, its
@@ -104,22 +118,67 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
         return pd.DataFrame(columns, record.names[[term.column for term in terms]])
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance of ``params``."""
+        """The covariance of ``params``, of the kind that ``cov_type`` names.
+
+        Returns
+        -------
+        DataFrame
+            Square, labelled on both sides like ``params``.
+        """
         names = self._record.names
         return pd.DataFrame(self._record.cov_params, names, names, copy=True)
 
     def t_test(self, r_matrix: Restrictions, use_t: bool | None = None) -> ContrastResults:
-        """Test restrictions one by one, given as for OLS: text such as "F1 = 0", or matrices."""
+        """Test linear restrictions on ``params`` one by one.
+
+        Parameters
+        ----------
+        r_matrix : str, array or (R, q)
+            Text such as "F1 = 0, F2 = 0", a matrix R, or (R, q) for ``R @ params = q``.
+        use_t : bool, optional
+            Use the t distribution and not the normal. By default as in the fit.
+
+        Returns
+        -------
+        ContrastResults
+            statsmodels' results, with an effect, standard error and p-value for each restriction.
+        """
         return self._record.tests.t_test(*self._restrictions(r_matrix), use_t)
 
     def f_test(self, r_matrix: Restrictions) -> ContrastResults:
-        """Test restrictions jointly with an F statistic."""
+        """Test linear restrictions on ``params`` jointly, with an F statistic.
+
+        Parameters
+        ----------
+        r_matrix : str, array or (R, q)
+            Text such as "F1 = 0, F2 = 0", a matrix R, or (R, q) for ``R @ params = q``.
+
+        Returns
+        -------
+        ContrastResults
+            statsmodels' results, with ``fvalue``, ``pvalue``, ``df_num`` and ``df_denom``.
+        """
         return self.wald_test(r_matrix, use_f=True)
 
     def wald_test(
         self, r_matrix: Restrictions, use_f: bool | None = None, scalar: bool = True
     ) -> ContrastResults:
-        """Test restrictions jointly with a chi-squared or F statistic."""
+        """Test linear restrictions on ``params`` jointly, with a chi-squared or F statistic.
+
+        Parameters
+        ----------
+        r_matrix : str, array or (R, q)
+            Text such as "F1 = 0, F2 = 0", a matrix R, or (R, q) for ``R @ params = q``.
+        use_f : bool, optional
+            Use the F distribution and not the chi-squared. By default it follows ``use_t``.
+        scalar : bool
+            Give the statistic as a number and not as an array.
+
+        Returns
+        -------
+        ContrastResults
+            statsmodels' results, with ``statistic`` and ``pvalue``.
+        """
         record, (matrix, values) = self._record, self._restrictions(r_matrix)
         values = record.tests.shifted(matrix, values, np.inf if use_f is False else record.ols.df)
         return record.covariance.wald_test(record.ols, matrix, values, use_f, scalar)
@@ -129,13 +188,38 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
 
         With the default covariance it is a robust score test (Wooldridge, 1991), and with an
         explicit ``cov_type`` the Wald F test.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of the test.
+
+        Returns
+        -------
+        HypothesisTest
+            The F statistic with its p-value, degrees of freedom and conclusion.
         """
         return inference.factor_test(self._record, checks.significance(alpha))
 
     def get_robustcov_results(
         self, cov_type: str = "HC1", use_t: bool | None = None, **cov_kwds: Any
     ) -> Self:
-        """The same fit with another covariance."""
+        """The same fit with another covariance. This result is left as it is.
+
+        Parameters
+        ----------
+        cov_type : str
+            One of those that ``fit`` takes, such as "HC1", "HAC" or "EWC".
+        use_t : bool, optional
+            Use the t distribution and not the normal. By default as in the fit.
+        **cov_kwds
+            The covariance's options, such as ``maxlags=12`` for "HAC".
+
+        Returns
+        -------
+        FactorAugmentedRegressionResults
+            With the same ``params``, and new standard errors and tests.
+        """
         record = self._record
         use_t = self.use_t if use_t is None and cov_type != "EWC" else use_t
         options = FitOptions(cov_type=cov_type, cov_kwds=cov_kwds, use_t=use_t)
@@ -146,7 +230,7 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
 
     @property
     def selected(self) -> pd.DataFrame:
-        """A row per series that the lasso kept, per unit of its idiosyncratic part.
+        """A DataFrame of the series that the lasso kept, per unit of their idiosyncratic parts.
 
         ``coef`` is used to predict. ``estimate``, ``se`` and the 95% bounds ``lower`` and ``upper``
         are de-biased, and ``pvalue_adj`` is adjusted for all candidates. A series that has
@@ -155,7 +239,21 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
         return self._record.selected_table(0.05)
 
     def debiased(self, names: Names | None = None, *, alpha: float = 0.05) -> pd.DataFrame:
-        """``estimate``, ``se``, ``lower``, ``upper`` and ``pvalue`` for any candidates, or all."""
+        """De-biased coefficients of candidate series, whether or not the lasso kept them.
+
+        Parameters
+        ----------
+        names : name or list of names, optional
+            The candidates; by default all that the terms and factors do not span.
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row per candidate, with ``estimate``, ``se``, ``lower``, ``upper`` and ``pvalue``, per
+            unit of its idiosyncratic part.
+        """
         record = self._record
         if names is None:
             members = np.flatnonzero(record.selection.identified)
@@ -166,18 +264,33 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
     def test_sparse(
         self, rng: Seed | None = None, *, reps: int = 1999, alpha: float = 0.05
     ) -> HypothesisTest:
-        """Test that the terms and factors suffice, so that gamma is zero."""
+        """Test that the terms and factors suffice, so that no idiosyncratic part matters.
+
+        Parameters
+        ----------
+        rng : seed or Generator, optional
+            The source of the random numbers. The same seed gives the same result.
+        reps : int
+            The number of bootstrap draws.
+        alpha : float
+            The level of the test.
+
+        Returns
+        -------
+        HypothesisTest
+            The candidates' largest score, with a p-value from a multiplier bootstrap.
+        """
         reps, alpha = checks.count("reps", reps, 19, 10**6), checks.significance(alpha)
         return inference.sparse_test(self._record, reps, alpha, checks.generator(rng))
 
     @property
     def controls(self) -> list[Name]:
-        """The candidates that double selection controls for."""
+        """The list of candidate series that double selection controls for."""
         return self._record.candidate_names[self._record.controls].tolist()
 
     @property
     def twins(self) -> dict[Name, list[Name]]:
-        """Each term or selected series that has near twins, with the candidates it stands for."""
+        """A dict from each term or selected series with near twins to the list of those twins."""
         record, names = self._record, self._record.candidate_names
         terms = {record.names[j]: group for j, group in (record.equation.twins or {}).items()}
         found = terms | dict(zip(names[record.chosen], record.groups, strict=True))
@@ -185,13 +298,19 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
 
     @property
     def forecast_params(self) -> pd.Series:
-        """The prediction equation: the fixed terms, then the selected idiosyncratic parts."""
+        """The prediction equation's coefficients: a Series by name.
+
+        The terms and factors come first, and then the selected idiosyncratic parts.
+        """
         record = self._record
         return pd.Series(record.forecast_params, record.names_with(record.chosen), copy=True)
 
     @property
     def forecast_exog(self) -> pd.DataFrame:
-        """Its regressors, dated t + horizon: times ``forecast_params`` they give the fit."""
+        """The prediction equation's regressors: a DataFrame dated t + horizon.
+
+        Times ``forecast_params`` they give ``fittedvalues``.
+        """
         record = self._record
         return pd.DataFrame(
             record.design(record.chosen), record.dates, record.names_with(record.chosen)
@@ -199,27 +318,27 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """In-sample predictions, dated t + horizon."""
+        """In-sample predictions in the target's units: a Series dated t + horizon."""
         return pd.Series(self._record.y - self._record.resid, self._record.dates)
 
     @property
     def resid(self) -> pd.Series:
-        """Their errors."""
+        """The target less ``fittedvalues``: a Series dated t + horizon."""
         return pd.Series(self._record.resid, self._record.dates, copy=True)
 
     @property
     def horizon(self) -> int:
-        """h."""
+        """The number of rows, h, by which the target lies ahead of the regressors."""
         return self._record.equation.horizon
 
     @property
     def nobs(self) -> int:
-        """The number of rows used."""
+        """The number of rows in the regression."""
         return len(self._record.y)
 
     @property
     def df_resid(self) -> int:
-        """``nobs`` less the number of ``forecast_params``."""
+        """The residual degrees of freedom: ``nobs`` less the number of ``forecast_params``."""
         return self._record.df_resid
 
     @property
@@ -234,32 +353,32 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
 
     @property
     def rsquared(self) -> float:
-        """R-squared; uncentred if there is no constant."""
+        """The prediction equation's R-squared; uncentred if there is no constant."""
         return self._record.rsquared
 
     @property
     def rsquared_adj(self) -> float:
-        """R-squared, adjusted for ``df_resid``."""
+        """The prediction equation's R-squared, adjusted for ``df_resid``."""
         return self._record.rsquared_adj
 
     @property
     def llf(self) -> float:
-        """The Gaussian log-likelihood."""
+        """The prediction equation's Gaussian log-likelihood."""
         return -self.nobs / 2 * (math.log(2 * math.pi * self.ssr / self.nobs) + 1)
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, as for OLS."""
+        """Akaike's criterion as for OLS, with a charge for each of ``forecast_params``."""
         return -2 * self.llf + 2 * (self.nobs - self.df_resid)
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, as for OLS."""
+        """Schwarz's criterion as for OLS, with a charge for each of ``forecast_params``."""
         return -2 * self.llf + math.log(self.nobs) * (self.nobs - self.df_resid)
 
     @property
     def cov_type(self) -> str:
-        """The covariance used."""
+        """The name of the covariance behind ``bse``, such as "HC3", "HAC" or "EWC"."""
         return self._record.covariance.kind
 
     @property
@@ -269,39 +388,60 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
 
     @property
     def k_factors(self) -> int:
-        """r."""
+        """The number of estimated factors, r."""
         return self._record.components.count
 
     @property
     def loadings(self) -> pd.DataFrame:
-        """N x r."""
+        """The loadings of the panel's series: an N x r DataFrame, in model units."""
         values, names = self._record.components.loadings, self._record.sample.names
         return pd.DataFrame(values, names, self._record.factor_names, copy=True)
 
     @property
     def factors(self) -> pd.DataFrame:
-        """One row for each of the panel's, dated t."""
+        """The estimated factors: a T x r DataFrame on the panel's dates, not shifted."""
         record = self._record
         return pd.DataFrame(record.factors, record.sample.index, self._record.factor_names)
 
     @property
     def idiosyncratic(self) -> pd.DataFrame:
-        """The candidates, dated t: the panel in model units less factors times loadings."""
+        """The candidates: the panel in model units less factors times loadings, a T x N frame."""
         sample = self._record.sample
         return sample.frame(self._record.components.split(sample.z)[1])
 
     def forecast(self) -> pd.Series:
-        """The target past the sample's end, from the origins that the data already hold."""
+        """Forecast the target past the sample's end, from the origins that the data already hold.
+
+        Returns
+        -------
+        Series
+            In the target's units, dated by the period predicted.
+        """
         return prediction.future_origins(self._record).mean(self._record)
 
     def predict(
         self, data: Data | None = None, *, panel: Data | None = None, exog: Data | None = None
     ) -> pd.Series:
-        """Predictions from each row of new data, dated t + horizon.
+        """Predict the target from each row of new data.
 
-        ``data`` holds the terms' columns and, unless ``panel`` is given, the panel's. Lags that
-        reach before its first row come from the fitted sample if that adjoins it; otherwise the
-        first rows give no prediction. Without arguments these are ``fittedvalues``, as for OLS.
+        Lags that reach before the first row come from the fitted sample if that adjoins it;
+        otherwise the first rows give no prediction. Without arguments these are ``fittedvalues``,
+        as for OLS.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            New rows at their own dates, with the terms' columns and, unless ``panel`` is given, the
+            panel's.
+        panel : DataFrame or array, optional
+            The panel's new rows, if ``data`` does not hold them.
+        exog : DataFrame, optional
+            statsmodels' name for ``data``. Pass only one of the two.
+
+        Returns
+        -------
+        Series
+            In the target's units, dated t + horizon.
         """
         data = prediction.data_or_exog(data, exog)
         if data is None and panel is None:
@@ -311,7 +451,27 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
     def get_prediction(
         self, data: Data | None = None, *, panel: Data | None = None, exog: Data | None = None
     ) -> prediction.Prediction:
-        """``forecast()``, or ``predict(data)``, with intervals that allow for estimated factors."""
+        """Predictions with intervals that allow for the error of the estimated factors.
+
+        With data they are those of ``predict``. Without arguments they are those of ``forecast()``,
+        past the sample's end, whereas statsmodels' ``get_prediction()`` covers the sample. For the
+        sample, pass its data.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            New rows at their own dates, with the terms' columns and, unless ``panel`` is given, the
+            panel's.
+        panel : DataFrame or array, optional
+            The panel's new rows, if ``data`` does not hold them.
+        exog : DataFrame, optional
+            statsmodels' name for ``data``. Pass only one of the two.
+
+        Returns
+        -------
+        Prediction
+            The predictions, their standard errors and intervals, dated by the period predicted.
+        """
         record, data = self._record, prediction.data_or_exog(data, exog)
         if data is None and panel is None:
             return prediction.with_intervals(record, prediction.future_origins(record))
@@ -328,11 +488,33 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> RegressionBootstrap:
-        """Intervals that allow for the bias from estimating the factors.
+        """Bootstrap intervals that allow for the bias from estimating the factors.
 
-        Each draw estimates the factors and selects again. ``lags`` is the order of the
-        idiosyncratic VAR, by default the innovation criterion's. The other arguments are those
-        of ``FactorSparseVARResults.bootstrap``.
+        Each draw estimates the factors and selects again.
+
+        Parameters
+        ----------
+        reps : int
+            The number of bootstrap draws.
+        method : {"sparse-var", "var-implied", "threshold", "wild"}
+            How the idiosyncratic parts are drawn. Only the default keeps their dependence over
+            time.
+        estimand : {"unit", "bai"}
+            The true factors at unit variance, rotated towards the estimated ones; or in Bai's
+            rotation.
+        rng : seed or Generator, optional
+            The source of the random numbers. The same seed gives the same result.
+        lags : int, optional
+            The order of the idiosyncratic VAR; by default the innovation criterion's.
+        n_jobs : int, optional
+            The number of workers, as in joblib. The result does not depend on it.
+        progress : bool, optional
+            Show a bar. By default one shows on a terminal or in a notebook.
+
+        Returns
+        -------
+        RegressionBootstrap
+            Corrected coefficients with their intervals and tests, and intervals for the forecasts.
 
         Examples
         --------
@@ -353,15 +535,42 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
         return regression_sentences(self._record)
 
     def summary(self, alpha: float = 0.05, *, digits: int | None = None) -> Summary:
-        """The equation, the sample, the coefficients and the selected series."""
+        """Summarise the equation, the sample, the coefficients and the selected series.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         return regression_summary(self, self._record, checks.significance(alpha), digits)
 
     def plot_coefs(
         self, alpha: float = 0.05, *, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
-        """The coefficients and the selected series' de-biased estimates, with intervals.
+        """Plot the coefficients and the selected series' de-biased estimates, with intervals.
 
         A panel with more than 40 shows the 40 most significant.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
         """
         fixed = self.conf_int(alpha).set_axis(["lower", "upper"], axis=1)
         selected = self._record.selected_table(alpha)

@@ -50,17 +50,17 @@ class _Equations(DescribedResult, Mapping[Key, _Result], Generic[_Result]):
 
     @property
     def params(self) -> pd.DataFrame:
-        """Terms by equations, with NaN where an equation lacks a term."""
+        """The coefficients: terms by (target, horizon), NaN where an equation lacks a term."""
         return self._side_by_side("params")
 
     @property
     def bse(self) -> pd.DataFrame:
-        """The standard errors, shaped alike."""
+        """The standard errors: terms by (target, horizon), NaN where an equation lacks a term."""
         return self._side_by_side("bse")
 
     @property
     def pvalues(self) -> pd.DataFrame:
-        """The p-values, shaped alike."""
+        """Two-sided p-values: terms by (target, horizon), NaN where an equation lacks a term."""
         return self._side_by_side("pvalues")
 
     @property
@@ -98,7 +98,10 @@ class _Equations(DescribedResult, Mapping[Key, _Result], Generic[_Result]):
 class FactorAugmentedSystemResults(
     _Equations[FactorAugmentedRegressionResults], tag="regression system"
 ):
-    """What ``FactorAugmentedSystem.fit`` returns: ordinary results by (target, horizon)."""
+    """The results of ``FactorAugmentedSystem.fit``, a mapping by (target, horizon).
+
+    Each value is one equation's ``FactorAugmentedRegressionResults``.
+    """
 
     def __init__(self, record: tuple[RegressionRecord, ...]) -> None:
         self._record = record
@@ -108,14 +111,33 @@ class FactorAugmentedSystemResults(
         }
 
     def forecast(self) -> pd.DataFrame:
-        """Each equation's forecast from the last origin: dates predicted by targets."""
+        """Each equation's forecast from the last origin.
+
+        Returns
+        -------
+        DataFrame
+            A row for each date predicted and a column for each target, in the targets' units.
+        """
         return last_of_each([results.forecast() for results in self.values()])
 
     def _sentences(self) -> list[str]:
         return system_sentences(self._record)
 
     def summary(self, alpha: float | None = None, *, digits: int | None = None) -> Summary:
-        """``fs.table`` of the equations, with the notes on their data."""
+        """The equations side by side as in ``fs.table``, with the notes on their data.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            Show intervals at this significance level, in place of standard errors.
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         found = self._table(alpha, digits)
         notes = [n for r in self._record for n in (*r.inputs.notes, *r.notes, *r.sample.notes)]
         notes = rotation_notes(self._record[0].sample) + notes
@@ -133,7 +155,34 @@ class FactorAugmentedSystemResults(
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> "SystemBootstrap":
-        """As for one equation. A panel is drawn once for all, and the errors stay dependent."""
+        """Bootstrap all equations together, allowing for the bias from estimating the factors.
+
+        Each draw makes one panel for all of them, and their errors stay dependent.
+
+        Parameters
+        ----------
+        reps : int
+            The number of bootstrap draws.
+        method : {"sparse-var", "var-implied", "threshold", "wild"}
+            How the idiosyncratic parts are drawn. Only the default keeps their dependence over
+            time.
+        estimand : {"unit", "bai"}
+            The true factors at unit variance, rotated towards the estimated ones; or in Bai's
+            rotation.
+        rng : seed or Generator, optional
+            The source of the random numbers. The same seed gives the same result.
+        lags : int, optional
+            The order of the idiosyncratic VAR; by default the innovation criterion's.
+        n_jobs : int, optional
+            The number of workers, as in joblib. The result does not depend on it.
+        progress : bool, optional
+            Show a bar. By default one shows on a terminal or in a notebook.
+
+        Returns
+        -------
+        SystemBootstrap
+            Each equation's bootstrap by (target, horizon), and tests across equations.
+        """
         if len(counts := sorted({one.components.count for one in self._record})) > 1:
             raise ValueError(
                 f"With factors={self._record[0].factor_source!r} the equations have different "
@@ -148,7 +197,10 @@ class FactorAugmentedSystemResults(
 
 
 class SystemBootstrap(_Equations[RegressionBootstrap], tag="regression system bootstrap"):
-    """Ordinary bootstraps by (target, horizon), whose draws belong together row by row."""
+    """A system's ``bootstrap``: a mapping from (target, horizon) to ``RegressionBootstrap``.
+
+    The equations' draws belong together row by row, so ``wald_test`` can compare them.
+    """
 
     def __init__(
         self, record: tuple[tuple[Key, ...], tuple[RegressionBootstrapRecord, ...]]
@@ -158,7 +210,7 @@ class SystemBootstrap(_Equations[RegressionBootstrap], tag="regression system bo
 
     @property
     def corrected(self) -> pd.DataFrame:
-        """``params`` less their bias."""
+        """The coefficients less their bias: a DataFrame of terms by (target, horizon)."""
         return self._side_by_side("corrected")
 
     @property
@@ -167,9 +219,20 @@ class SystemBootstrap(_Equations[RegressionBootstrap], tag="regression system bo
         return [f"{term}[{y}, {h}]" for (y, h), boot in self.items() for term in boot.params.index]
 
     def wald_test(self, constraints: Restrictions, *, alpha: float = 0.05) -> HypothesisTest:
-        """Test restrictions across equations, such as "F1[INDPRO, 12] = F1[PAYEMS, 12]".
+        """Test linear restrictions across equations jointly, with a p-value from the draws.
 
-        A matrix has a column for each of ``names``.
+        Parameters
+        ----------
+        constraints : str, array or (R, q)
+            Text such as "F1[INDPRO, 12] = F1[PAYEMS, 12]", a matrix R with a column for each of
+            ``names``, or (R, q) for R b = q.
+        alpha : float
+            The level of the test.
+
+        Returns
+        -------
+        HypothesisTest
+            Wald's statistic for ``corrected``, with its p-value and conclusion.
         """
         matrix, values = read_restrictions(constraints, self.names)
         parts = [record.corrected for record in self._record[1]]
@@ -184,7 +247,20 @@ class SystemBootstrap(_Equations[RegressionBootstrap], tag="regression system bo
         return [*records[0].system, *bootstrap_sentences(records)]
 
     def summary(self, alpha: float | None = None, *, digits: int | None = None) -> Summary:
-        """``fs.table`` of the equations, with the bootstrap's notes."""
+        """The equations side by side as in ``fs.table``, with the bootstrap's notes.
+
+        Parameters
+        ----------
+        alpha : float, optional
+            Show intervals at this significance level, in place of standard errors.
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         found = self._table(alpha, digits)
         columns = [boot._table_column() for boot in self.values()]
         printed = {note for column in columns for note in (*column.warnings, *column.notes)}

@@ -93,7 +93,7 @@ def table(
     escape: bool = True,
     alpha: float = 0.05,
 ) -> Summary:
-    """A column for each regression. A bootstrap's shows its corrected estimates.
+    """Set regressions side by side in one table. A bootstrap shows its corrected estimates.
 
     Parameters
     ----------
@@ -117,6 +117,12 @@ def table(
         If False, ``labels`` and ``names``, or a dict's keys, pass into LaTeX as typed.
     alpha : float
         The significance level of the intervals, if ``stats`` is "ci".
+
+    Returns
+    -------
+    Summary
+        A column for each regression. It prints as text, and has ``as_latex``, ``as_html`` and
+        ``as_csv``.
 
     Notes
     -----

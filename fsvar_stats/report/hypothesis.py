@@ -8,7 +8,21 @@ from fsvar_stats.report.table import Table, fixed
 
 @dataclass(frozen=True, repr=False)
 class HypothesisTest(Result):
-    """A test of ``h0`` at the level ``alpha``. ``df`` is None for a bootstrap test."""
+    """The result of a test, such as ``test_factors``, ``test_sparse`` or ``test_causality``.
+
+    Attributes
+    ----------
+    title, h0 : str
+        The test's name, and its null hypothesis in words.
+    test_statistic, crit_value, pvalue : float
+        The statistic, its critical value at ``alpha``, and its p-value.
+    alpha : float
+        The level of the test.
+    df : (int, int) or None
+        The degrees of freedom of an F test; None for a bootstrap test.
+    notes : tuple of str
+        How the test was made.
+    """
 
     title: str
     h0: str
@@ -21,16 +35,27 @@ class HypothesisTest(Result):
 
     @property
     def statistic(self) -> float:
-        """``test_statistic``, under the name that regression tests use."""
+        """The test statistic: ``test_statistic``, under the name that regression tests use."""
         return self.test_statistic
 
     @property
     def conclusion(self) -> str:
-        """Either "reject" or "fail to reject"."""
+        """The verdict on the null at the level ``alpha``: "reject" or "fail to reject"."""
         return "reject" if self.pvalue <= self.alpha else "fail to reject"
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """The null hypothesis, the statistic and the conclusion."""
+        """Summarise the null hypothesis, the statistic and the conclusion.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         cells: dict[str, object] = {
             "Test statistic": self.test_statistic,
             "Critical value": self.crit_value,

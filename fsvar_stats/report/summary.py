@@ -64,7 +64,7 @@ def _to_table(edited: table.SimpleTable) -> Table:
 
 
 class Summary(summary.Summary):
-    """Tables and notes, for the screen or for export.
+    """Tables and notes for the screen or for export, from any ``summary`` or ``fs.table``.
 
     statsmodels' own exports do not escape names, so all four are replaced.
     """
@@ -85,7 +85,7 @@ class Summary(summary.Summary):
 
     @property
     def tables(self) -> list[table.SimpleTable]:
-        """The tables one by one, each with its own exports. Edits to them show in the summary."""
+        """A list of the tables, each with its own exports. Edits to them show in the summary."""
         if self._edited is None:
             self._edited = [_SummaryTable(source) for source in self._tables]
         return self._edited
@@ -102,7 +102,7 @@ class Summary(summary.Summary):
 
     @property
     def extra_txt(self) -> str | None:
-        """The notes, a line each."""
+        """The notes as one string with a line for each, or None if there are none."""
         return "\n".join(self._notes) or None
 
     @extra_txt.setter
@@ -110,24 +110,59 @@ class Summary(summary.Summary):
         self._notes = notes.splitlines() if notes else []
 
     def add_extra_txt(self, etext: Iterable[str]) -> None:
-        """Add notes of your own."""
+        """Add notes of your own below the tables.
+
+        Parameters
+        ----------
+        etext : str or list of str
+            One note, or several.
+        """
         self._notes += [etext] if isinstance(etext, str) else etext
 
     def as_text(self, *, whole: bool = False) -> str:
-        """Plain text, within 100 columns. Long names are cut, and long tables unless ``whole``."""
+        """The summary as plain text, within 100 columns. Long names are cut.
+
+        Parameters
+        ----------
+        whole : bool
+            Show every row of a long table.
+
+        Returns
+        -------
+        str
+            The title, the tables and the notes.
+        """
         tables = [replace(t, screen_rows=None) if whole else t for t in self._current]
         return text.render(self._title, tables, self._notes)
 
     def as_latex(self) -> str:
-        r"""A LaTeX fragment that needs ``\usepackage{booktabs}``."""
+        r"""The summary as LaTeX.
+
+        Returns
+        -------
+        str
+            A fragment that needs ``\usepackage{booktabs}``.
+        """
         return latex.latex_fragment(self._title, self._current, self._notes)
 
     def as_html(self) -> str:
-        """An HTML fragment."""
+        """The summary as HTML.
+
+        Returns
+        -------
+        str
+            A fragment for a page or a notebook, with names escaped.
+        """
         return exports.html_fragment(self._title, self._current, self._notes)
 
     def as_csv(self) -> str:
-        """CSV with numbers at full precision. A would-be formula gets a leading apostrophe."""
+        """The summary as CSV, with numbers at full precision.
+
+        Returns
+        -------
+        str
+            The tables one below another. A would-be formula gets a leading apostrophe.
+        """
         return exports.csv_text(self._title, self._current, self._notes)
 
     def __repr__(self) -> str:

@@ -35,6 +35,11 @@ class Saveable:
         """Write one file that ``fsvar_stats.load`` opens in this and every later release.
 
         It holds the estimates and the data behind them. If writing fails, an old file stays whole.
+
+        Parameters
+        ----------
+        path : path
+            Where to write. A file that is there is replaced.
         """
         write_atomically(path, self._packed())
 

@@ -43,33 +43,36 @@ class BootstrapResults(DescribedResult):
 
     @property
     def estimand(self) -> str | None:
-        """Either "unit" or "bai"; None in a result that should be drawn again."""
+        """Which true factors the intervals are for: "unit" or "bai".
+
+        It is None in an old result that should be drawn again.
+        """
         return self._record.draws.estimand
 
     @property
     def params(self) -> pd.Series:
-        """The estimates from the data."""
+        """The estimates from the data, not corrected for their bias: a Series."""
         return pd.Series(self._record.draws.estimate, self._index, name="params", copy=True)
 
     @property
     def bse(self) -> pd.Series:
-        """The standard deviation of the draws: the standard error of ``corrected``."""
+        """The standard errors of ``corrected``: a Series of the draws' standard deviations."""
         return pd.Series(self._record.draws.deviations.std(axis=0, ddof=1), self._index, name="bse")
 
     @property
     def bias(self) -> pd.Series:
-        """The mean of the draws less ``params``. The intervals already allow for it."""
+        """The mean of the draws less ``params``: a Series. The intervals already allow for it."""
         return pd.Series(self._record.draws.deviations.mean(axis=0), self._index, name="bias")
 
     @property
     def corrected(self) -> pd.Series:
-        """``params - bias``: the estimates to report."""
+        """The estimates to report, ``params - bias``: a Series."""
         limit = self._record.draws.limit
         return (self.params - self.bias).clip(-limit, limit).rename("corrected")
 
     @property
     def reliability(self) -> pd.Series:
-        """The R-squared of each estimated factor on the true ones: its share of signal.
+        """Each estimated factor's share of signal, its R-squared on the true ones: a Series.
 
         It is NaN in a result that was saved in format 1.
         """
@@ -79,13 +82,16 @@ class BootstrapResults(DescribedResult):
 
     @property
     def pvalues(self) -> pd.Series:
-        """For a true value of zero; they agree with the default kind of interval."""
+        """P-values for a true value of zero: a Series. They agree with the default interval."""
         values = self._record.draws.pvalues(self._default_kind)
         return pd.Series(values, self._index, name="pvalues")
 
     @property
     def draws(self) -> pd.DataFrame:
-        """A row per draw: ``params`` plus that draw's studentised error, on the data's scale."""
+        """A DataFrame with a row per draw and a column for each of ``params``.
+
+        A row is ``params`` plus that draw's studentised error, on the data's scale.
+        """
         draws = self._record.draws
         return pd.DataFrame(draws.estimate + draws.deviations, columns=self._index)
 
@@ -96,20 +102,30 @@ class BootstrapResults(DescribedResult):
 
     @property
     def method(self) -> str:
-        """How the idiosyncratic parts were drawn."""
+        """The name of the method that drew the idiosyncratic parts, such as "sparse-var"."""
         return self._record.method
 
     @property
     def seed(self) -> int:
-        """The ``rng`` that repeats these draws."""
+        """The integer that repeats these draws when it is passed as ``rng``."""
         return self._record.seed
 
     def conf_int(self, alpha: float = 0.05, *, kind: Kind | None = None) -> pd.DataFrame:
-        """Columns ``lower`` and ``upper``.
+        """Bootstrap confidence intervals, which allow for the bias.
 
-        "symmetric", the default, is the percentile-t interval with equal arms about ``corrected``.
-        "studentized" has equal tails instead, and is the default for ``estimand="bai"``. "basic"
-        is not studentised.
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        kind : {"symmetric", "studentized", "basic"}, optional
+            "symmetric", the default, is the percentile-t interval with equal arms about
+            ``corrected``. "studentized" has equal tails instead, and is the default for
+            ``estimand="bai"``. "basic" is not studentised.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of ``params``, with the columns ``lower`` and ``upper``.
         """
         lower, upper = self._record.draws.interval(checks.significance(alpha), self._kind(kind))
         return pd.DataFrame({"lower": lower, "upper": upper}, self._index)

@@ -15,7 +15,10 @@ from fsvar_stats.report.table import Table, cell, marked
 
 
 class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
-    """The bootstrap of a panel model's loadings, indexed by (series, factor)."""
+    """Corrected loadings and their intervals, from ``FactorSparseVARResults.bootstrap``.
+
+    The estimates are in model units, and indexed by (series, factor).
+    """
 
     _former_kind = "symmetric"
 
@@ -59,6 +62,11 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
             A row per series and a column per factor, starred where the interval leaves out zero.
         digits : int, optional
             Decimals, as in every summary.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
         """
         record, frame, r = self._record, self._columns(alpha, kind), len(self._factors)
         rows = frames.positions(record.names, series, "series")
@@ -95,7 +103,28 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
         ax: Axes | None = None,
         fig: Figure | None = None,
     ) -> Figure:
-        """As ``plot_loadings``, for ``corrected``. Intervals that hold zero are grey."""
+        """Plot the corrected loadings with their intervals. Those that hold zero are grey.
+
+        Parameters
+        ----------
+        factors : name or list of names, optional
+            The factors to show; by default all.
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        top : int, optional
+            Show only each factor's so many largest loadings.
+        groups : mapping, Series or list, optional
+            Each series' group, by name or in order.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         names, bounds = self._factors, self.conf_int(alpha)
         values, lower, upper = map(
             self._by_factor, (self.corrected, bounds["lower"], bounds["upper"])

@@ -32,7 +32,10 @@ class _Labels:
 
 
 class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
-    """The bootstrap of a regression, indexed like its ``params``."""
+    """A regression's ``bootstrap``: corrected coefficients, intervals and tests.
+
+    Each Series is indexed like the regression's ``params``.
+    """
 
     _former_kind = "studentized"
     _record: RegressionBootstrapRecord
@@ -44,7 +47,7 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
 
     @property
     def tvalues(self) -> pd.Series:
-        """``corrected / bse``. The p-values compare it with the draws' own ratios."""
+        """The Series ``corrected / bse``. The p-values compare it with the draws' own ratios."""
         return (self.corrected / self.bse).rename("tvalues")
 
     @property
@@ -54,18 +57,33 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
 
     @property
     def model(self) -> _Labels:
-        """``endog_names`` and ``exog_names``, for statsmodels' ``summary_col``."""
+        """The labels ``endog_names`` and ``exog_names``, for statsmodels' ``summary_col``."""
         return _Labels(self._record.target, self._index.tolist())
 
     def cov_params(self) -> pd.DataFrame:
-        """The covariance of the draws."""
+        """The covariance of the draws of the coefficients.
+
+        Returns
+        -------
+        DataFrame
+            Square, labelled on both sides like ``params``.
+        """
         return self.draws.cov()
 
     def wald_test(self, constraints: Restrictions, *, alpha: float = 0.05) -> HypothesisTest:
         """Test linear restrictions jointly, with a p-value from the draws.
 
-        ``constraints`` are text such as "F1 = 0, F2 = 0", a matrix R, or (R, q) for R b = q. The
-        statistic is Wald's, for ``corrected``.
+        Parameters
+        ----------
+        constraints : str, array or (R, q)
+            Text such as "F1 = 0, F2 = 0", a matrix R, or (R, q) for R b = q.
+        alpha : float
+            The level of the test.
+
+        Returns
+        -------
+        HypothesisTest
+            Wald's statistic for ``corrected``, with its p-value and conclusion.
 
         Examples
         --------
@@ -80,7 +98,18 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
         return self._wald("Bootstrap Wald Test", h0, matrix, values.ravel(), alpha)
 
     def test_factors(self, *, alpha: float = 0.05) -> HypothesisTest:
-        """Test that no factor matters, at any lag."""
+        """Test that no factor matters, at any lag, with a p-value from the draws.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of the test.
+
+        Returns
+        -------
+        HypothesisTest
+            Wald's statistic for the factors' corrected coefficients, with its p-value.
+        """
         matrix = factor_restrictions(len(self._index), self._terms)
         h0 = f"no factor helps to predict {self._record.target}"
         return self._wald("Bootstrap Test of the Factors", h0, matrix, np.zeros(len(matrix)), alpha)
@@ -101,11 +130,12 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
 
     @property
     def selected(self) -> pd.DataFrame:
-        """For each series selected in the data: its de-biased ``estimate``, the 95% bounds
-        ``lower`` and ``upper``, the ``frequency`` with which draws selected it, and ``pvalue_adj``.
+        """A DataFrame with a row for each series that was selected in the data.
 
-        Only that last is evidence that the series matters: it is adjusted for all candidates. The
-        bounds of a series that was selected by chance nearly always leave out zero.
+        It has the de-biased ``estimate``, the 95% bounds ``lower`` and ``upper``, the ``frequency``
+        with which draws selected the series, and ``pvalue_adj``. Only that last is evidence that
+        the series matters: it is adjusted for all candidates. The bounds of a series that was
+        selected by chance nearly always leave out zero.
         """
         return self._selected(0.05, None)
 
@@ -120,11 +150,24 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
 
     @property
     def selection_frequency(self) -> pd.Series:
-        """For every candidate, the share of draws that selected it."""
+        """The share of draws that selected each candidate: a Series by name."""
         return self._record.frequency.copy()
 
     def forecast_interval(self, alpha: float = 0.05, *, obs: bool = True) -> pd.DataFrame:
-        """``lower`` and ``upper`` around ``forecast()``; with ``obs=False``, for the mean only."""
+        """Bootstrap intervals around the regression's ``forecast()``.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        obs : bool
+            Cover the observation. If False, only its conditional mean.
+
+        Returns
+        -------
+        DataFrame
+            A row per date predicted, with ``lower`` and ``upper`` in the target's units.
+        """
         record = self._record
         if record.forecast.empty:
             raise ValueError("There is nothing to forecast: no origin lies past the sample's end.")
@@ -161,7 +204,22 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
     def summary(
         self, alpha: float = 0.05, *, kind: Kind | None = None, digits: int | None = None
     ) -> Summary:
-        """The coefficients with bootstrap and analytic intervals, then the selected series."""
+        """Summarise the coefficients with bootstrap and analytic intervals, and the selection.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        kind : {"symmetric", "studentized", "basic"}, optional
+            The kind of bootstrap interval; see ``conf_int``.
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         record, frame = self._record, self._columns(alpha, kind)
         facts = Table.facts(
             {"Dep. Variable": record.target, "Horizon": record.horizon, "Sample": record.span},
@@ -190,7 +248,22 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
     def plot(
         self, *, alpha: float = 0.05, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
-        """The corrected coefficients, each with its bootstrap interval above its analytic one."""
+        """Plot the corrected coefficients, each with its bootstrap and its analytic interval.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         fixed = self.conf_int(alpha).assign(estimate=self.corrected)
         fixed["analytic lower"], fixed["analytic upper"] = self._analytic(alpha)
         groups = estimate_plots.coefficient_groups(fixed, self._terms, self._selected(alpha, None))

@@ -21,7 +21,7 @@ _SHOWN = 10  # candidates in a summary
 
 
 class RegressionOrderSelection(SavedResult, tag="regression order selection"):
-    """The candidates' scores and the winner; see ``FactorAugmentedRegression.select_order``."""
+    """The candidates' scores and the winner, from ``FactorAugmentedRegression.select_order``."""
 
     _record: ChoiceRecord
 
@@ -37,7 +37,7 @@ class RegressionOrderSelection(SavedResult, tag="regression order selection"):
 
     @property
     def ics(self) -> pd.DataFrame:
-        """``aic``, ``bic`` and ``hqic``, indexed by (factors, lags, factor_lags).
+        """A DataFrame of ``aic``, ``bic`` and ``hqic``, indexed by (factors, lags, factor_lags).
 
         ``parameters`` is the number that they charge for. Up to horizon 1 that is the number of
         coefficients, and the criteria are OLS's. With ``subsets`` a row is the best subset of its
@@ -53,7 +53,7 @@ class RegressionOrderSelection(SavedResult, tag="regression order selection"):
 
     @property
     def selected_orders(self) -> dict[str, int]:
-        """``factors``, ``lags`` and ``factor_lags``.
+        """The winner's orders: a dict of ``factors``, ``lags`` and ``factor_lags``.
 
         ``factors`` counts ``selected_terms``, and ``lags`` the target's values from the latest on.
         """
@@ -62,7 +62,7 @@ class RegressionOrderSelection(SavedResult, tag="regression order selection"):
 
     @property
     def selected_terms(self) -> list[str]:
-        """The winner's factors, or its terms that name factors."""
+        """A list of the winner's factors, or of its terms that name factors."""
         return self._record.terms_of(self._record.best)
 
     def fit(self, **options: Any) -> FactorAugmentedRegressionResults:
@@ -94,7 +94,18 @@ class RegressionOrderSelection(SavedResult, tag="regression order selection"):
         return FactorAugmentedRegressionResults(fit_equation(inputs, record.factors, checked))
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """The best candidates, followed by any that the other criteria choose."""
+        """Summarise the best candidates, followed by any that the other criteria choose.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         record, scores, given = self._record, self._record.scores, self._record.inputs
         facts = Table.facts(
             {
@@ -130,7 +141,20 @@ class RegressionOrderSelection(SavedResult, tag="regression order selection"):
         return Summary("Regression Order Selection", [facts, table], _notes(record), digits)
 
     def plot(self, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:
-        """The criterion against the number of factors, with a line for each number of lags."""
+        """Plot the criterion against the number of factors, with a line for each number of lags.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         record = self._record
         return estimate_plots.criterion_profiles(
             self.ics[self.criterion],
