@@ -46,7 +46,7 @@ _RENAMED = {"vxoclsx": "vixclsx", "twexmmth": "twexafegsmthx"}  # in later vinta
 
 @dataclass(frozen=True, repr=False)
 class FredData:
-    """One vintage of FRED-MD or FRED-QD.
+    """One vintage of FRED-MD or FRED-QD, from ``read_fred``.
 
     Attributes
     ----------
@@ -64,7 +64,7 @@ class FredData:
 
     @property
     def integration(self) -> pd.Series:
-        """How often each series' code differences it: 0, 1 or 2.
+        """How often each series' code differences it: a Series of 0, 1 or 2.
 
         As ``cumulate``, it turns responses into those of the levels, or of their logs.
         """
@@ -82,6 +82,11 @@ class FredData:
             Blank values more than this many interquartile ranges from the series' median;
             McCracken and Ng use 10. Dummies and series whose range is 0 are left alone, and
             ``attrs["notes"]`` of the result names them.
+
+        Returns
+        -------
+        DataFrame
+            The transformed series, labelled like ``raw``.
         """
         calendar = Calendar.of(self.raw.index, "The FRED file")
         codes, values = self._codes(), self.raw.to_numpy(float)
@@ -107,6 +112,11 @@ class FredData:
             which allow for the correlation of the steps' errors and for a ragged end. It may be of
             a multiple of a series, such as 400 times its growth. So may the ``forecast()`` of a
             nowcast, a regression or a system, which may also be cumulative; pass it unchanged.
+
+        Returns
+        -------
+        DataFrame, Series or Intervals
+            In the units of ``raw``: a frame or Series like x, or for a forecast its ``Intervals``.
 
         Notes
         -----
@@ -197,6 +207,7 @@ def read_fred(
     Parameters
     ----------
     source : path, URL or open file
+        The vintage, with its row of transformation codes.
     appendix : path, URL or open file, optional
         The publisher's list of series, for ``groups``. Codes always come from ``source``.
     max_differences : {1, 2}, optional
@@ -207,6 +218,11 @@ def read_fred(
         As for ``read_panel``; they apply to ``source``. The publisher's files need none.
     timeout : float
         Seconds to wait for a server.
+
+    Returns
+    -------
+    FredData
+        The series as published and their codes. Its ``transform`` gives the panel to model.
 
     Examples
     --------

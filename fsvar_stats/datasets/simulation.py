@@ -27,10 +27,18 @@ _TOLERANCE, _MOST_STEPS, _LEAST_SLOPE = 1e-9, 60, 0.1
 
 @dataclass(frozen=True, repr=False)
 class Simulation:
-    """A panel and the truth behind it: ``data = factors @ loadings.T + idiosyncratic``.
+    """A panel from ``simulate``, and the truth behind it.
 
-    ``coefs`` is (p, N, N) and ``factor_coefs`` (q, r, r), indexed [lag, equation, regressor].
-    ``sigma_factor`` and ``sigma_idiosyncratic`` are the covariances of the Gaussian innovations.
+    Attributes
+    ----------
+    data, idiosyncratic : DataFrame, T x N
+        The panel, ``factors @ loadings.T + idiosyncratic``, and its idiosyncratic parts.
+    factors, loadings : DataFrame
+        The true factors, T x r, and their loadings, N x r.
+    coefs, factor_coefs : ndarray
+        The VARs' coefficients, (p, N, N) and (q, r, r), indexed [lag, equation, regressor].
+    sigma_factor, sigma_idiosyncratic : ndarray
+        The covariances of the Gaussian innovations, r x r and N x N.
     """
 
     data: pd.DataFrame
@@ -88,6 +96,12 @@ def simulate(
         chance would. The paper can be read either way. A seed gives both the same factors,
         loadings and innovations.
     rng : seed or Generator, optional
+        The source of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    Simulation
+        The T x N panel in ``data``, with the factors and parameters behind it.
 
     Examples
     --------

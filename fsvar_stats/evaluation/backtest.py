@@ -118,6 +118,7 @@ def backtest(
     Parameters
     ----------
     data : DataFrame or array, T x N
+        The series in columns, the oldest row first.
     models : list of names, or dict
         "ar", "factor-ar" and "sparse-var" are the paper's rivals; "system", "local" and "average"
         are ``fit``, ``fit_local`` and ``fit_average``; "mean" is the target's mean in the window,
@@ -128,11 +129,13 @@ def backtest(
     start : label
         The first date predicted. The first origin is the row before it, for every horizon.
     horizons : int or list of int
+        How many rows ahead of each origin to forecast.
     window : int, optional
         The rows of a rolling window. By default the window expands.
     refit_every : int
         Between refits the parameters are kept and new rows appended.
     targets : name or list of names, optional
+        The series to score; by default all.
     benchmark : str
         The model that the others are measured against. A built-in one is added if absent.
     standardize, missing, clip, exog, trend, seasonal
@@ -141,6 +144,11 @@ def backtest(
         that have one.
     n_jobs, progress
         joblib's workers, and whether to show a bar.
+
+    Returns
+    -------
+    BacktestResults
+        Each model's forecasts and errors, and tests against the benchmark.
 
     Notes
     -----

@@ -57,7 +57,10 @@ def _mean(values: Floats) -> Floats:
 
 
 class BacktestResults(SavedResult, tag="backtest"):
-    """Every frame has a column per model. NaN marks what a model did not forecast."""
+    """Out-of-sample forecasts, their errors and tests, from ``backtest``.
+
+    Every frame has a column per model. NaN marks what a model did not forecast.
+    """
 
     _record: BacktestRecord
 
@@ -77,12 +80,15 @@ class BacktestResults(SavedResult, tag="backtest"):
 
     @property
     def forecasts(self) -> pd.DataFrame:
-        """Indexed by (horizon, series, date predicted)."""
+        """The forecasts, in the data's units: (horizon, series, date predicted) by models."""
         return self._by_date(self._record.forecasts)
 
     @property
     def errors(self) -> pd.DataFrame:
-        """The data as given, never filled or clipped, less ``forecasts``."""
+        """The data less ``forecasts``: (horizon, series, date predicted) by models.
+
+        The data are as given, never filled or clipped.
+        """
         return self._by_date(self._record.actual - self._record.forecasts)
 
     @property
@@ -95,12 +101,15 @@ class BacktestResults(SavedResult, tag="backtest"):
 
     @property
     def msfe(self) -> pd.DataFrame:
-        """Mean squared forecast errors, indexed by (horizon, series)."""
+        """The mean squared forecast errors: a DataFrame of (horizon, series) by models."""
         return self._by_series(_mean((self._record.actual - self._record.forecasts) ** 2))
 
     @property
     def relative_msfe(self) -> pd.DataFrame:
-        """Each over the benchmark's, on the dates that both forecast."""
+        """Each model's ``msfe`` over the benchmark's, on the dates that both forecast.
+
+        The DataFrame is (horizon, series) by models, and a value below 1 favours the model.
+        """
         own, base = map(_mean, self._losses)
         return self._by_series(own / np.where(base > 0, base, np.nan))
 
@@ -113,18 +122,30 @@ class BacktestResults(SavedResult, tag="backtest"):
         return 1 - self.relative_msfe
 
     def diebold_mariano(self) -> pd.DataFrame:
-        """Tests against the benchmark: columns ``statistic`` and ``pvalue``, each by model.
+        """Test each model for equal accuracy with the benchmark, as Diebold and Mariano do.
 
         A negative statistic favours the model. The p-values are two-sided, with Harvey,
         Leybourne and Newbold's small-sample correction.
+
+        Returns
+        -------
+        DataFrame
+            A row per (horizon, series), and the columns ``statistic`` and ``pvalue``, each by
+            model.
         """
         return self._tests(lambda own, base, h: diebold_mariano(own**2 - base**2, h))
 
     def clark_west(self) -> pd.DataFrame:
-        """Tests of models that nest the benchmark, shaped like ``diebold_mariano()``.
+        """Test each model against a benchmark that it nests, as Clark and West do.
 
         The p-values are one-sided. A small one says that the added predictors matter. The model's
         errors can still be the larger, since it has to estimate their coefficients.
+
+        Returns
+        -------
+        DataFrame
+            A row per (horizon, series), and the columns ``statistic`` and ``pvalue``, each by
+            model.
         """
         return self._tests(clark_west)
 
@@ -140,12 +161,27 @@ class BacktestResults(SavedResult, tag="backtest"):
 
     @property
     def failures(self) -> pd.DataFrame:
-        """A row for each ``model`` and ``origin`` that raised an ``error``."""
+        """A DataFrame with a row for each ``model`` and ``origin`` that raised an ``error``."""
         return pd.DataFrame(self._record.failures, columns=["model", "origin", "error"])
 
     def summary(self, alpha: float = 0.05, *, digits: int | None = None) -> Summary:
-        """Each model's relative errors across the series, and how often it differs; or with one
-        target, each model's errors and tests."""
+        """Summarise each model's errors relative to the benchmark's.
+
+        With several targets it shows their spread, and how often a model differs. With one it shows
+        each model's errors and tests.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of the Diebold-Mariano tests that are counted.
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         record, alpha = self._record, checks.significance(alpha)
         window = "expanding" if record.window is None else f"rolling, {record.window} rows"
         predicted = record.calendar.span(record.dates[min(record.horizons) - 1 :])
@@ -201,9 +237,21 @@ class BacktestResults(SavedResult, tag="backtest"):
         return Table.of(f"Forecasts of {record.targets[0]}", header, rows), note
 
     def plot(self, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:
-        """Each series' relative error, by model and horizon.
+        """Plot each series' relative error, by model and horizon.
 
         With one target, each model's gain in squared error over the benchmark, summed over time.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
         """
         benchmark, targets = self._record.benchmark, self._record.targets
         if len(targets) == 1:

@@ -70,18 +70,21 @@ class NetworkRecord:
 
 
 class Network(SavedResult, tag="network"):
-    """What ``network`` returns. In its matrices a row receives and a column sends."""
+    """A graph of which series depend on which, from ``FactorSparseVARResults.network``.
+
+    In its matrices a row receives and a column sends.
+    """
 
     _record: NetworkRecord
 
     @property
     def kind(self) -> str:
-        """One of "partial-coherence", "granger" and "connectedness"."""
+        """What the weights measure: "partial-coherence", "granger" or "connectedness"."""
         return self._record.kind
 
     @property
     def directed(self) -> bool:
-        """False for partial coherence only."""
+        """Whether the edges have a direction, as all but those of partial coherence do."""
         return self.kind != "partial-coherence"
 
     @property
@@ -91,13 +94,19 @@ class Network(SavedResult, tag="network"):
 
     @property
     def weights(self) -> pd.DataFrame:
-        """N x N, before the threshold. For connectedness these are the idiosyncratic shares."""
+        """The strength of each column's series for each row's, before the threshold: N x N.
+
+        For connectedness these are the idiosyncratic shocks' shares of variance.
+        """
         record = self._record
         return pd.DataFrame(record.weights, record.names, record.names, copy=True)
 
     @property
     def common(self) -> pd.Series | None:
-        """For connectedness, the factors' share: with a row of ``weights`` it adds up to one."""
+        """The factors' share of each series' variance: a Series for connectedness, or else None.
+
+        With a row of ``weights`` it adds up to one.
+        """
         record = self._record
         if record.common is None:
             return None
@@ -105,7 +114,7 @@ class Network(SavedResult, tag="network"):
 
     @property
     def table(self) -> pd.DataFrame:
-        """For connectedness, each series' shares: ``to``, ``from``, ``net`` and ``factors``.
+        """For connectedness, a DataFrame by series of ``to``, ``from``, ``net`` and ``factors``.
 
         ``from`` is the share of its variance that others' idiosyncratic shocks cause, and ``to``
         the sum of the shares of theirs that it causes. The threshold plays no part.
@@ -127,12 +136,12 @@ class Network(SavedResult, tag="network"):
 
     @property
     def adjacency(self) -> pd.DataFrame:
-        """The edges' weights, and zero elsewhere and on the diagonal."""
+        """An N x N DataFrame of the edges' weights, with zero elsewhere and on the diagonal."""
         return self.weights * self._linked
 
     @property
     def edges(self) -> pd.DataFrame:
-        """``source``, ``target`` and ``weight``, the strongest first."""
+        """A DataFrame of each edge's ``source``, ``target`` and ``weight``, the strongest first."""
         record = self._record
         targets, sources = np.nonzero(self._linked if self.directed else np.tril(self._linked))
         columns = {"source": record.names[sources], "target": record.names[targets]}
@@ -141,11 +150,17 @@ class Network(SavedResult, tag="network"):
 
     @property
     def active(self) -> pd.Index:
-        """The series that have an edge."""
+        """An Index of the series that have an edge."""
         return self._record.names[(self._linked | self._linked.T).any(axis=1)]
 
     def to_networkx(self) -> Any:
-        """A Graph or DiGraph of all the series, with each edge's ``weight``."""
+        """Convert the network for networkx, which must be installed.
+
+        Returns
+        -------
+        networkx.Graph or networkx.DiGraph
+            A node for every series, and each edge with its ``weight``.
+        """
         networkx = require("networkx", "plot")
         graph = networkx.DiGraph() if self.directed else networkx.Graph()
         graph.add_nodes_from(self._record.names.tolist())
@@ -153,9 +168,21 @@ class Network(SavedResult, tag="network"):
         return graph
 
     def summary(self, groups: Groups | None = None, *, digits: int | None = None) -> Summary:
-        """The strongest edges and, given each series' group, counts by group.
+        """Summarise the strongest edges and, given each series' group, counts by group.
 
         For connectedness it has ``table`` too, around the whole matrix for up to 12 series.
+
+        Parameters
+        ----------
+        groups : mapping, Series or list, optional
+            Each series' group, by name or in order.
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
         """
         record, edges = self._record, self.edges
         left: dict[str, object] = {"Kind": self.kind, "Sample": record.span}
@@ -219,7 +246,22 @@ class Network(SavedResult, tag="network"):
     def plot(
         self, groups: Groups | None = None, *, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
-        """The series around a circle, sorted and coloured by group, with edges as chords."""
+        """Plot the series around a circle, sorted and coloured by group, with edges as chords.
+
+        Parameters
+        ----------
+        groups : mapping, Series or list, optional
+            Each series' group, by name or in order.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         labels = None if groups is None else groups_of(self._record.names, groups)
         parts, alpha = [f"{self.kind.capitalize()} network", self._record.span], self._record.alpha
         if alpha is not None:

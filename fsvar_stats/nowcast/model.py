@@ -138,6 +138,11 @@ class Nowcast(Brief):
             The monthly model's, as for ``FactorSparseVAR.fit``.
         sparse, penalty, lam_ic
             The selection of series for the target, as for ``FactorAugmentedRegression.fit``.
+
+        Returns
+        -------
+        NowcastResults
+            The nowcast with its interval, the target's equation and the monthly model.
         """
         if max_factors is None and not isinstance(factors, int | np.integer):
             width = self._model.endog.shape[1]

@@ -39,7 +39,7 @@ def _other_parts(record: NewsRecord) -> dict[str, float]:
 
 
 class News(SavedResult, tag="news"):
-    """What a nowcast's ``news`` returns, in the target's units.
+    """Why a nowcast moved, in the target's units, from ``NowcastResults.news``.
 
     The impacts, ``revisions``, ``estimates`` and ``remainder`` sum to ``total``.
     """
@@ -48,7 +48,7 @@ class News(SavedResult, tag="news"):
 
     @property
     def impacts(self) -> pd.DataFrame:
-        """A row for each new cell, by (date, series), up to the end of the period.
+        """A DataFrame with a row for each new cell, by (date, series), up to the period's end.
 
         ``expected`` is from the earlier cells, as revised. ``impact`` is ``weight`` times
         ``actual`` less that.
@@ -57,32 +57,58 @@ class News(SavedResult, tag="news"):
 
     @property
     def revisions(self) -> float:
-        """The effect of changed cells, and of a target or term that changed or became known."""
+        """The part of the move due to changed cells, or to a changed or new target or term."""
         return self._record.revisions
 
     @property
     def estimates(self) -> float:
-        """The effect of other parameters, if the model was fitted again."""
+        """The part of the move due to other parameters, if the model was fitted again."""
         return self._record.estimates
 
     @property
     def remainder(self) -> float:
-        """What clipping and filling add, which are not linear in the cells."""
+        """The part of the move due to clipping and filling, which are not linear in the cells."""
         return self._record.remainder
 
     @property
     def total(self) -> float:
-        """The later nowcast less the earlier one."""
+        """The whole move: the later nowcast less the earlier one, in the target's units."""
         return self._record.after - self._record.before
 
     def by(self, groups: Groups) -> pd.Series:
-        """The impacts, summed by the group that ``groups`` maps each series to."""
+        """Sum the new values' impacts by group of series.
+
+        Parameters
+        ----------
+        groups : mapping, Series or list
+            Each series' group.
+
+        Returns
+        -------
+        Series
+            Each group's impact, in the target's units.
+        """
         return _by(self._record, groups)
 
     def summary(
         self, *, groups: Groups | None = None, top: int | None = None, digits: int | None = None
     ) -> Summary:
-        """The parts of the move, and the new values by impact; with ``top``, only so many."""
+        """Summarise the parts of the move, and the new values by the size of their impact.
+
+        Parameters
+        ----------
+        groups : mapping, Series or list, optional
+            Each series' group, by name or in order.
+        top : int, optional
+            Show only so many new values.
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         top = None if top is None else checks.count("top", top, 1)
         record, impacts = self._record, self._record.impacts
         facts = Table.facts(
@@ -107,7 +133,22 @@ class News(SavedResult, tag="news"):
     def plot(
         self, groups: Groups | None = None, *, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
-        """A bar for each group, or for each of the series that mattered most."""
+        """Plot a bar for each group's impact, or for each of the series that mattered most.
+
+        Parameters
+        ----------
+        groups : mapping, Series or list, optional
+            Each series' group, by name or in order.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         record = self._record
         if groups is None:
             sums = record.impacts["impact"].groupby(level="series").sum()
@@ -135,24 +176,38 @@ class EvolutionRecord:
 
 
 class Evolution(SavedResult, tag="nowcast evolution"):
-    """What a nowcast's ``evolution`` returns. Each vintage's news is since the one before it."""
+    """One period's nowcast over several vintages, from ``NowcastResults.evolution``.
+
+    Each vintage's news is since the one before it. All is in the target's units.
+    """
 
     _record: EvolutionRecord
 
     @property
     def news(self) -> dict[object, News]:
-        """By vintage."""
+        """A dict from each vintage to its ``News`` since the one before."""
         return dict(zip(self._record.dates, map(News, self._record.news), strict=True))
 
     @property
     def nowcast(self) -> pd.Series:
-        """After each vintage."""
+        """The nowcast after each vintage: a Series by vintage, in the target's units."""
         return pd.Series(
             [one.after for one in self._record.news], self._record.dates, name="nowcast"
         )
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Its interval, in columns ``lower`` and ``upper``."""
+        """The nowcast's interval after each vintage.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row per vintage, with the columns ``lower`` and ``upper``.
+        """
         margin = stats.norm.isf(checks.significance(alpha) / 2) * self._record.se
         return pd.DataFrame({"lower": self.nowcast - margin, "upper": self.nowcast + margin})
 
@@ -170,12 +225,26 @@ class Evolution(SavedResult, tag="nowcast evolution"):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row per vintage: ``nowcast``, its 95% bounds ``lower`` and ``upper``, and the ``news``,
-        ``revisions`` and ``remainder`` that moved it."""
+        """A DataFrame of the nowcast and what moved it, with a row per vintage.
+
+        It has ``nowcast``, its 95% bounds ``lower`` and ``upper``, and the ``news``, ``revisions``
+        and ``remainder``.
+        """
         return self._frame(0.05)
 
     def by(self, groups: Groups) -> pd.DataFrame:
-        """Vintages x groups: the news."""
+        """Sum each vintage's news by group of series.
+
+        Parameters
+        ----------
+        groups : mapping, Series or list
+            Each series' group.
+
+        Returns
+        -------
+        DataFrame
+            A row per vintage and a column per group, in the target's units.
+        """
         rows = [_by(one, groups) for one in self._record.news]
         return pd.DataFrame(rows).set_axis(self._record.dates)
 
@@ -186,7 +255,22 @@ class Evolution(SavedResult, tag="nowcast evolution"):
     def summary(
         self, alpha: float = 0.05, *, groups: Groups | None = None, digits: int | None = None
     ) -> Summary:
-        """The nowcast after each vintage, and with ``groups`` their news."""
+        """Summarise the nowcast after each vintage and, given groups, the news by group.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        groups : mapping, Series or list, optional
+            Each series' group, by name or in order.
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         first, frame = self._record.news[0], self._frame(alpha).set_axis(self._labels)
         facts = Table.facts(
             {"Dep. Variable": first.target, "Period": first.period},
@@ -205,7 +289,22 @@ class Evolution(SavedResult, tag="nowcast evolution"):
     def plot(
         self, groups: Groups | None = None, *, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
-        """The nowcast in its 68% and 95% intervals, above each vintage's stacked news."""
+        """Plot the nowcast in its 68% and 95% intervals, above each vintage's stacked news.
+
+        Parameters
+        ----------
+        groups : mapping, Series or list, optional
+            Each series' group, by name or in order.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         table, first = self.table, self._record.news[0]
         news = table[["news"]] if groups is None else self.by(groups)
         bands = {f"{100 - 100 * a:g}% interval": self.conf_int(a).to_numpy() for a in (0.05, 0.32)}

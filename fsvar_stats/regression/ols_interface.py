@@ -268,7 +268,9 @@ class OLSInterface(RegressionResultsWrapper):
         return self._ols_fit("outlier_test").outlier_test(*args, **options)
 
     def compare_f_test(self, restricted: RegressionResultsWrapper) -> tuple[float, float, float]:
-        """F test against a smaller model, for homoskedastic errors; only without selected series.
+        """F test against a smaller model, as for OLS.
+
+        It assumes homoskedastic errors, and is refused if series were selected.
 
         Parameters
         ----------

@@ -410,7 +410,7 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
         return sample.frame(self._record.components.split(sample.z)[1])
 
     def forecast(self) -> pd.Series:
-        """Forecast the target past the sample's end, from the origins that the data already hold.
+        """Forecast the target past the end of the sample, from the origins that the data hold.
 
         Returns
         -------

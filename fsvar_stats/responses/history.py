@@ -35,13 +35,13 @@ class HistoryRecord:
 
 
 class HistoricalDecomposition(DescribedResult, tag="historical decomposition"):
-    """What ``historical_decomposition`` returns."""
+    """One series split into what each shock did to it, from ``historical_decomposition``."""
 
     _record: HistoryRecord
 
     @property
     def table(self) -> pd.DataFrame:
-        """Dates x (each factor's shock, "idiosyncratic", "baseline"), in the data's units.
+        """The parts, in the data's units: dates by (each factor, "idiosyncratic", "baseline").
 
         Each row sums to the series. The baseline holds the mean, the exogenous terms and what is
         left of the starting values. The first rows, which only serve as lags, are left out.
@@ -57,7 +57,18 @@ class HistoricalDecomposition(DescribedResult, tag="historical decomposition"):
         return [*self._record.fit, sentence]
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """Each part's standard deviation, and its values at the latest dates."""
+        """Summarise each part's standard deviation, and its values at the latest dates.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         record, table = self._record, self._record.table
         parts = table.T.set_axis(map(record.calendar.label, table.index), axis=1).iloc[:, -_LATEST:]
         parts.insert(0, "std. dev.", table.std(ddof=0))
@@ -71,7 +82,20 @@ class HistoricalDecomposition(DescribedResult, tag="historical decomposition"):
         return Summary(title, [facts, Table.from_frame("", parts)], record.notes, digits)
 
     def plot(self, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:
-        """The shocks' parts stacked, under the series less its baseline."""
+        """Plot the shocks' parts stacked, under the series less its baseline.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         return history_plots.stacked(self.table.iloc[:, :-1], self._record.response, ax, fig)
 
     def _brief(self) -> str:

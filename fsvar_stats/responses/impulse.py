@@ -50,12 +50,12 @@ class _ByShock(DescribedResult):
 
     @property
     def periods(self) -> int:
-        """The last period."""
+        """The last period after the shock, or in a variance decomposition the last step ahead."""
         return self._record.periods
 
     @property
     def names(self) -> list[Name]:
-        """The responding series."""
+        """The list of the responding series."""
         return self._record.series[self._record.rows].tolist()
 
     @property
@@ -71,26 +71,35 @@ class _ByShock(DescribedResult):
 
 
 class ImpulseResponses(_ByShock, tag="impulse responses"):
-    """What ``irf`` returns. Arrays are indexed [period, response, shock], in the data's units."""
+    """Responses to the factors' and the idiosyncratic shocks, from a panel model's ``irf``.
+
+    Arrays are indexed [period, response, shock], and are in the data's units.
+    """
 
     @cached_property
     def irfs(self) -> Floats:
-        """Responses to a factor shock of 1, or an idiosyncratic shock of 1 in the series' units."""
+        """Responses to shocks of 1: an array indexed [period, response, shock].
+
+        An idiosyncratic shock is 1 in its series' units, and the responses are in the data's units.
+        """
         return self._record.values(orth=False)
 
     @cached_property
     def orth_irfs(self) -> Floats:
-        """Responses to orthogonalised shocks. Within each block they depend on the order."""
+        """Responses to orthogonalised shocks of one s.d.: an array by [period, response, shock].
+
+        Among the factors' shocks, and among the idiosyncratic ones, they depend on the order.
+        """
         return self._record.values(orth=True)
 
     @property
     def cum_effects(self) -> Floats:
-        """``irfs``, cumulated."""
+        """The running sums of ``irfs`` over the periods: an array by [period, response, shock]."""
         return self.irfs.cumsum(axis=0)
 
     @property
     def orth_cum_effects(self) -> Floats:
-        """``orth_irfs``, cumulated."""
+        """The running sums of ``orth_irfs``: an array by [period, response, shock]."""
         return self.orth_irfs.cumsum(axis=0)
 
     def bootstrap(
@@ -102,9 +111,27 @@ class ImpulseResponses(_ByShock, tag="impulse responses"):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> Self:
-        """The same responses with bands, for ``conf_int``, ``summary`` and ``plot``.
+        """Bootstrap bands for the responses.
 
         The time grows with the number of responses, so name the ones that you need in ``irf``.
+
+        Parameters
+        ----------
+        reps : int
+            The number of bootstrap draws.
+        estimand : {"unit"}
+            The true factors at unit variance, rotated towards the estimated ones.
+        rng : seed or Generator, optional
+            The source of the random numbers. The same seed gives the same result.
+        n_jobs : int, optional
+            The number of workers, as in joblib. The result does not depend on it.
+        progress : bool, optional
+            Show a bar. By default one shows on a terminal or in a notebook.
+
+        Returns
+        -------
+        ImpulseResponses
+            The same responses with bands, for ``conf_int``, ``summary`` and ``plot``.
 
         Examples
         --------
@@ -123,10 +150,24 @@ class ImpulseResponses(_ByShock, tag="impulse responses"):
     def conf_int(
         self, alpha: float = 0.05, *, orth: bool = False, cumulative: bool = False
     ) -> tuple[Floats, Floats]:
-        """The lower and the upper bounds, each shaped like ``irfs``, for one period at a time.
+        """Bands for one period at a time. Call ``bootstrap`` first.
 
         They correct the estimates' bias, and have width where the lasso dropped a link. They are
         NaN for the shock of a series that is a combination of others, or nearly so.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        orth : bool
+            Take the orthogonalised shocks of one standard deviation, and not shocks of 1.
+        cumulative : bool
+            Sum the responses over the periods.
+
+        Returns
+        -------
+        lower, upper : ndarray
+            The bounds, each shaped like ``irfs``.
         """
         if self._record.bands is None:
             raise ValueError("These responses have no bands yet. Call bootstrap() on them first.")
@@ -172,7 +213,30 @@ class ImpulseResponses(_ByShock, tag="impulse responses"):
         periods: int | Sequence[int] | None = None,
         digits: int | None = None,
     ) -> Summary:
-        """The responses that ``plot`` shows, with any bands. A long one keeps a few ``periods``."""
+        """Summarise the responses that ``plot`` shows, with any bands.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        orth : bool
+            Take the orthogonalised shocks of one standard deviation, and not shocks of 1.
+        cumulative : bool
+            Sum the responses over the periods.
+        impulse : name or list of names, optional
+            The shocks to show; by default the factors' and the shown series' own.
+        response : name or list of names, optional
+            The series to show; by default the first 4.
+        periods : int or list of int, optional
+            The periods to show. By default all, or four of them if the table would be long.
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         (rows, columns), bands = self._choose(impulse, response), self._record.bands
         steps, last = list(range(self.periods + 1)), self.periods
         notes = bands.notes if bands else ("Call bootstrap() for bands.",)
@@ -209,10 +273,31 @@ class ImpulseResponses(_ByShock, tag="impulse responses"):
         ax: Axes | None = None,
         fig: Figure | None = None,
     ) -> Figure:
-        """A row for each ``response`` and a column for each ``impulse``, with any bands.
+        """Plot a row for each response and a column for each impulse, with any bands.
 
-        By default these are the first 4 series, the factors' shocks and those series' own. The
-        title says what is left out.
+        The title says what is left out.
+
+        Parameters
+        ----------
+        orth : bool
+            Take the orthogonalised shocks of one standard deviation, and not shocks of 1.
+        impulse : name or list of names, optional
+            The shocks to show; by default the factors' and the shown series' own.
+        response : name or list of names, optional
+            The series to show; by default the first 4.
+        cumulative : bool
+            Sum the responses over the periods.
+        alpha : float, list of float or None
+            The significance level of each shaded band; None for no bands.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
         """
         rows, columns = self._choose(impulse, response)
 
@@ -234,12 +319,15 @@ class ImpulseResponses(_ByShock, tag="impulse responses"):
 
 
 class VarianceDecomposition(_ByShock, tag="variance decomposition"):
-    """What ``fevd`` returns."""
+    """Each shock's share of the forecast errors' variance, from ``FactorSparseVARResults.fevd``."""
 
     @cached_property
     def decomp(self) -> Floats:
-        """Indexed [series, step, shock]: each orthogonalised shock's share of the forecast error's
-        variance, from one step ahead to ``periods``."""
+        """Each orthogonalised shock's share of the forecast errors' variance.
+
+        The array is indexed [series, step, shock], from one step ahead to ``periods``. The shares
+        sum to one over the shocks.
+        """
         with np.errstate(over="ignore"):
             squares = finite((self._record.values(orth=True)[:-1] ** 2).cumsum(axis=0))
         return (squares / squares.sum(axis=2, keepdims=True)).transpose(1, 0, 2)
@@ -260,8 +348,21 @@ class VarianceDecomposition(_ByShock, tag="variance decomposition"):
         return impulse_sentences(self._record, shares=True)
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """The shares of the estimated factors, each observed one, the series' own shock and the
-        others', at the first and the last step."""
+        """Summarise the shares of variance at the first and the last step.
+
+        They are those of the estimated factors, each observed one, the series' own shock and the
+        others'.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         parts = self._parts()
         rows = (
             [str(name), step, *map(fixed, parts[i, step - 1])]
@@ -285,7 +386,22 @@ class VarianceDecomposition(_ByShock, tag="variance decomposition"):
     def plot(
         self, response: Names | None = None, *, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
-        """Those shares by step, for the series named or the first 4."""
+        """Plot the shares of the factors, the series' own shock and the others', by step.
+
+        Parameters
+        ----------
+        response : name or list of names, optional
+            The series to show; by default the first 4.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         rows = _pick(self.names, response, "response")
         cut = self._cut(len(rows))
         title = "Shares of the forecast errors' variance" + (f", {cut}" if cut else "")

@@ -235,11 +235,37 @@ class LocalProjections(Brief):
     ) -> Responses | StateResponses:
         """Estimate the factors once, then select the controls and fit each regression.
 
-        The arguments are those of ``FactorAugmentedRegression.fit``, with two other defaults. The
-        errors are HC3 at every horizon, which the lags make enough, and the bands correct the
-        small-sample bias; an explicit ``cov_type`` gives statsmodels' intervals. Near twins of the
-        lags are candidates, since only the shock's coefficient is read. Without a panel the
-        arguments about factors and selection are refused.
+        Without a panel the arguments about factors and selection are refused.
+
+        Parameters
+        ----------
+        factors : int or str
+            The number of factors, or a selector such as "icp2".
+        max_factors : int, optional
+            The most that are tried; by default 8, but at most N/4 and T/10.
+        factor_lags, panel_lags : int
+            Further lags of the factors, and of the candidate series.
+        sparse : bool
+            If False no series are selected as controls.
+        penalty, lam_ic, persistence
+            The lasso's settings, as for ``FactorAugmentedRegression.fit``.
+        cov_type, cov_kwds, use_t
+            By default the errors are HC3 at every horizon, which the lags make enough, and the
+            bands correct the small-sample bias. An explicit ``cov_type`` gives statsmodels'
+            intervals.
+        near_twins : {"control", "omit"}
+            By default near twins of the lags are candidates, since only the shock's coefficient is
+            read.
+        n_jobs : int, optional
+            The number of workers, as in joblib. The result does not depend on it.
+        progress : bool, optional
+            Show a bar. By default one shows on a terminal or in a notebook.
+
+        Returns
+        -------
+        Responses or StateResponses
+            The responses by horizon, with bands. With a ``state``, a mapping of "high", "low" and
+            "difference" to such responses.
         """
         workers, more = checks.workers(n_jobs, progress), self._more
         fit, notes = control_sentences(more, self._lags), tuple[str, ...]()

@@ -146,13 +146,16 @@ class ResponseRecord(Protocol):
 
 
 class Responses(DescribedResult, tag="responses"):
-    """What ``shock_response`` and ``LocalProjections.fit`` return, in the data's units."""
+    """Responses to one shock, from ``shock_response`` or ``LocalProjections.fit``.
+
+    They are in the data's units.
+    """
 
     _record: ResponseRecord
 
     @property
     def names(self) -> list[Name]:
-        """The responding series."""
+        """The list of the responding series."""
         return self._record.names.tolist()
 
     @property
@@ -166,12 +169,12 @@ class Responses(DescribedResult, tag="responses"):
 
     @property
     def irfs(self) -> pd.DataFrame:
-        """A row per period and a column per response: the plain estimates."""
+        """The plain estimates, in the data's units: a DataFrame of periods by responses."""
         return self._frame(self._record.values)
 
     @property
     def first_stage(self) -> pd.Series | None:
-        """The instrument's F statistic with HC1 errors, by period; None without an instrument."""
+        """The instrument's F statistic with HC1 errors: a Series by period, or None without one."""
         if (values := self._record.first_stage) is None:
             return None
         return pd.Series(values, self.irfs.index, name="first_stage", copy=True)
@@ -193,14 +196,27 @@ class Responses(DescribedResult, tag="responses"):
 
     @property
     def contribution(self) -> pd.DataFrame:
-        """Dates x responses: what a VAR's ``shocks`` up to each date did. It is never cumulated."""
+        """What a VAR's ``shocks`` up to each date did to each series: dates by responses.
+
+        It is in the data's units, and never cumulated.
+        """
         return self._history("contribution")[1]
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Bands for one period at a time, in columns ``lower x`` and ``upper x``.
+        """Bands for one period at a time. A VAR's responses need ``bootstrap`` first.
 
         They correct the estimates' bias, so they need not be centred on ``irfs``. With an
         instrument they are valid even if it is weak, and then can be from -inf to inf.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row per period, and the columns ``lower x`` and ``upper x`` for each response x.
         """
         if (bounds := self._record.bounds(checks.significance(alpha))) is None:
             raise ValueError("These responses have no bands yet. Call bootstrap() on them first.")
@@ -217,8 +233,31 @@ class Responses(DescribedResult, tag="responses"):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> Self:
-        """A VAR's responses with bands. Each draw makes new factors and a new panel, and estimates
-        both again. The arguments are those of ``FactorSparseVARResults.bootstrap``."""
+        """Bootstrap bands for a VAR's responses. Local projections have theirs already.
+
+        Each draw makes new factors and a new panel, and estimates both again.
+
+        Parameters
+        ----------
+        reps : int
+            The number of bootstrap draws.
+        method : {"sparse-var", "var-implied", "threshold", "wild"}
+            How the idiosyncratic parts are drawn. Only the default keeps their dependence over
+            time.
+        estimand : {"unit"}
+            The true factors at unit variance, rotated towards the estimated ones.
+        rng : seed or Generator, optional
+            The source of the random numbers. The same seed gives the same result.
+        n_jobs : int, optional
+            The number of workers, as in joblib. The result does not depend on it.
+        progress : bool, optional
+            Show a bar. By default one shows on a terminal or in a notebook.
+
+        Returns
+        -------
+        Responses
+            The same responses with bands, for ``conf_int``, ``summary`` and ``plot``.
+        """
         check_estimand(estimand)
         workers = checks.workers(n_jobs, progress)
         return type(self)(self._record.bootstrapped(reps, method, rng, workers))
@@ -234,8 +273,24 @@ class Responses(DescribedResult, tag="responses"):
         periods: int | Sequence[int] | None = None,
         digits: int | None = None,
     ) -> Summary:
-        """A table for each response, with any bands. Of more than four responses it shows a few
-        ``periods``, in one table."""
+        """Summarise the responses with any bands: a table for each, or one for more than four.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        response : name or list of names, optional
+            The responding series; by default all.
+        periods : int or list of int, optional
+            The periods to show. By default all, or a few if there are more than four responses.
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         record = self._record
         columns = frames.positions(record.names, response, "response")
         rows = list(range(self.periods + 1))
@@ -281,7 +336,24 @@ class Responses(DescribedResult, tag="responses"):
         ax: Axes | None = None,
         fig: Figure | None = None,
     ) -> Figure:
-        """A grid of the responses named, or of the first 12, with a shaded band for each alpha."""
+        """Plot the responses in a grid, with any bands.
+
+        Parameters
+        ----------
+        response : name or list of names, optional
+            The series to show; by default the first 12.
+        alpha : float, list of float or None
+            The significance level of each shaded band; None for no bands.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         record, title = self._record, self._record.headings()[0]
         columns = frames.positions(record.names, response, "response")
         if response is None and len(columns) > _SHOWN:

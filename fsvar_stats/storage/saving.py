@@ -111,6 +111,12 @@ def load(path: Source) -> Any:
     Parameters
     ----------
     path : path or file opened with mode "rb"
+        What a result's ``save`` wrote, in this or any earlier release.
+
+    Returns
+    -------
+    result
+        Of the class that was saved.
 
     Notes
     -----

@@ -57,7 +57,7 @@ class DependenceTools(PanelResults):
         return Measures(shocks, self._record.sample.names)
 
     def spectral_density(self, freqs: ArrayLike, **tuning: Any) -> Floats:
-        """The model's spectral density, a complex (len(freqs), N, N) array in model units.
+        """The spectral density of the series that the model implies.
 
         It integrates over (-pi, pi) to the model's covariance.
 
@@ -75,6 +75,11 @@ class DependenceTools(PanelResults):
         precision, precision_lam : optional
             Sigma_v is ``sigma_idiosyncratic``. Given ``precision``, it is that estimate's
             inverse, and the result is the exact inverse of ``inverse_spectral_density``.
+
+        Returns
+        -------
+        ndarray
+            Complex, of shape (len(freqs), N, N), in model units.
         """
         if tuning.keys() & _PRECISION:
             return self._with_precision(freqs, Spectrum.density, tuning, None, None, np.linalg.inv)
@@ -93,16 +98,26 @@ class DependenceTools(PanelResults):
         progress: bool | None = None,
         **tuning: Any,
     ) -> Floats:
-        """The inverse, by Woodbury's formula with a sparse estimate of Sigma_v's inverse.
+        """The inverse of the spectral density, by Woodbury's formula with a sparse Sigma_v^-1.
 
         Parameters
         ----------
-        precision : {"clime", "glasso"}
+        freqs, window, bandwidth, coef_threshold, nu
+            As for ``spectral_density``.
+        n_jobs : int, optional
+            The number of workers, as in joblib. The result does not depend on it.
+        progress : bool, optional
+            Show a bar. By default one shows on a terminal or in a notebook.
         precision_lam : float, optional
             CLIME's bound or the graphical lasso's penalty, on the correlation scale. By default
             it is chosen on held-out rows.
-        freqs, window, bandwidth, coef_threshold, nu
-            As for ``spectral_density``.
+        precision : {"clime", "glasso"}
+            The estimator of the inverse of Sigma_v, the idiosyncratic innovations' covariance.
+
+        Returns
+        -------
+        ndarray
+            Complex, of shape (len(freqs), N, N), in model units.
         """
         return self._with_precision(freqs, Spectrum.inverse, tuning, n_jobs, progress)
 
@@ -114,7 +129,26 @@ class DependenceTools(PanelResults):
         progress: bool | None = None,
         **tuning: Any,
     ) -> Floats:
-        """``|g_ij| / sqrt(g_ii g_jj)`` of ``g = inverse_spectral_density(freqs, **tuning)``."""
+        """The dependence of each pair of series given all the others, by frequency.
+
+        It is ``|g_ij| / sqrt(g_ii g_jj)``, where g is the inverse of the spectral density.
+
+        Parameters
+        ----------
+        freqs : list of float
+            The frequencies, in radians.
+        n_jobs : int, optional
+            The number of workers, as in joblib. The result does not depend on it.
+        progress : bool, optional
+            Show a bar. By default one shows on a terminal or in a notebook.
+        **tuning
+            The keywords of ``inverse_spectral_density``.
+
+        Returns
+        -------
+        ndarray
+            Of shape (len(freqs), N, N), with values from 0 to 1.
+        """
         return self._with_precision(freqs, Spectrum.coherence, tuning, n_jobs, progress)
 
     def _with_precision(
@@ -176,10 +210,19 @@ class DependenceTools(PanelResults):
         alpha : float, optional
             For Granger links, a false discovery rate: the edges are the pairs of different series
             whose de-biased lags pass together, whether or not the lasso kept them.
+        n_jobs : int, optional
+            The number of workers, as in joblib. The result does not depend on it.
+        progress : bool, optional
+            Show a bar. By default one shows on a terminal or in a notebook.
         **tuning
             For partial coherence, the keywords of ``inverse_spectral_density``. For
             connectedness, the forecast ``horizon``, by default 10. For Granger links, ``screen``:
             by default spurious links that come from estimating the factors are left out.
+
+        Returns
+        -------
+        Network
+            The weights of all pairs, and the edges that reach the threshold.
 
         Examples
         --------
@@ -229,15 +272,38 @@ class DependenceTools(PanelResults):
         return (message,)
 
     def irf(self, periods: int = 10, *, response: Names | None = None) -> ImpulseResponses:
-        """Responses to the factors' shocks and the N idiosyncratic ones, up to ``periods``.
+        """Impulse responses to the factors' shocks and the N idiosyncratic ones.
 
-        ``response`` names the series that respond; by default all.
+        Parameters
+        ----------
+        periods : int
+            The last period. The shocks strike in period 0.
+        response : name or list of names, optional
+            The responding series; by default all.
+
+        Returns
+        -------
+        ImpulseResponses
+            Arrays indexed [period, response, shock], in the data's units.
         """
         periods = checks.count("periods", periods, 0, limits.MAX_PERIODS)
         return ImpulseResponses(self._impulses(periods, response))
 
     def fevd(self, periods: int = 10, *, response: Names | None = None) -> VarianceDecomposition:
-        """Each orthogonalised shock's share of the forecast errors' variance."""
+        """Split the forecast errors' variance among the orthogonalised shocks.
+
+        Parameters
+        ----------
+        periods : int
+            The last step ahead.
+        response : name or list of names, optional
+            The responding series; by default all.
+
+        Returns
+        -------
+        VarianceDecomposition
+            The shares in ``decomp``, indexed [series, step, shock].
+        """
         periods = checks.count("periods", periods, 1, limits.MAX_PERIODS)
         found = VarianceDecomposition(self._impulses(periods, response))
         found.decomp  # noqa: B018  (whatever is wrong is raised here)
@@ -286,6 +352,11 @@ class DependenceTools(PanelResults):
             Identifies the shock in place of ``order``: it must move with this shock and with no
             other. It may cover fewer dates than the data. The bands allow for a weak one.
 
+        Returns
+        -------
+        Responses
+            In the data's units, for periods 0 to ``periods``. Its ``bootstrap`` adds bands.
+
         Examples
         --------
         >>> import fsvar_stats as fs
@@ -309,6 +380,16 @@ class DependenceTools(PanelResults):
 
         The shocks are those of ``irf``, in the factors' order. For a shock that an instrument
         identifies, see the ``contribution`` of ``shock_response``.
+
+        Parameters
+        ----------
+        response : name
+            The series or observed factor to split.
+
+        Returns
+        -------
+        HistoricalDecomposition
+            Its ``table`` has a row per date and a column per part, in the data's units.
 
         Examples
         --------
@@ -334,6 +415,18 @@ class DependenceTools(PanelResults):
         Hochberg's over all pN^2 links: go by it for any link that you did not name beforehand.
         Links from a series that is a combination of others, or nearly so, are NaN, with a warning.
 
+        Parameters
+        ----------
+        equation, regressor : name or list of names, optional
+            The series that the links lead to, and those that they come from.
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row per link, with its equation, regressor and lag, and the columns named here.
+
         Examples
         --------
         >>> import fsvar_stats as fs
@@ -346,9 +439,23 @@ class DependenceTools(PanelResults):
     def test_causality(
         self, caused: Names, causing: Names, *, alpha: float = 0.05
     ) -> HypothesisTest:
-        """Test that the idiosyncratic parts of ``causing`` do not help predict those of ``caused``.
+        """Test that some series' idiosyncratic parts do not help to predict those of others.
 
-        Each is a name or a list of names. The other series enter by double selection.
+        The remaining series enter by double selection.
+
+        Parameters
+        ----------
+        caused : name or list of names
+            The series that are predicted.
+        causing : name or list of names
+            The series whose lags are tested.
+        alpha : float
+            The level of the test.
+
+        Returns
+        -------
+        HypothesisTest
+            The statistic, its p-value and the conclusion.
         """
         if caused is None or causing is None:
             raise ValueError("Name the series in caused and in causing.")

@@ -39,13 +39,13 @@ class FactorCountRecord:
 
 
 class FactorSelection(SavedResult, tag="factor selection"):
-    """What ``select_factors`` returns."""
+    """The number of factors by each classical selector, from ``select_factors``."""
 
     _record: FactorCountRecord
 
     @property
     def ics(self) -> pd.DataFrame:
-        """Each selector's value for r = 0, 1, and so on.
+        """Each selector's values: a DataFrame with a row for r = 0, 1, and so on.
 
         The criteria are minimised and "er" is maximised. "ed" is the gap after each eigenvalue over
         Onatski's threshold, and chooses the last that is 1 or more.
@@ -55,12 +55,14 @@ class FactorSelection(SavedResult, tag="factor selection"):
 
     @property
     def selected_orders(self) -> dict[str, int]:
-        """The r that each selector chooses."""
+        """A dict from each selector's name to the number of factors that it chooses."""
         return {name: SELECTORS[name].best(c.to_numpy()) for name, c in self.ics.items()}
 
     @property
     def eigenvalues(self) -> pd.Series:
-        """Of the correlation matrix (covariance, if not standardised), numbered from 1.
+        """The eigenvalues of the panel's correlation matrix: a Series numbered from 1.
+
+        They are the covariance matrix's if the panel was not standardised.
 
         With gaps, the k-th is the largest of what k - 1 factors leave of the observed cells.
         """
@@ -68,7 +70,18 @@ class FactorSelection(SavedResult, tag="factor selection"):
         return pd.Series(values, pd.RangeIndex(1, len(values) + 1), name="eigenvalue", copy=True)
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """The selectors side by side, each one's choice starred."""
+        """Summarise the selectors side by side, each one's choice starred.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         record, chosen = self._record, self.selected_orders
         shares = record.shares
         if shares is None:
@@ -94,7 +107,20 @@ class FactorSelection(SavedResult, tag="factor selection"):
         return Summary("Number of Factors", [facts, picks, table], [*notes, *record.notes], digits)
 
     def plot(self, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:
-        """A scree plot beside the criteria that are minimised."""
+        """Draw a scree plot beside the criteria that are minimised.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         minimised = [name for name in self.ics if SELECTORS[name].rule == "minimised"]
         return estimate_plots.scree(self.eigenvalues, self.ics[minimised], ax, fig)
 
@@ -119,6 +145,7 @@ def select_factors(
     Parameters
     ----------
     endog : DataFrame or array, T x N
+        Stationary series in columns, the oldest row first.
     max_factors : int, optional
         The largest r tried. By default 8, but at most N/4 and T/10.
     standardize : bool

@@ -24,7 +24,9 @@ _PAST_ROWS, _PAST_PER_STEP = 40, 4
 
 
 class Intervals(Result):
-    """Forecasts with intervals: frames with a row per step and a column per series.
+    """Forecasts with intervals, such as those in levels from ``FredData.levels``.
+
+    Each frame has a row per step and a column per series.
 
     Attributes
     ----------
@@ -55,7 +57,18 @@ class Intervals(Result):
         return lower.mask(logged, mean / ratio), upper.mask(logged, mean * ratio)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Intervals for the future values, in columns ``lower x`` and ``upper x``."""
+        """Intervals for the future values.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row per step, and the columns ``lower x`` and ``upper x`` for each series x.
+        """
         lower, upper = self._bounds(alpha)
         return pd.concat([lower.add_prefix("lower "), upper.add_prefix("upper ")], axis=1)
 
@@ -66,7 +79,20 @@ class Intervals(Result):
         return 0 if name is None else frames.position(names, name, "name")
 
     def summary_frame(self, name: Name | None = None, alpha: float = 0.05) -> pd.DataFrame:
-        """``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper`` for one series."""
+        """One series' forecasts with their standard errors and intervals.
+
+        Parameters
+        ----------
+        name : name, optional
+            The series. It may be left out if there is only one.
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+
+        Returns
+        -------
+        DataFrame
+            A row per step, with ``mean``, ``mean_se``, ``mean_ci_lower`` and ``mean_ci_upper``.
+        """
         parts, i = (self.predicted_mean, self.se_mean, *self._bounds(alpha)), self._column(name)
         labels = ["mean", "mean_se", "mean_ci_lower", "mean_ci_upper"]
         return pd.concat([part.iloc[:, i] for part in parts], axis=1, keys=labels)
@@ -74,7 +100,24 @@ class Intervals(Result):
     def summary(
         self, alpha: float = 0.05, *, series: Names | None = None, digits: int | None = None
     ) -> Summary:
-        """The forecasts of ``series``, or of all. The screen shows 30 rows, and exports all."""
+        """Summarise the forecasts with their intervals.
+
+        The screen shows 30 rows, and exports all.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        series : name or list of names, optional
+            The series to show; by default all.
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         shown = frames.positions(self.predicted_mean.columns, series, "series")
         mean = self.predicted_mean.iloc[:, shown]
         rows = pd.MultiIndex.from_product(
@@ -89,7 +132,22 @@ class Intervals(Result):
     def plot(
         self, name: Name | None = None, *, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
-        """A fan chart of one series, with 50%, 80% and 95% intervals after its recent past."""
+        """Plot a fan chart of one series: its recent past, then 50%, 80% and 95% intervals.
+
+        Parameters
+        ----------
+        name : name, optional
+            The series. It may be left out if there is only one.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         return self._plot(self._column(name), None, ax, fig)
 
     def _plot(
@@ -132,7 +190,9 @@ def _method_note(method: str) -> str:
 
 
 class Forecast(Intervals):
-    """What ``get_forecast`` returns: frames with a row per step, in the data's units.
+    """A panel model's forecasts with their intervals, from ``get_forecast``.
+
+    Each frame has a row per step, and the series are in the data's units.
 
     Attributes
     ----------
@@ -178,7 +238,9 @@ class Forecast(Intervals):
 
 
 class TargetForecast(Intervals):
-    """What a nowcast's ``get_forecast`` returns: frames with a row per step and one column.
+    """A nowcast and the forecasts after it, with intervals, from its ``get_forecast``.
+
+    Each frame has a row per step and one column, in the target's units.
 
     Attributes
     ----------

@@ -15,25 +15,36 @@ from fsvar_stats.var.summaries import describe_penalty
 
 
 class LocalResults(PanelResults, tag="local"):
-    """The paper's forecaster, with each target's own orders."""
+    """The paper's forecaster, with each target's own orders, from ``FactorSparseVAR.fit_local``."""
 
     _record: LocalRecord
 
     @property
     def order_selection(self) -> OrderSelection:
-        """The local criterion's scores."""
+        """The ``OrderSelection`` that holds the local criterion's scores."""
         return OrderSelection(self._record.selection)
 
     @property
     def selected_orders(self) -> pd.DataFrame:
-        """``factors``, ``lags`` and ``factor_lags``, a row per target."""
+        """A DataFrame of ``factors``, ``lags`` and ``factor_lags``, with a row per target."""
         return self.order_selection.selected_orders
 
     def _sentences(self) -> list[str]:
         return local_sentences(self._record)
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """The orders that the targets chose."""
+        """Summarise the orders that the targets chose.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         record = self._record
         penalty = describe_penalty(record.forecaster.members[0].penalty)
         facts = self._facts({"Criterion": "local", "Penalty": penalty})
@@ -43,13 +54,13 @@ class LocalResults(PanelResults, tag="local"):
 
 
 class AverageResults(PanelResults, tag="average"):
-    """The recommended forecaster."""
+    """A weighted mean of a ridge, a lasso and the system, from ``FactorSparseVAR.fit_average``."""
 
     _record: AverageRecord
 
     @property
     def weights(self) -> pd.DataFrame:
-        """The weights of the ridge, the lasso and the system in each one-step forecast."""
+        """The one-step weights of the ridge, the lasso and the system: a row for each target."""
         forecaster = self._record.forecaster
         values = forecaster.rule.weights.T[forecaster.targets]
         return pd.DataFrame(values, self._names, list(MEMBERS))
@@ -58,7 +69,18 @@ class AverageResults(PanelResults, tag="average"):
         return average_sentences(self._record)
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """The members' weights, and how well each target is fitted."""
+        """Summarise the members' weights, and how well each target is fitted.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         record, weights = self._record, self.weights
         orders = ", ".join(map(str, record.forecaster.orders))
         facts = self._facts({"Own lags": record.forecaster.start, "System's r, p, q": orders})

@@ -113,7 +113,7 @@ class FactorSparseVAR(Brief):
 
     @property
     def endog(self) -> pd.DataFrame:
-        """The data after dropping and clipping, in their own units."""
+        """The data after dropping and clipping: a T x N DataFrame in their own units."""
         panel, terms = self._panel, self._panel.exogenous
         values = panel.values + (0 if terms is None else terms.design @ terms.coef)
         return pd.DataFrame(values, panel.index, panel.names)
@@ -152,6 +152,7 @@ class FactorSparseVAR(Brief):
         max_factors, max_lags, max_factor_lags : int, optional
             By default 8 (at most N/4), 4 and 4, and fewer in short samples.
         penalty : {"adaptive", "lasso"}
+            The adaptive lasso, or the plain one.
         lam_ic : {"bic", "aic", "mbic"}
             The criterion that tunes each equation's penalty.
         lam : float or one per series, optional
@@ -168,6 +169,11 @@ class FactorSparseVAR(Brief):
             Threads, as in joblib. The result does not depend on it.
         progress : bool, optional
             Show a bar. By default one shows on a terminal or in a notebook.
+
+        Returns
+        -------
+        FactorSparseVARResults
+            The estimates, with forecasts, tests, networks and responses.
         """
         if isinstance(criterion, str) and criterion == "local":
             raise ValueError('criterion="local" gives each series its own orders: use fit_local().')
@@ -238,7 +244,7 @@ class FactorSparseVAR(Brief):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> OrderSelection:
-        """Score every (r, p, q) on the same rows. Arguments not listed here are those of ``fit``.
+        """Score every candidate for the orders (r, p, q) on the same rows.
 
         Parameters
         ----------
@@ -248,6 +254,35 @@ class FactorSparseVAR(Brief):
             The series for the local criterion; by default all.
         c : float
             The paper's constant in the global and local criteria.
+        factors : int or {"icp1", "icp2", "icp3", "er", "abc", "ed"}, optional
+            r, or the classical selector that chooses it. By default the criterion does.
+        lags : int, optional
+            p, the idiosyncratic lags. By default the criterion chooses.
+        factor_lags : int, optional
+            q, the factors' lags. By default the criterion chooses.
+        max_factors : int, optional
+            The largest r tried: by default 8, at most N/4, and fewer in short samples.
+        max_lags : int, optional
+            The largest p tried: by default 4, and fewer in short samples.
+        max_factor_lags : int, optional
+            The largest q tried: by default 4, and fewer in short samples.
+        penalty : {"adaptive", "lasso"}
+            The adaptive lasso, or the plain one.
+        lam_ic : {"bic", "aic", "mbic"}
+            The criterion that tunes each equation's penalty.
+        lam : float or one per series, optional
+            The last stage's penalty, instead of ``lam_ic``.
+        weights : DataFrame or array, Np x N, optional
+            Multiplies each coefficient's penalty; 0 leaves it unpenalised. Needs ``lags``.
+        n_jobs : int, optional
+            The number of workers, as in joblib. The result does not depend on it.
+        progress : bool, optional
+            Show a bar. By default one shows on a terminal or in a notebook.
+
+        Returns
+        -------
+        OrderSelection
+            The scores in ``ics``, and the winner in ``selected_orders``.
 
         Examples
         --------
@@ -281,10 +316,46 @@ class FactorSparseVAR(Brief):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> LocalResults:
-        """The paper's forecaster: the local criterion gives each target its own r, p and q.
+        """Fit the paper's forecaster: the local criterion gives each target its own r, p and q.
 
-        Only the targets' equations are fitted, and others as longer forecasts come to need them.
-        The arguments are those of ``select_order``. On real data ``fit_average`` forecasts better.
+        Only the targets' equations are fitted, and others as longer forecasts come to need them. On
+        real data ``fit_average`` forecasts better.
+
+        Parameters
+        ----------
+        targets : name or list of names, optional
+            The series to forecast; by default all.
+        c : float
+            The paper's constant in the local criterion.
+        factors : int or {"icp1", "icp2", "icp3", "er", "abc", "ed"}, optional
+            r, or the classical selector that chooses it. By default the criterion does.
+        lags : int, optional
+            p, the idiosyncratic lags. By default the criterion chooses.
+        factor_lags : int, optional
+            q, the factors' lags. By default the criterion chooses.
+        max_factors : int, optional
+            The largest r tried: by default 8, at most N/4, and fewer in short samples.
+        max_lags : int, optional
+            The largest p tried: by default 4, and fewer in short samples.
+        max_factor_lags : int, optional
+            The largest q tried: by default 4, and fewer in short samples.
+        penalty : {"adaptive", "lasso"}
+            The adaptive lasso, or the plain one.
+        lam_ic : {"bic", "aic", "mbic"}
+            The criterion that tunes each equation's penalty.
+        lam : float or one per series, optional
+            The last stage's penalty, instead of ``lam_ic``.
+        weights : DataFrame or array, Np x N, optional
+            Multiplies each coefficient's penalty; 0 leaves it unpenalised. Needs ``lags``.
+        n_jobs : int, optional
+            The number of workers, as in joblib. The result does not depend on it.
+        progress : bool, optional
+            Show a bar. By default one shows on a terminal or in a notebook.
+
+        Returns
+        -------
+        LocalResults
+            Each target's orders, predictions and forecasts.
 
         Examples
         --------
@@ -318,6 +389,26 @@ class FactorSparseVAR(Brief):
 
         A series' own lags enter as they are and the other series winsorised, and dates with large
         errors get less weight. The maxima bound the system's orders, as in ``fit``.
+
+        Parameters
+        ----------
+        targets : name or list of names, optional
+            The series to forecast; by default all.
+        max_factors : int, optional
+            The largest r tried: by default 8, at most N/4, and fewer in short samples.
+        max_lags : int, optional
+            The largest p tried: by default 4, and fewer in short samples.
+        max_factor_lags : int, optional
+            The largest q tried: by default 4, and fewer in short samples.
+        n_jobs : int, optional
+            The number of workers, as in joblib. The result does not depend on it.
+        progress : bool, optional
+            Show a bar. By default one shows on a terminal or in a notebook.
+
+        Returns
+        -------
+        AverageResults
+            The members' weights, and each target's predictions and forecasts.
 
         Examples
         --------

@@ -36,7 +36,7 @@ from fsvar_stats.var.whiteness import WhitenessTest, whiteness_test
 
 
 class FactorSparseVARResults(DependenceTools, tag="system"):
-    """What ``FactorSparseVAR.fit`` returns.
+    """A fitted factor model with a sparse VAR, from ``FactorSparseVAR.fit``.
 
     Estimates are in model units, ``(x - location) / scale`` less any exogenous terms. Predictions,
     residuals and forecasts are in the data's units. Each attribute is a fresh copy.
@@ -50,7 +50,7 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
 
     @property
     def k_factors(self) -> int:
-        """r, the number of estimated factors."""
+        """The number of estimated factors, r."""
         return self._system.components.estimated
 
     @property
@@ -70,32 +70,32 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
 
     @property
     def k_ar(self) -> int:
-        """p, the number of idiosyncratic lags."""
+        """The number of lags in the idiosyncratic parts' sparse VAR, p."""
         return self._system.lags
 
     @property
     def k_factor_ar(self) -> int:
-        """q, the number of factor lags."""
+        """The number of lags in the factors' VAR, q."""
         return self._system.factor_lags
 
     @property
     def neqs(self) -> int:
-        """N, the number of series."""
+        """The number of series, N."""
         return len(self._record.sample.names)
 
     @property
     def location(self) -> pd.Series:
-        """Each series' mean in the estimation sample."""
+        """Each series' mean in the estimation sample: a Series, in the data's units."""
         return pd.Series(self._location, self._names, name="location")
 
     @property
     def scale(self) -> pd.Series:
-        """Each series' standard deviation (ddof 1), or 1 if it was not standardised."""
+        """Each series' standard deviation (ddof 1), or 1 if it was not standardised: a Series."""
         return pd.Series(self._scale, self._names, name="scale")
 
     @property
     def factors(self) -> pd.DataFrame:
-        """T x r, with F'F/T = I in the estimation sample.
+        """The factors: a T x r DataFrame, with F'F/T = I in the estimation sample.
 
         Observed factors follow, in their own units. The others are then principal components less
         the observed factors' part, and are no longer orthonormal.
@@ -104,43 +104,46 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
 
     @property
     def loadings(self) -> pd.DataFrame:
-        """N x r. A named factor is signed as its first series, and any other's largest loading is
-        positive. Observed factors follow."""
+        """The loadings: an N x r DataFrame, in model units.
+
+        A named factor is signed as its first series, and any other's largest loading is positive.
+        Observed factors follow.
+        """
         values = self._system.components.loadings / self._factor_scale
         return pd.DataFrame(values, self._names, self._factor_names)
 
     @property
     def common(self) -> pd.DataFrame:
-        """T x N: factors, less their means, times loadings."""
+        """The common parts, centred factors times loadings: a T x N DataFrame in model units."""
         sample, components = self._record.sample, self._system.components
         return sample.frame(sample.wide @ components.projection @ components.loadings.T)
 
     @property
     def idiosyncratic(self) -> pd.DataFrame:
-        """T x N: what the common part leaves."""
+        """The series less their common parts: a T x N DataFrame in model units."""
         sample = self._record.sample
         return sample.frame(self._system.components.split(sample.wide)[1])
 
     @property
     def coefs(self) -> Floats:
-        """A_1, ..., A_p as a (p, N, N) array, indexed [lag, equation, regressor]."""
+        """The sparse VAR's A_1, ..., A_p: a (p, N, N) array, by [lag, equation, regressor]."""
         return dynamics.to_lag_matrices(self._system.coef)
 
     @property
     def factor_coefs(self) -> Floats:
-        """Pi_1, ..., Pi_q as a (q, r, r) array, indexed [lag, equation, regressor]."""
+        """The factor VAR's Pi_1, ..., Pi_q: a (q, r, r) array, by [lag, equation, regressor]."""
         scale = self._factor_scale
         return dynamics.to_lag_matrices(self._system.factor_coef) * (scale[:, None] / scale)
 
     @property
     def params(self) -> pd.DataFrame:
-        """``coefs`` as an Np x N frame, with equations in columns."""
+        """The sparse VAR's coefficients: an Np x N DataFrame, with equations in columns."""
         rows = lag_names(self._names, range(1, self.k_ar + 1))
         return pd.DataFrame(self._system.coef.toarray().T, rows, self._names, copy=False)
 
     @property
     def nonzero(self) -> pd.DataFrame:
-        """The selected links, a row each: ``equation``, ``regressor``, ``lag`` and ``coef``."""
+        """A DataFrame of the selected links: ``equation``, ``regressor``, ``lag`` and ``coef``."""
         coef, names = self._system.coef, self._names
         columns = {
             "equation": names.repeat(self._system.link_counts),
@@ -152,7 +155,7 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
 
     @property
     def lam(self) -> pd.Series:
-        """Each equation's penalty in the last lasso stage."""
+        """Each equation's penalty in the last lasso stage: a Series by name."""
         return pd.Series(self._system.lam, self._names, name="lam", copy=True)
 
     @property
@@ -167,13 +170,19 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
 
     @property
     def sigma_idiosyncratic(self) -> pd.DataFrame:
-        """The N x N covariance of the innovations v; each divisor is n less its coefficients."""
+        """The N x N covariance of the idiosyncratic innovations v, in model units.
+
+        Each divisor is n less the equation's coefficients.
+        """
         _, v = self._system.innovations(self._record.forecaster.train)
         return self._square(residual_covariance(v, self._system.series_regressors))
 
     @property
     def sigma_u(self) -> pd.DataFrame:
-        """The N x N covariance of ``resid`` in the estimation sample, with the same divisors."""
+        """The N x N covariance of ``resid`` in the estimation sample, in the data's units.
+
+        Each divisor is n less the equation's coefficients.
+        """
         forecaster = self._record.forecaster
         train = forecaster.train
         errors = train[forecaster.start :, : self.neqs] - forecaster.fitted(train)
@@ -182,12 +191,12 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
 
     @property
     def order_selection(self) -> OrderSelection | None:
-        """The selection behind the fit, or None if no order was left to the criterion."""
+        """The ``OrderSelection`` behind the fit, or None if no order was left to the criterion."""
         return None if self._record.selection is None else OrderSelection(self._record.selection)
 
     @property
     def rsquared(self) -> pd.Series:
-        """The common part's share of each series' variance in the estimation sample.
+        """The common part's share of each series' variance in the estimation sample: a Series.
 
         For a series with gaps it is the R-squared of its observed cells on the factors.
         """
@@ -196,7 +205,7 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
 
     @property
     def rsquared_by_factor(self) -> pd.DataFrame:
-        """N x r: each factor's share of each series' variance. A row adds up to ``rsquared``.
+        """Each factor's share of each series' variance: N x r, whose rows sum to ``rsquared``.
 
         With observed factors, or for a series with gaps, it is what each adds to those before it.
         """
@@ -204,12 +213,31 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
         return pd.DataFrame(shares, self._names, self._factor_names)
 
     def is_stable(self) -> bool:
-        """Whether all roots of both VARs' companion matrices lie inside the unit circle."""
+        """Check that the factors' VAR and the sparse VAR are both stable.
+
+        Returns
+        -------
+        bool
+            True if all roots of both companion matrices lie inside the unit circle.
+        """
         coefs = self._system.coef, self._system.factor_coef
         return max(map(dynamics.spectral_radius, coefs)) < 1
 
     def test_whiteness(self, nlags: int = 10, *, alpha: float = 0.05) -> WhitenessTest:
-        """Test each series' ``resid`` for autocorrelation, adjusting for the number of series."""
+        """Test each series' ``resid`` for autocorrelation, adjusting for the number of series.
+
+        Parameters
+        ----------
+        nlags : int
+            The last lag of the autocorrelations tested.
+        alpha : float
+            The level of the test, for the whole panel.
+
+        Returns
+        -------
+        WhitenessTest
+            The panel's p-value, and each series' test in ``table``.
+        """
         return whiteness_test(self._record, nlags, checks.significance(alpha))
 
     def test_stability(
@@ -233,8 +261,14 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
         reps : int
             The number of bootstrap draws. No p-value is below 1 / (reps + 1).
         rng : seed or Generator, optional
+            The source of the random numbers. The same seed gives the same result.
         n_jobs, progress
             As for ``fit``.
+
+        Returns
+        -------
+        StabilityTest
+            The panel's p-value and the date of the break, and each series' test in ``table``.
 
         Examples
         --------
@@ -248,7 +282,22 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
     def transform(
         self, data: Data, *, observed: Data | None = None, exog: Data | None = None
     ) -> pd.DataFrame:
-        """The factors of any rows, which need not be consecutive. Columns match by name."""
+        """Compute the factors of any rows, with the fitted loadings.
+
+        Parameters
+        ----------
+        data : DataFrame or array
+            Rows in the data's units, which need not be consecutive. Columns match by name.
+        observed : Series or DataFrame, optional
+            The observed factors for those rows, unless they come as further columns.
+        exog : Series or DataFrame, optional
+            The exogenous series for those rows, unless they come as further columns.
+
+        Returns
+        -------
+        DataFrame
+            A row for each of those, and a column for each factor.
+        """
         sample = self._record.sample
         rows = sample.match(data, "data")
         return self._factors_of(sample.treated(rows, data, "data", observed, exog))
@@ -276,8 +325,14 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
             The true factors at unit variance, rotated towards the estimated ones, with a bias
             correction; or Bai's rotation, with the published percentile-t and nothing added.
         rng : seed or Generator, optional
+            The source of the random numbers. The same seed gives the same result.
         n_jobs, progress
             As for ``fit``. ``joblib.parallel_config(backend="dask")`` sends the draws to a cluster.
+
+        Returns
+        -------
+        LoadingsBootstrap
+            The corrected loadings and their intervals, by (series, factor).
 
         Examples
         --------
@@ -295,7 +350,20 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
         return system_sentences(self._record)
 
     def summary(self, equation: Name | None = None, *, digits: int | None = None) -> Summary:
-        """One screen on the whole model, or on the series named ``equation``."""
+        """Summarise the whole model, or one series' equation, on one screen.
+
+        Parameters
+        ----------
+        equation : name, optional
+            The series whose equation to show.
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         if equation is None:
             return summaries.system_summary(self._record, digits)
         row = frames.position(self._names, equation, "equation")
@@ -304,7 +372,22 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
     def plot_factors(
         self, factors: Names | None = None, *, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
-        """The factors over time: all, or those named."""
+        """Plot the factors over time.
+
+        Parameters
+        ----------
+        factors : name or list of names, optional
+            The factors to show; by default all.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         chosen = estimate_plots.chosen_factors(self._factor_names, factors)
         return estimate_plots.factor_paths(self.factors[chosen], ax, fig)
 
@@ -317,21 +400,70 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
         ax: Axes | None = None,
         fig: Figure | None = None,
     ) -> Figure:
-        """Each factor's ``top`` largest loadings, or up to 150 series; coloured by ``groups``."""
+        """Plot each factor's loadings, coloured by any groups.
+
+        Parameters
+        ----------
+        factors : name or list of names, optional
+            The factors to show; by default all.
+        top : int, optional
+            Show only each factor's so many largest. By default up to 150 series show.
+        groups : mapping, Series or list, optional
+            Each series' group, by name or in order.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         values = self.loadings[estimate_plots.chosen_factors(self._factor_names, factors)]
         return estimate_plots.loadings(values, None, top, "Loadings", ax, fig, groups)
 
     def plot_rsquared(
         self, groups: Groups | None = None, *, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
-        """``rsquared_by_factor`` as in McCracken and Ng, sorted and coloured by any ``groups``."""
+        """Plot ``rsquared_by_factor`` as McCracken and Ng do, sorted and coloured by any groups.
+
+        Parameters
+        ----------
+        groups : mapping, Series or list, optional
+            Each series' group, by name or in order.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         chosen = estimate_plots.chosen_factors(self._factor_names, None)
         return estimate_plots.variance_explained(self.rsquared_by_factor[chosen], groups, ax, fig)
 
     def plot_coefs(
         self, lag: int | None = None, *, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
-        """The pattern of links in the sparse VAR: at each lag, or at one, which fits more names."""
+        """Plot the pattern of links in the sparse VAR.
+
+        Parameters
+        ----------
+        lag : int, optional
+            Show this lag alone, which fits more names. By default each lag has a panel.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         if self.k_ar == 0:
             raise ValueError("The model has no idiosyncratic lags to plot. Fit it with lags=1.")
         lags = range(1, self.k_ar + 1) if lag is None else [checks.count("lag", lag, 1, self.k_ar)]

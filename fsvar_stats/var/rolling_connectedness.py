@@ -50,7 +50,10 @@ class RollingRecord:
 
 
 class RollingConnectedness(SavedResult, tag="rolling connectedness"):
-    """What ``rolling_connectedness`` returns. Each row is dated by its window's last date."""
+    """Connectedness over time, from ``rolling_connectedness``.
+
+    Each row is dated by its window's last date. Shares are fractions, not percentages.
+    """
 
     _record: RollingRecord
 
@@ -61,17 +64,20 @@ class RollingConnectedness(SavedResult, tag="rolling connectedness"):
 
     @property
     def total(self) -> pd.Series:
-        """The mean share that the series take from one another, which leaves out the factors."""
+        """The mean share of variance that the series take from one another: a Series by window.
+
+        It leaves out the factors.
+        """
         return self._column("from").mean(axis=1).rename("total")
 
     @property
     def common(self) -> pd.Series:
-        """The mean share that they take from the factors."""
+        """The mean share of variance that the series take from the factors: a Series by window."""
         return self._column("factors").mean(axis=1).rename("common")
 
     @property
     def net(self) -> pd.DataFrame:
-        """What each series sends to the others, less what it takes from them."""
+        """The shares that each series sends to others less those it takes: windows by series."""
         return self._column("net")
 
     @property
@@ -81,11 +87,22 @@ class RollingConnectedness(SavedResult, tag="rolling connectedness"):
 
     @property
     def orders(self) -> pd.DataFrame:
-        """Each window's ``factors``, ``lags`` and ``factor_lags``."""
+        """A DataFrame of each window's ``factors``, ``lags`` and ``factor_lags``."""
         return pd.DataFrame(self._record.orders, self._record.dates, list(ORDERS), copy=True)
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """The orders, the range of the total, and each series' mean shares."""
+        """Summarise the orders, the range of the total, and each series' mean shares.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         record, total = self._record, self.total
         label, common = record.calendar.label, self.common.to_numpy()
         mean = "Mean total without factors" if common.any() else "Mean total"
@@ -116,7 +133,22 @@ class RollingConnectedness(SavedResult, tag="rolling connectedness"):
     def plot(
         self, net: Names | None = None, *, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
-        """The total beside the factors' share, and below them the ``net`` of any series named."""
+        """Plot the total connectedness beside the factors' share.
+
+        Parameters
+        ----------
+        net : name or list of names, optional
+            The series whose ``net`` shares are drawn below; by default none.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         columns = slice(0) if net is None else frames.positions(self._record.names, net, "net")
         title = f"Connectedness in windows of {self._record.window} rows"
         named = self.net.iloc[:, columns]
@@ -181,6 +213,7 @@ def rolling_connectedness(
     Parameters
     ----------
     data : DataFrame or array, T x N
+        The series in columns, the oldest row first.
     window : int
         The rows in each window. The first starts at the first row.
     step : int
@@ -196,6 +229,11 @@ def rolling_connectedness(
         The arguments of ``FactorSparseVAR.fit``. Fix the orders, or the total jumps where a window
         chooses others. ``factors=0, lam=0`` gives Diebold and Yilmaz's measure. With factors the
         total leaves them out, and ``common`` is their share.
+
+    Returns
+    -------
+    RollingConnectedness
+        The total and each series' shares of variance, dated by each window's last date.
 
     Notes
     -----

@@ -35,7 +35,7 @@ class SelectionRecord:
 
 
 class OrderSelection(SavedResult, tag="order selection"):
-    """Every candidate's scores and the orders chosen; see ``FactorSparseVAR.select_order``."""
+    """Each candidate's scores and the orders chosen, from ``FactorSparseVAR.select_order``."""
 
     _record: SelectionRecord
 
@@ -51,7 +51,7 @@ class OrderSelection(SavedResult, tag="order selection"):
 
     @property
     def ics(self) -> pd.DataFrame:
-        """One row per candidate, indexed by (factors, lags, factor_lags).
+        """The criteria: a DataFrame with a row per candidate, by (factors, lags, factor_lags).
 
         The columns are ``innovation``, ``factor_bic``, ``global`` and ``nonzero``, the number of
         links. For the local criterion there is one column per target instead.
@@ -77,14 +77,28 @@ class OrderSelection(SavedResult, tag="order selection"):
 
     @property
     def selected_orders(self) -> dict[str, int] | pd.DataFrame:
-        """``factors``, ``lags`` and ``factor_lags``: a dict, or for "local" a row per target."""
+        """The chosen ``factors``, ``lags`` and ``factor_lags``.
+
+        They come as a dict, or for the local criterion as a DataFrame with a row per target.
+        """
         scores = self._record.scores
         if self.criterion == "local":
             return pd.DataFrame(scores.best_local(), self._record.targets, list(ORDERS))
         return dict(zip(ORDERS, scores.best(self.criterion), strict=True))
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """The best candidates, or for "local" each series' orders."""
+        """Summarise the best candidates, or for the local criterion each series' orders.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         record = self._record
         most = record.scores.orders.max(axis=0)
         facts = Table.facts(
@@ -100,7 +114,20 @@ class OrderSelection(SavedResult, tag="order selection"):
         return Summary("Order Selection", [facts, *tables], selection_notes(record), digits)
 
     def plot(self, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:
-        """The criterion against the orders, or for "local" how often each order was chosen."""
+        """Plot the criterion against the orders, or for "local" how often each order was chosen.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         if self.criterion == "local":
             return estimate_plots.order_counts(self.selected_orders, ax, fig)
         values, sampled = self.ics[self.criterion], self._record.scores.sampled

@@ -58,13 +58,13 @@ def _critical_value(draws: Floats, alpha: float) -> float:
 
 
 class StabilityTest(DescribedResult, tag="stability test"):
-    """What ``test_stability`` returns. The null is that no series' loadings changed."""
+    """The result of ``test_stability``. The null is that no series' loadings changed."""
 
     _record: StabilityRecord
 
     @property
     def table(self) -> pd.DataFrame:
-        """Each series' ``statistic``, ``pvalue``, ``pvalue_adj`` and ``date``.
+        """A DataFrame of each series' ``statistic``, ``pvalue``, ``pvalue_adj`` and ``date``.
 
         ``pvalue_adj`` allows for the number of series. ``date`` is the one that was given, or else
         that of the series' largest statistic. A series that could not be tested has missing values.
@@ -82,24 +82,27 @@ class StabilityTest(DescribedResult, tag="stability test"):
 
     @property
     def statistic(self) -> float:
-        """The panel's: the mean of the series' statistics at ``date``."""
+        """The panel's test statistic: the mean of the series' statistics at ``date``."""
         return float(self._record.path[self._record.place])
 
     test_statistic = statistic
 
     @property
     def pvalue(self) -> float:
-        """The panel's. It allows for any search over dates, and is at least 1 / (reps + 1)."""
+        """The p-value for the whole panel.
+
+        It allows for any search over dates, and is at least 1 / (reps + 1).
+        """
         return float(pvalues(np.array(self.statistic), self._record.panel_draws))
 
     @property
     def date(self) -> Date:
-        """The first of the later period: as given, or where the panel's statistic is largest."""
+        """The first date after the break: as given, or where the panel's statistic is largest."""
         return self._record.dates[self._record.place]
 
     @property
     def by_date(self) -> pd.Series:
-        """The panel's statistic at dates in the middle 70% of the sample, and at any given one."""
+        """The panel's statistic: a Series over the sample's middle 70%, and any date given."""
         return pd.Series(self._record.path, self._record.dates, name="statistic", copy=True)
 
     @property
@@ -109,7 +112,7 @@ class StabilityTest(DescribedResult, tag="stability test"):
 
     @property
     def seed(self) -> int:
-        """The ``rng`` that repeats these draws."""
+        """The integer that repeats these draws when it is passed as ``rng``."""
         return self._record.seed
 
     @property
@@ -125,7 +128,20 @@ class StabilityTest(DescribedResult, tag="stability test"):
         return f"at any of {dates}, {record.calendar.span(record.dates)}"
 
     def summary(self, alpha: float = 0.05, *, digits: int | None = None) -> Summary:
-        """The panel's test, and the series from the least stable down."""
+        """Summarise the panel's test, and the series from the least stable down.
+
+        Parameters
+        ----------
+        alpha : float
+            The level at which rejections are counted.
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         record, table, alpha = self._record, self._least_stable, checks.significance(alpha)
         level, label = f"{100 * alpha:g}%", record.calendar.label
         facts = Table.facts(
@@ -165,7 +181,24 @@ class StabilityTest(DescribedResult, tag="stability test"):
         ax: Axes | None = None,
         fig: Figure | None = None,
     ) -> Figure:
-        """``by_date``, and the ``top`` least stable series, with critical values at ``alpha``."""
+        """Plot ``by_date`` and the least stable series, with critical values.
+
+        Parameters
+        ----------
+        top : int
+            How many series to show.
+        alpha : float
+            The level of the critical values.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         record, alpha = self._record, checks.significance(alpha)
         series = self._least_stable["statistic"].iloc[: checks.count("top", top, 1)]
         critical = (

@@ -32,13 +32,16 @@ class WhitenessRecord:
 
 
 class WhitenessTest(SavedResult, tag="whiteness test"):
-    """What ``test_whiteness`` returns. The null is that no series' residuals are autocorrelated."""
+    """The result of ``test_whiteness``.
+
+    The null is that no series' residuals are autocorrelated.
+    """
 
     _record: WhitenessRecord
 
     @property
     def table(self) -> pd.DataFrame:
-        """Each series' ``statistic``, ``pvalue`` and ``pvalue_adj``, which is Holm's."""
+        """A DataFrame of each series' ``statistic``, ``pvalue`` and Holm's ``pvalue_adj``."""
         record = self._record
         plain = stats.chi2.sf(record.statistics, record.nlags)
         holm = multipletests(plain, method="holm")[1]
@@ -47,43 +50,54 @@ class WhitenessTest(SavedResult, tag="whiteness test"):
 
     @property
     def rejected(self) -> pd.Index:
-        """The series whose adjusted p-value is at most ``alpha``."""
+        """An Index of the series whose adjusted p-value is at most ``alpha``."""
         return self._record.names[self.table["pvalue_adj"].to_numpy() <= self.alpha]
 
     @property
     def test_statistic(self) -> float:
-        """The largest of the series' statistics."""
+        """The largest of the series' chi-squared statistics."""
         return float(self._record.statistics.max())
 
     statistic = test_statistic
 
     @property
     def crit_value(self) -> float:
-        """What it must exceed."""
+        """The value that ``test_statistic`` must exceed at ``alpha``, for the whole panel."""
         return float(stats.chi2.isf(self.alpha / len(self._record.names), self.df))
 
     @property
     def pvalue(self) -> float:
-        """For the whole panel: the smallest adjusted one."""
+        """The p-value for the whole panel: the smallest of the series' adjusted ones."""
         return float(self.table["pvalue_adj"].min())
 
     @property
     def alpha(self) -> float:
-        """The level."""
+        """The significance level of the test, for the whole panel."""
         return self._record.alpha
 
     @property
     def df(self) -> int:
-        """Of each series' statistic: ``nlags``."""
+        """The degrees of freedom of each series' statistic, which equal ``nlags``."""
         return self._record.nlags
 
     @property
     def conclusion(self) -> str:
-        """Either "reject" or "fail to reject"."""
+        """The verdict on the null at the level ``alpha``: "reject" or "fail to reject"."""
         return "reject" if self.pvalue <= self.alpha else "fail to reject"
 
     def summary(self, *, digits: int | None = None) -> Summary:
-        """The conclusion, and the series from the most autocorrelated down."""
+        """Summarise the conclusion, and the series from the most autocorrelated down.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         table = self.table.sort_values("statistic", ascending=False, kind="stable")
         facts = Table.facts(
             {"Lags": self.df, "No. Series": len(table), "Autocorrelated": len(self.rejected)},

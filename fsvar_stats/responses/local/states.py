@@ -31,7 +31,7 @@ class StateRecord:
 
 
 class StateResponses(DescribedResult, Mapping[str, Responses], tag="state responses"):
-    """What ``LocalProjections.fit`` returns with a ``state``.
+    """Responses that depend on a state, from ``LocalProjections(..., state=...).fit()``.
 
     It maps ``"high"`` (the state is 1), ``"low"`` (it is 0) and ``"difference"`` (high less low)
     to ordinary responses. The states differ at a period if the difference's band excludes zero.
@@ -72,8 +72,24 @@ class StateResponses(DescribedResult, Mapping[str, Responses], tag="state respon
         periods: int | Sequence[int] | None = None,
         digits: int | None = None,
     ) -> Summary:
-        """Tables of each state's responses and of their difference, with bands. The arguments are
-        those of ``Responses.summary``."""
+        """Summarise each state's responses and their difference, with bands.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        response : name or list of names, optional
+            The responding series; by default all.
+        periods : int or list of int, optional
+            The periods to show. By default all, or a few if there are more than four responses.
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         whole, tables, notes = self._record.difference, list[Table](), list[str]()
         left, right = whole.facts()
         for side, title in zip(SIDES, _TITLES, strict=True):
@@ -100,8 +116,24 @@ class StateResponses(DescribedResult, Mapping[str, Responses], tag="state respon
         ax: Axes | None = None,
         fig: Figure | None = None,
     ) -> Figure:
-        """A row for each response named, or for the first four: the high state, the low state and
-        their difference on one scale, with a shaded band for each alpha."""
+        """Plot a row for each response: the high state, the low one and their difference.
+
+        Parameters
+        ----------
+        response : name or list of names, optional
+            The series to show; by default the first 4.
+        alpha : float, list of float or None
+            The significance level of each shaded band; None for no bands.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         whole, records = self._record.difference, self._records
         columns = frames.positions(whole.names, response, "response")
         title = f"{whole.title}, by {whole.state}"
