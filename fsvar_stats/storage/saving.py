@@ -126,6 +126,16 @@ def load(path: Source) -> Any:
     Dates keep their time zone and frequency, holidays included. Format 1 kept less: a fixed offset
     with only a name, such as "CEST", opens at the right instants with a warning, and a frequency
     that the file lacks is left unset.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import fsvar_stats as fs
+    >>> res = fs.FactorSparseVAR(fs.datasets.simulate(60, 8, rng=0).data).fit(factors=1, lags=0)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     res.save(path := pathlib.Path(folder, "model.fsvar"))
+    ...     fs.load(path).k_factors
+    1
     """
     name = "The file" if hasattr(path, "read") else str(path)
     if isinstance(path, io.TextIOBase):
