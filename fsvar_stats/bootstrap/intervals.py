@@ -97,15 +97,15 @@ class Draws:
         """For a true value of zero: the smallest alpha whose interval leaves it out."""
         if kind == "symmetric":
             centre, sizes = self._about_centre()
-            return (1 + (sizes >= np.abs(centre)).sum(axis=0)) / (len(sizes) + 1)
+            return monte_carlo_pvalues(np.abs(centre), sizes)
         errors = self.errors if kind == "basic" else self.pivots * self.se
         return equal_tailed_pvalues(self.estimate, errors)
 
 
 def equal_tailed_pvalues(estimate: Floats, errors: Floats) -> Floats:
     """Twice the share of the errors that lie beyond the estimate, on its side."""
-    beyond = np.minimum((errors >= estimate).sum(axis=0), (errors <= estimate).sum(axis=0))
-    return np.minimum(2 * (1 + beyond) / (len(errors) + 1), 1)
+    upper, lower = monte_carlo_pvalues(estimate, errors), monte_carlo_pvalues(-estimate, -errors)
+    return np.minimum(2 * np.minimum(upper, lower), 1)
 
 
 def wald_statistics(departure: Floats, errors: Floats, biased: bool = True) -> tuple[float, Floats]:
@@ -121,3 +121,8 @@ def wald_statistics(departure: Floats, errors: Floats, biased: bool = True) -> t
     # A distance in the others' covariance rises with the leverage.
     distances = (reps - 1) * scale * leverage / np.maximum(1 - leverage, 1e-12)
     return float(distances[0]), distances[1:]
+
+
+def monte_carlo_pvalues(statistics: Floats | float, draws: Floats) -> Floats:
+    """The share of the draws, and the data, that reach each statistic. Draws are in rows."""
+    return (1 + (draws >= statistics).sum(axis=0)) / (1 + len(draws))

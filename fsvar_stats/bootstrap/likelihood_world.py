@@ -16,7 +16,9 @@ from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.dynamics import LARGEST_ROOT
 from fsvar_stats.numerics.var.likelihood import Likelihood, maximise
 from fsvar_stats.numerics.variance import hac_standard_errors
-from fsvar_stats.orders.factor_space import DEFAULT_FACTORS, ROWS_PER_FACTOR, SERIES_PER_FACTOR
+from fsvar_stats.orders.factor_space import (
+    most_for_panel,
+)
 
 # How far the trial panels' mean eigenvalues, and the direction of their loadings, may be off.
 # These are rules of thumb, measured by bootstrap_worlds (real, few) and bootstrap_sense.
@@ -80,7 +82,7 @@ def likelihood_world(sample: Sample, plain: World, coef: sparse.csr_array) -> Wo
 
 def _all_factors(z: Floats, root: Floats | None) -> pca.Components:
     """As many as IC_p2 finds."""
-    most = min(DEFAULT_FACTORS, z.shape[1] // SERIES_PER_FACTOR, len(z) // ROWS_PER_FACTOR)
+    most = most_for_panel(z)
     plain = pca.principal_components(z, most)
     count = selectors.SELECTORS["icp2"](z, plain)
     return pca.principal_components(z, min(count, plain.usable), root)

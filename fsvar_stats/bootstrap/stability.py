@@ -35,8 +35,3 @@ def draw_largest(world: World, breaks: Breaks, run: Run) -> Largest:
     if isinstance(world.noise, VarNoise):
         world = replace(world, noise=with_dated_volatility(world.noise))
     return run.collect(partial(_draw, world, breaks, breaks.testable(len(world.loadings))))
-
-
-def pvalues(statistics: Floats, draws: Floats) -> Floats:
-    """The share of the draws, and the data, that reach each statistic. Draws are in rows."""
-    return (1 + (draws >= statistics).sum(axis=0)) / (1 + len(draws))

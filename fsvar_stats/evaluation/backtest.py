@@ -1,23 +1,26 @@
 """Check a backtest's arguments, and run its windows."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import align, checks, frames, limits
-from fsvar_stats.data.aliases import Data, Date, Missing, Names, Trend
+from fsvar_stats.data.aliases import Data, Date, Missing, Name, Names, Trend
 from fsvar_stats.data.dates import spans
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.exogenous import Terms
 from fsvar_stats.data.panel import FEWEST_ROWS, Panel
 from fsvar_stats.data.sample import Treatment
 from fsvar_stats.evaluation import rivals
-from fsvar_stats.evaluation.historical_mean import prevailing_means
 from fsvar_stats.evaluation.results import BacktestRecord, BacktestResults
-from fsvar_stats.evaluation.targets import Fit, find_targets
+from fsvar_stats.evaluation.targets import Derived, Fit, find_targets
 from fsvar_stats.evaluation.windows import Window
+from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.parallel import Workers
 from fsvar_stats.var.base import PanelResults
 from fsvar_stats.var.model import FactorSparseVAR
 
@@ -25,6 +28,31 @@ MODELS = ("ar", "factor-ar", "sparse-var", "system", "local", "average")
 _BUILT_IN = (*MODELS, "mean")
 # A rule of thumb: a late series joins once it has one row in so many, so that it is not all filled.
 _ROWS_PER_VALUE = 10
+
+
+def prevailing_means(
+    data: pd.DataFrame,
+    first: int,
+    window: int | None,
+    horizons: tuple[int, ...],
+    targets: pd.Index,
+    derived: dict[Name, Derived],
+) -> Floats:
+    """Origins x horizons x targets, from the origin before row ``first``. Gaps are skipped.
+
+    A derived target gets the mean of its own values: the mean of a log is not the log of the mean.
+    This is the benchmark of Campbell and Thompson's (2008) out-of-sample R-squared.
+    """
+    past = pd.DataFrame(frames.float_values(data.reindex(columns=targets).iloc[:-1], "data"))
+    means = past.rolling(window or len(past), min_periods=1).mean().to_numpy()[first - 1 :]
+    found = np.repeat(means[:, None], len(horizons), axis=1)
+    for label, target in derived.items():
+        column, read = targets.tolist().index(label), data[list(target.reads)]
+        for i, end in enumerate(range(first, len(data))):
+            values = target.values(read.iloc[end - (window or end) : end], horizons)
+            counts = (~np.isnan(values)).sum(axis=1)
+            found[i, :, column] = np.nansum(values, axis=1) / np.where(counts, counts, np.nan)
+    return found
 
 
 def _idle(exog: pd.DataFrame, dates: pd.Index) -> pd.Index:
@@ -90,8 +118,145 @@ def _plain_mean_notes(treatment: Treatment, terms: Terms) -> tuple[str, ...]:
         "trend": terms.trend != "c",
         "seasonal": bool(terms.seasonal),
     }
-    names = checks.listing(name for name, is_given in given.items() if is_given)
-    return (f'"mean" is the plain mean of the data as given, without {names}.',) * bool(names)
+    if names := checks.listing(name for name, is_given in given.items() if is_given):
+        return (f'"mean" is the plain mean of the data as given, without {names}.',)
+    return ()
+
+
+def _checked_horizons(horizons: int | Sequence[int], dates: int) -> tuple[int, ...]:
+    steps = tuple(sorted({checks.count("A horizon", h, 1) for h in np.ravel(horizons).tolist()}))
+    if not steps or steps[-1] > dates:
+        raise ValueError(
+            f"horizons must hold numbers from 1 to {dates}, the rows from start on; got "
+            f"{horizons!r}. Use shorter horizons or an earlier start."
+        )
+    return steps
+
+
+def _check_window(window: int | None, first: int) -> None:
+    rows = first if window is None else checks.count("window", window, FEWEST_ROWS)
+    if not FEWEST_ROWS <= rows <= first:
+        raise ValueError(
+            f"Only {first} rows lie before start, and the window needs {max(rows, FEWEST_ROWS)}. "
+            "Start later, or use a shorter window."
+        )
+
+
+class _Scored(NamedTuple):
+    """The targets, those of them that are derived, and the columns that they are made from."""
+
+    names: pd.Index
+    derived: dict[Name, Derived]
+    series: pd.Index
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(
+            f"{label} is scored on its {target.cumulative} over the horizon."
+            for label, target in self.derived.items()
+            if target.cumulative
+        )
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """The models and their windows. ``first`` is the row of the first date predicted."""
+
+    frame: pd.DataFrame
+    calendar: Calendar
+    models: dict[str, str | Fit]
+    first: int
+    window: int | None
+    every: int
+    steps: tuple[int, ...]
+
+    @property
+    def ends(self) -> range:
+        """For each refit, the row after its window."""
+        return range(self.first, len(self.frame), self.every)
+
+    def begin(self, end: int) -> int:
+        """The first row of the window that stops before ``end``."""
+        return 0 if self.window is None else end - self.window
+
+    def scored(self, targets: Names | None) -> tuple[_Scored, tuple[str, ...]]:
+        """What the forecasts are scored on, and any warnings about the user's own models."""
+        frame, first = self.frame, self.first
+        numeric = frame.columns[[frames.is_numeric(column) for _, column in frame.items()]]
+        own = {name: model for name, model in self.models.items() if callable(model)}
+        derived, notes = find_targets(own, frame.iloc[self.begin(first) : first], self.steps)
+        extra = [label for label in derived if label not in numeric]
+        labels = pd.Index([*numeric, *extra], tupleize_cols=False) if extra else numeric
+        names = labels[frames.positions(labels, targets, "targets")]
+        derived = {label: target for label, target in derived.items() if label in names}
+        read = [*names[names.isin(numeric)]]
+        read += [name for target in derived.values() for name in target.reads]
+        series = pd.Index(list(dict.fromkeys(read)), tupleize_cols=False)
+        cells = len(self.models) * len(self.steps) * (len(frame) - first) * len(names)
+        limits.check_cells("The forecasts", cells, "Use fewer targets or horizons.")
+        return _Scored(names, derived, series), notes
+
+    def idle_notes(self, exog: pd.DataFrame | None) -> tuple[str, ...]:
+        """On the columns of ``exog`` that are constant in some window."""
+        if exog is None:
+            return ()
+        windows = (self.frame.index[self.begin(end) : end] for end in self.ends)
+        if idle := dict.fromkeys(name for dates in windows for name in _idle(exog, dates)):
+            return (f"Left out of the windows in which it does not vary: {checks.listing(idle)}.",)
+        return ()
+
+    def _job(
+        self, model: str | Fit, end: int, scored: _Scored, treatment: Treatment, terms: Terms
+    ) -> Window:
+        if callable(model):
+            fit = model
+        else:
+            fit = partial(_fit_built_in, model, treatment, terms, scored.series)
+        return Window(
+            fit=fit,
+            rows=self.frame.iloc[self.begin(end) : min(end + self.every, len(self.frame)) - 1],
+            train=end - self.begin(end),
+            horizons=self.steps,
+            targets=scored.names,
+            calendar=self.calendar,
+            derived=scored.derived,
+            exog=terms.exog,
+            foreign=callable(model),
+        )
+
+    def forecast(
+        self, scored: _Scored, treatment: Treatment, terms: Terms, workers: Workers
+    ) -> tuple[Floats, list[tuple[str, Name, str]]]:
+        """The record's ``forecasts`` and ``failures``."""
+        frame, first, steps, names = self.frame, self.first, self.steps, list(self.models)
+        means = [name for name in names if self.models[name] == "mean"]
+        runs = [(name, end) for end in self.ends for name in names if name not in means]
+        jobs = [self._job(self.models[name], end, scored, treatment, terms) for name, end in runs]
+        done = [*workers.map(Window.run, jobs, "Backtest", where="processes")] if jobs else []
+        for name in means:
+            values = prevailing_means(
+                frame, first, self.window, steps, scored.names, scored.derived
+            )
+            runs.append((name, first))
+            done.append((values, []))
+        dates, failures = len(frame) - first, []
+        forecasts = np.full((len(names), len(steps), dates + steps[-1], len(scored.names)), np.nan)
+        for (name, end), (values, failed) in zip(runs, done, strict=True):
+            for j, horizon in enumerate(steps):
+                start = end - first + horizon - 1
+                forecasts[names.index(name), j, start : start + len(values)] = values[:, j]
+            failures += [(name, frame.index[end - 1 + i], error) for i, error in failed]
+        return forecasts[:, :, :dates], failures
+
+    def actual(self, scored: _Scored) -> Floats:
+        """The record's ``actual``."""
+        frame, first, names = self.frame, self.first, scored.names.tolist()
+        actual = frames.float_values(frame.reindex(columns=scored.names).iloc[first:], "data")
+        if scored.derived:
+            actual = np.repeat(actual[None], len(self.steps), axis=0)
+            for label, target in scored.derived.items():
+                actual[..., names.index(label)] = target.values(frame, self.steps)[:, first:]
+        return actual
 
 
 def backtest(
@@ -174,104 +339,38 @@ def backtest(
     calendar, named = Calendar.of(frame.index, "data"), _named_models(models, benchmark)
     treatment = Treatment.checked(standardize, missing, clip)
     workers = checks.workers(n_jobs, progress)
-    numeric = frame.columns[[frames.is_numeric(column) for _, column in frame.items()]]
     first = _first_row(frame.index, calendar, start)
     every = checks.count("refit_every", refit_every, 1)
-    count = len(frame) - first
-    steps = tuple(sorted({checks.count("A horizon", h, 1) for h in np.ravel(horizons).tolist()}))
-    if not steps or steps[-1] > count:
-        raise ValueError(
-            f"horizons must hold numbers from 1 to {count}, the rows from start on; got "
-            f"{horizons!r}. Use shorter horizons or an earlier start."
-        )
-    rows = first if window is None else checks.count("window", window, FEWEST_ROWS)
-    if not FEWEST_ROWS <= rows <= first:
-        raise ValueError(
-            f"Only {first} rows lie before start, and the window needs {max(rows, FEWEST_ROWS)}. "
-            "Start later, or use a shorter window."
-        )
-    own = {name: model for name, model in named.items() if callable(model)}
-    derived, notes = find_targets(own, frame.iloc[first - rows : first], steps)
-    extra = [label for label in derived if label not in numeric]
-    labels = pd.Index([*numeric, *extra], tupleize_cols=False) if extra else numeric
-    names = labels[frames.positions(labels, targets, "targets")]
-    derived = {label: target for label, target in derived.items() if label in names}
-    read = [*names[names.isin(numeric)], *(name for one in derived.values() for name in one.reads)]
-    series = pd.Index(list(dict.fromkeys(read)), tupleize_cols=False)
-    cells = len(named) * len(steps) * count * len(names)
-    limits.check_cells("The forecasts", cells, "Use fewer targets or horizons.")
+    steps = _checked_horizons(horizons, len(frame) - first)
+    _check_window(window, first)
+    plan = _Plan(frame, calendar, named, first=first, window=window, every=every, steps=steps)
+    scored, notes = plan.scored(targets)
     if exog is not None:
-        skipped = first - rows if frames.is_labelled(exog) else 0
+        skipped = plan.begin(first) if frames.is_labelled(exog) else 0
         exog = align.on_dates(
             exog, frame.index[skipped:], calendar, "exog", same_rows=True, complete=True
         )
     terms = Terms(exog, trend, seasonal)
-    means = [k for k, model in enumerate(named.values()) if model == "mean"]
-    plain = _plain_mean_notes(treatment, terms) if means else ()
-    if len(own) + len(means) == len(named):
-        notes, plain = notes + plain, ()  # no built-in model takes those options, so this warns
+    option_notes = _plain_mean_notes(treatment, terms) if "mean" in named.values() else ()
+    if all(callable(model) or model == "mean" for model in named.values()):
+        notes, option_notes = notes + option_notes, ()  # no model takes those options, so warn
     else:
-        Panel.checked(frame.iloc[first - rows :], "data", treatment, terms)
-        ends = range(first, len(frame), every) if exog is not None else ()
-        windows = (frame.index[0 if window is None else end - window : end] for end in ends)
-        if idle := dict.fromkeys(name for dates in windows for name in _idle(exog, dates)):
-            plain += (
-                f"Left out of the windows in which it does not vary: {checks.listing(idle)}.",
-            )
-
-    fits = {
-        name: model if callable(model) else partial(_fit_built_in, model, treatment, terms, series)
-        for name, model in named.items()
-    }
-    plan = [
-        (k, end)
-        for end in range(first, len(frame), every)
-        for k in range(len(fits))
-        if k not in means
-    ]
-    jobs = []
-    for k, end in plan:
-        begin = 0 if window is None else end - window
-        known = frame.iloc[begin : min(end + every, len(frame)) - 1]
-        fit = list(fits.values())[k]
-        jobs.append(
-            Window(
-                fit, known, end - begin, steps, names, calendar, derived, exog, list(fits)[k] in own
-            )
-        )
-    forecasts = np.full((len(fits), len(steps), count + steps[-1], len(names)), np.nan)
-    failures = []
-    done = [*workers.map(Window.run, jobs, "Backtest", where="processes")] if jobs else []
-    for k in means:
-        plan.append((k, first))
-        done.append((prevailing_means(frame, first, window, steps, names, derived), []))
-    for (k, end), (found, failed) in zip(plan, done, strict=True):
-        for j, horizon in enumerate(steps):
-            forecasts[k, j, end - first + horizon - 1 :][: len(found)] = found[:, j]
-        failures += [(list(fits)[k], frame.index[end - 1 + i], error) for i, error in failed]
-    actual = frames.float_values(frame.reindex(columns=names).iloc[first:], "data")
-    if derived:
-        actual = np.repeat(actual[None], len(steps), axis=0)
-        for label, target in derived.items():
-            actual[..., names.tolist().index(label)] = target.values(frame, steps)[:, first:]
-    cumulative = tuple(
-        f"{label} is scored on its {target.cumulative} over the horizon."
-        for label, target in derived.items()
-        if target.cumulative
-    )
+        Panel.checked(frame.iloc[plan.begin(first) :], "data", treatment, terms)
+        option_notes += plan.idle_notes(exog)
+    forecasts, failures = plan.forecast(scored, treatment, terms, workers)
     record = BacktestRecord(
-        forecasts[:, :, :count],
-        actual,
-        tuple(named),
-        steps,
-        frame.index[first:],
-        names,
-        calendar,
-        benchmark,
-        window,
-        every,
-        tuple(failures),
-        cumulative + notes + plain,
+        forecasts=forecasts,
+        actual=plan.actual(scored),
+        models=tuple(named),
+        horizons=steps,
+        dates=frame.index[first:],
+        targets=scored.names,
+        calendar=calendar,
+        benchmark=benchmark,
+        window=window,
+        refit_every=every,
+        failures=tuple(failures),
+        notes=scored.notes + notes + option_notes,
     )
     if failures or notes:
         checks.warn(" ".join([*notes, *record.failure_notes()]))

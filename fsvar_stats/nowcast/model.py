@@ -15,7 +15,7 @@ from fsvar_stats.nowcast.record import NowcastRecord
 from fsvar_stats.nowcast.results import NowcastResults, known_values
 from fsvar_stats.nowcast.vintages import on_periods
 from fsvar_stats.numerics.forecast.conditioning import WIDEST
-from fsvar_stats.orders.factor_space import DEFAULT_FACTORS
+from fsvar_stats.orders.factor_space import most_for_width
 from fsvar_stats.regression.design import Factors, usable
 from fsvar_stats.regression.fit import FitOptions, fit_equation
 from fsvar_stats.regression.inputs import DataOptions, from_arrays
@@ -24,9 +24,9 @@ from fsvar_stats.report.summary import Brief
 from fsvar_stats.var.model import FactorSparseVAR
 from fsvar_stats.var.records import SystemRecord
 
-# Rules of thumb for the default max_factors: the series for each factor, as for a panel alone, and
-# the target's periods for each, which keeps the bridge equation small beside its sample.
-_SERIES_PER_FACTOR, _PERIODS_PER_FACTOR = 4, 8
+# A rule of thumb for the default max_factors: the target's periods for each factor, which
+# keeps the bridge equation small beside its sample.
+_PERIODS_PER_FACTOR = 8
 
 
 class Nowcast(Brief):
@@ -145,9 +145,8 @@ class Nowcast(Brief):
             The nowcast with its interval, the target's equation and the monthly model.
         """
         if max_factors is None and not isinstance(factors, int | np.integer):
-            width = self._model.endog.shape[1]
-            by_width = min(max(width // _SERIES_PER_FACTOR, 1), width - 1)
-            max_factors = min(DEFAULT_FACTORS, by_width, len(self._usable) // _PERIODS_PER_FACTOR)
+            by_width = most_for_width(self._model.endog.shape[1])
+            max_factors = min(by_width, len(self._usable) // _PERIODS_PER_FACTOR)
         monthly = self._model.fit(
             factors=factors,
             max_factors=max_factors,

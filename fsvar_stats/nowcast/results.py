@@ -9,22 +9,30 @@ import pandas as pd
 
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Axes, Data, Date, Figure
+from fsvar_stats.data.dates import spans
 from fsvar_stats.nowcast.decomposition import checked_step, decomposed
-from fsvar_stats.nowcast.description import nowcast_sentences
 from fsvar_stats.nowcast.news import Evolution, EvolutionRecord, News
 from fsvar_stats.nowcast.record import NowcastRecord
 from fsvar_stats.nowcast.vintages import in_order, updated, with_exog, with_months
 from fsvar_stats.numerics.factors.scaling import median_and_spread
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
+from fsvar_stats.report.description import OWN, in_words, lasso_words
 from fsvar_stats.report.factors import outlier_notes
 from fsvar_stats.report.summary import DescribedResult, Summary
 from fsvar_stats.report.table import Table, bound_labels, fixed
+from fsvar_stats.var.description import system_sentences
 from fsvar_stats.var.forecast import Intervals, TargetForecast
 from fsvar_stats.var.results import FactorSparseVARResults
 
 # A rule of thumb: with this share of the series clipped, the period is unusual as a whole.
 _CLIPPED_SHARE = 0.1
 _FAR = 5  # interquartile ranges from the median; a rule of thumb for a period that sways the fit
+_AGGREGATIONS = {
+    "growth": "with the weights of Mariano and Murasawa (2003) for growth rates",
+    "mean": "by their mean",
+    "sum": "by their sum",
+    "last": "by taking the last",
+}
 
 
 def known_values(endog: Data) -> pd.Series:
@@ -61,17 +69,18 @@ class NowcastResults(DescribedResult, tag="nowcast"):
         """The target less ``fittedvalues``."""
         return FactorAugmentedRegressionResults(self._record.bridge).resid
 
-    def forecast(self, steps: int = 1) -> pd.Series:
+    def forecast(self, steps: int | Date = 1) -> pd.Series:
         """The nowcast, and the forecasts after it."""
         return self.get_forecast(steps).predicted_mean.iloc[:, 0]
 
-    def get_forecast(self, steps: int = 1) -> Intervals:
+    def get_forecast(self, steps: int | Date = 1) -> Intervals:
         """``forecast`` with intervals for the target itself, which allow for the unknown months."""
-        record, steps = self._record, checks.count("steps", steps, 1, limits.MAX_NOWCASTS)
-        means, covariance = record.predict(steps)
+        record, calendar = self._record, self._record.periods.calendar
+        count = spans.checked_steps(steps, record.target.index, calendar, limits.MAX_NOWCASTS)
+        means, covariance = record.predict(count)
         notes = self._known_note(), *self._stale_notes(), *self._clipping_notes()
         notes += _outlier_notes(record)
-        return TargetForecast(record.target, means, covariance, record.periods.calendar, notes)
+        return TargetForecast(record.target, means, covariance, calendar, notes)
 
     def append(
         self, endog: Data | None = None, *, panel: Data | None = None, exog: Data | None = None
@@ -227,7 +236,9 @@ class NowcastResults(DescribedResult, tag="nowcast"):
         ]
         return Summary("Nowcast Results", tables, notes, digits)
 
-    def plot(self, steps: int = 1, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:
+    def plot(
+        self, steps: int | Date = 1, *, ax: Axes | None = None, fig: Figure | None = None
+    ) -> Figure:
         """The target's recent past and fitted values, and the nowcast in its intervals."""
         return self.get_forecast(steps)._plot(0, self.fittedvalues, ax, fig)
 
@@ -260,3 +271,37 @@ def _outlier_notes(record: NowcastRecord) -> tuple[str, ...]:
             "this period is like them, pass clip=5 and exclude their periods."
         )
     return tuple(notes)
+
+
+def nowcast_sentences(record: NowcastRecord) -> list[str]:
+    """The panel's model, and then the bridge equation."""
+    bridge, periods = record.bridge, record.periods
+    terms = ["a constant", "its previous value"]
+    terms += [] if record.exog is None else [str(name) for name in record.exog]
+    terms += ["the aggregated factors"] * (bridge.components.count > 0)
+    found = [
+        f"The nowcast of {record.target.name} comes from a bridge equation on a panel that is "
+        f"observed {periods.rows} times a period and completed by a model.",
+        *system_sentences(record.panel),
+        "Values not yet published are replaced by their expectations under that model, given "
+        "those that are (Waggoner and Zha, 1999).",
+        f"The observations are aggregated within a period {_AGGREGATIONS[periods.aggregation]}.",
+        f"The target is regressed on {in_words(terms)}, over the {len(bridge.y):,} periods "
+        f"{periods.calendar.span(bridge.dates)}.",
+    ]
+    if (excluded := bridge.inputs.excluded) is not None and excluded.any():
+        dates = in_words(map(periods.calendar.label, bridge.sample.index[excluded]))
+        found.append(
+            f"Observations that involve the target in {dates} are left out of that equation."
+        )
+    if bridge.equation.sparse:
+        found.append(
+            "Aggregated idiosyncratic components are candidates too, of which "
+            f"{lasso_words(bridge.equation.penalty)}, keeps {bridge.chosen.size}."
+        )
+    return [
+        *found,
+        "The nowcast's variance adds those of the regression's error, of its coefficients and of "
+        "the unpublished values.",
+        f"That variance, and the regularised covariance behind the expectations, are {OWN}.",
+    ]

@@ -55,12 +55,22 @@ class FactorSpace:
         return max(chosen, self.counts.start)
 
 
+def most_for_width(width: int) -> int:
+    """The largest r that a search tries by default, if there are rows enough."""
+    return min(DEFAULT_FACTORS, max(1, width // SERIES_PER_FACTOR), width - 1)
+
+
+def most_for_panel(z: Floats) -> int:
+    """The largest r that a panel supports. Unlike a search's, it is 0 for very few series."""
+    return min(DEFAULT_FACTORS, z.shape[1] // SERIES_PER_FACTOR, len(z) // ROWS_PER_FACTOR)
+
+
 def factor_space(panel: Panel, argument: str, most: int | None) -> FactorSpace:
     """Extract ``most`` components, or as many as is the default if that is None."""
     length, width = panel.values.shape
     notes = []
     if most is None:
-        r = min(DEFAULT_FACTORS, max(1, width // SERIES_PER_FACTOR), width - 1)
+        r = most_for_width(width)
         if length // ROWS_PER_FACTOR < r:
             r = length // ROWS_PER_FACTOR
             notes.append(f"With {length} rows, at most {checks.plural(r, 'factor')} were tried.")
@@ -136,9 +146,7 @@ def disagreement(chosen: Mapping[str, int]) -> tuple[str, ...]:
 def selectors_note(sample: Sample, chosen: int) -> tuple[str, ...]:
     """That note for a fit that has ``chosen`` its count. It does without "abc", which is slow."""
     z, fills = sample.z, sample.fills()
-    most = max(
-        min(DEFAULT_FACTORS, z.shape[1] // SERIES_PER_FACTOR, len(z) // ROWS_PER_FACTOR), chosen
-    )
+    most = max(most_for_panel(z), chosen)
     components = principal_components(z, most)
     components = components.first(components.usable)
     return disagreement(

@@ -20,11 +20,14 @@ _OWN = "#e8d3b0"
 _OBSERVED = "#009E73", "#CC79A7", "#F0E442", "#56B4E9", "#000000"
 
 
-def _unbounded(panel: "Subplot", marked: Bools, label: str, level: int) -> None:
+def _unbounded(
+    panel: "Subplot", periods: Sequence[int], marked: Bools, label: str, level: int
+) -> None:
     """Hatch the whole height at the marked periods."""
     if not marked.any():
         return
-    edges = np.clip(np.arange(len(marked) + 1) - 0.5, 0, max(len(marked) - 1, 0.5))
+    middles = np.add(periods[:-1], periods[1:]) / 2
+    edges = np.r_[periods[0], middles, max(periods[-1], periods[0] + 0.5)]
     panel.fill_between(
         edges.repeat(2)[1:-1],
         0,
@@ -48,6 +51,7 @@ def grid(
     columns: int,
     ax: Axes | None,
     fig: Figure | None,
+    periods: Sequence[int] | None = None,
 ) -> Figure:
     """``values`` is periods x panels. ``bands`` has each alpha's two bounds, the widest first."""
     count, new_figure = len(labels), ax is None and fig is None
@@ -57,7 +61,10 @@ def grid(
     width, height = max(min(2.9, 12 / columns), 1.6), 1.5 if narrow or rows > 4 else 2
     size = max(0.8 + width * columns, 5.5), max(1.3 + height * rows, 3.8)
     fig, axes = panels(ax, fig, count, columns, size)
-    periods = np.arange(len(values))
+    periods = range(len(values)) if periods is None else periods
+    shape = "-" if len(periods) > 1 else "o"
+    if periods[-1] - periods[0] >= len(periods):  # some are skipped
+        shape = "o-"
     for i, (panel, label) in enumerate(zip(axes, labels, strict=True)):
         for k, (alpha, (lower, upper)) in enumerate(bands.items()):
             style = {"color": BLUE, "alpha": 0.15 + 0.1 * min(k, 2), "linewidth": 0}
@@ -66,9 +73,8 @@ def grid(
             panel.fill_between(
                 periods, *np.where(bounded, [lower[:, i], upper[:, i]], np.nan), label=name, **style
             )
-            _unbounded(panel, ~bounded, f"{name}, unbounded", k)
+            _unbounded(panel, periods, ~bounded, f"{name}, unbounded", k)
         panel.axhline(0, color="black", linewidth=0.6)
-        shape = "-" if len(periods) > 1 else "o"
         panel.plot(periods, values[:, i], shape, color=BLUE, label="estimate")
         lines = label.splitlines()
         if narrow:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import stats
 
+from fsvar_stats.bootstrap.intervals import monte_carlo_pvalues
 from fsvar_stats.data import checks
 from fsvar_stats.data.restrictions import factor_restrictions
 from fsvar_stats.numerics.arrays import Floats, Ints
@@ -98,7 +99,7 @@ def sparse_test(
         h0=f"no idiosyncratic part helps to predict {record.inputs.name}; the factors suffice",
         test_statistic=statistic,
         crit_value=float(np.quantile(draws, 1 - alpha, method="higher")),
-        pvalue=float((1 + (draws >= statistic - _TIE).sum()) / (reps + 1)),
+        pvalue=float(monte_carlo_pvalues(statistic - _TIE, draws)),
         alpha=alpha,
         df=None,
         notes=(

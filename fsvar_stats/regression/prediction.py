@@ -9,7 +9,8 @@ import pandas as pd
 from scipy import stats
 
 from fsvar_stats.data import align, checks, frames
-from fsvar_stats.data.aliases import Data, Name
+from fsvar_stats.data.aliases import Data, Date, Name
+from fsvar_stats.data.dates import spans
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.dates.labels import in_zone
 from fsvar_stats.datasets.marks import marked
@@ -93,7 +94,7 @@ class Prediction(Result):
         return pd.concat(parts, axis=1)
 
     def summary(
-        self, alpha: float = 0.05, *, steps: int | None = None, digits: int | None = None
+        self, alpha: float = 0.05, *, steps: int | Date | None = None, digits: int | None = None
     ) -> Summary:
         """Summarise the predictions, with intervals for the observations.
 
@@ -101,8 +102,8 @@ class Prediction(Result):
         ----------
         alpha : float
             The significance level: 0.05 gives 95% intervals.
-        steps : int, optional
-            Show only the first so many predictions.
+        steps : int or date, optional
+            Show only the first so many predictions, or those up to this date.
         digits : int, optional
             The number of decimals to show.
 
@@ -115,10 +116,21 @@ class Prediction(Result):
         frame = pd.concat([self.predicted_mean, self.se_obs, bounds], axis=1)
         frame.columns = ["forecast", "std err", *bound_labels(alpha)]
         frame.index = frame.index.map(self._calendar.label)
-        shown = frame if steps is None else frame.iloc[: checks.count("steps", steps, 1)]
+        shown = frame if steps is None else frame.iloc[: self._count(steps)]
         table = Table.from_frame("", shown, ["date"], screen_rows=30)
         note = "The intervals allow for the errors of the coefficients and of the factors."
         return Summary(f"Forecasts of {self.predicted_mean.name}", [table], [note], digits)
+
+    def _count(self, steps: int | Date) -> int:
+        if not spans.is_date(steps):
+            return checks.count("steps", steps, 1)
+        dates = self.predicted_mean.index
+        if count := spans.rows_until(steps, dates, self._calendar):
+            return count
+        raise ValueError(
+            f"steps={steps!r} is no date that is predicted, {self._calendar.span(dates)}. Give "
+            "one of those, or a number of steps. For dates inside the sample, see fittedvalues."
+        )
 
     def _brief(self) -> str:
         return f"{self.predicted_mean.name} at {checks.plural(len(self.predicted_mean), 'date')}"

@@ -1,5 +1,6 @@
 """What one result puts in its column of ``fs.table``."""
 
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,9 +81,16 @@ def column_of(results: Any) -> Column:
         monthly = len(set(rows.astype(str).str[:7])) == len(rows)
         span = tuple(map(Calendar("month" if monthly else "day").label, rows[[0, -1]]))
     names = results.params.index if isinstance(results.params, pd.Series) else data.param_names
+    names = [*map(str, names)]
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(
+            f"The {type(results.model).__name__} fit has more than one term called "
+            f"{checks.listing(map(repr, twice))}, and a table has one row for each name. Give its "
+            "regressors distinct names, and fit it again."
+        )
     return Column(
         target=checks.listing(np.ravel(results.model.endog_names)),
-        estimate=pd.Series(np.asarray(results.params), [*map(str, names)]),
+        estimate=pd.Series(np.asarray(results.params), names),
         errors=_covariance(results),
         span=span,
         nobs=nobs,

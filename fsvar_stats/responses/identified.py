@@ -17,6 +17,7 @@ from fsvar_stats.bootstrap.responses.factor_shocks import (
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Cumulate, Data, Name, Names, Seed
+from fsvar_stats.data.checks import plural
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.covariance.matrices import is_positive_definite
@@ -31,7 +32,7 @@ from fsvar_stats.numerics.var.identification import (
 )
 from fsvar_stats.numerics.var.system import System
 from fsvar_stats.report.table import Table, fixed
-from fsvar_stats.responses.description import identifying_assumption, shock_sentences
+from fsvar_stats.responses.description import band_sentences, cumulated_sentences, model_sentences
 from fsvar_stats.responses.factor_bands import draw_factor_dynamics, draw_series_dynamics
 from fsvar_stats.responses.instruments import (
     check_overlap,
@@ -43,6 +44,12 @@ from fsvar_stats.responses.results import Responses, checked_cumulate, cumulated
 from fsvar_stats.responses.shocked_var import ShockedVar
 from fsvar_stats.responses.shocks import SINGULAR, finite
 from fsvar_stats.storage.codec import saved_as
+
+_INSTRUMENTED = (
+    "The instrument is drawn with the residuals of its date (Jentsch and Lunsford, 2019). The "
+    "bands invert a test of Anderson and Rubin (1949), and so are valid for a weak instrument "
+    "(Montiel Olea, Stock and Watson, 2021)."
+)
 
 
 @saved_as("shock record")
@@ -140,6 +147,10 @@ class ShockRecord:
         if draws.gamma is None:
             return percentiles(values, alpha)
         return ratio_percentiles(values, np.sign(draws.gamma[:, self.shock]), alpha)
+
+    @property
+    def horizons(self) -> range:
+        return range(self.periods + 1)
 
     def bootstrapped(self, reps: int, method: str, rng: Seed | None, workers: Workers) -> Self:
         sample, system, var = self.sample, self.system, self.var
@@ -294,3 +305,43 @@ def shock_response(
         checks.warn(message)
     record.values  # noqa: B018  (an overflow is raised here)
     return Responses(record)
+
+
+def identifying_assumption(record: ShockRecord) -> str:
+    """As a clause."""
+    name, other = record.shock_name, "factor" if record.var.of_factors else "variable"
+    if record.instrument is not None:
+        return (
+            f"{record.instrument_name} is correlated with it and with no other shock, and the "
+            "VAR's innovations reveal it"
+        )
+    if record.order == "first":
+        return f"{name} responds to no other {other}'s shock within the period"
+    return f"no other {other} responds to {name} within the period"
+
+
+def shock_sentences(record: ShockRecord) -> list[str]:
+    """For ``shock_response``."""
+    system, draws, name = record.system, record.draws, record.shock_name
+    size = "one standard deviation of its innovation" if record.size is None else f"{record.size:g}"
+    through = "factors' VAR and the loadings" if record.var.of_factors else "VAR"
+    how = f"recursively, with {name} ordered {record.order}"
+    bands = [] if draws is None else band_sentences(draws, system)
+    if record.first_stage is not None:
+        how = (
+            "by an external instrument (Stock and Watson, 2018), whose first stage has a robust F "
+            f"statistic of {record.first_stage[0]:.1f}"
+        )
+        if bands:
+            bands.append(_INSTRUMENTED)
+    return [
+        *(
+            record.fit
+            or model_sentences(record.sample, record.span, system, record.root is not None)
+        ),
+        f"Responses to a shock to {name} of {size} are traced through the {through} for "
+        f"{plural(record.periods, 'period')}, in the data's units.",
+        f"The shock is identified {how}: {identifying_assumption(record)}.",
+        *cumulated_sentences(record.names, record.cumulate),
+        *bands,
+    ]

@@ -16,9 +16,8 @@ from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.plots import response_plots
 from fsvar_stats.report.summary import DescribedResult, Summary
 from fsvar_stats.report.table import Table, bound_labels, fixed
-from fsvar_stats.responses.description import impulse_sentences
 from fsvar_stats.responses.factor_bands import check_estimand
-from fsvar_stats.responses.impulse_record import ImpulseRecord
+from fsvar_stats.responses.impulse_record import ImpulseRecord, impulse_sentences
 from fsvar_stats.responses.results import checked_levels, checked_periods, outside_note
 from fsvar_stats.responses.shocks import finite
 

@@ -12,10 +12,14 @@ from fsvar_stats.bootstrap.responses.idiosyncratic_shocks import PropagationBand
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Name, Names
+from fsvar_stats.data.checks import plural
 from fsvar_stats.data.names import factor_names
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.parallel import one_blas_thread
 from fsvar_stats.numerics.var.dynamics import dense_responses
+from fsvar_stats.report import description as words
+from fsvar_stats.report.description import OWN, PAPER
+from fsvar_stats.responses.description import band_sentences, model_sentences
 from fsvar_stats.responses.factor_bands import describe_run, draw_factor_dynamics
 from fsvar_stats.responses.shocks import MOST_FOR_LIKELIHOOD, REDUNDANT, Shocks, finite
 from fsvar_stats.storage.codec import saved_as
@@ -186,3 +190,45 @@ class ImpulseRecord:
         for moved in dense_responses(draws.coef, impact, self.periods):
             total = total * cumulative + moved
             yield draws.loadings @ total
+
+
+def impulse_sentences(record: ImpulseRecord, shares: bool = False) -> list[str]:
+    """For ``irf``, or with ``shares`` for ``fevd``."""
+    shocks, sample, bands = record.shocks, record.shocks.sample, record.bands
+    system, sentences = shocks.forecaster.system, list(record.fit)
+    if not sentences:
+        # After ``append`` or ``apply`` the dates are no longer those of the estimation sample.
+        dated = sample and len(sample.index) == len(sample.z)
+        span = sample.calendar.span(sample.index) if sample and dated else ""
+        if not shocks.is_plain_var:
+            sentences.append(f"The model is that of {PAPER}.")
+        sentences += model_sentences(sample, span, system, record.root is not None)
+        sentences.append(words.sparse_var_sentence(system, shocks.forecaster.penalty))
+    what = "Forecast error variances are decomposed" if shares else "Impulse responses are traced"
+    sentences.append(f"{what} for {plural(record.periods, 'period')} in the moving-average form.")
+    if system.components.count:
+        sentences.append(
+            "The factors' shocks are taken to be uncorrelated with the idiosyncratic ones."
+        )
+    ordered = "the factors and of the series" if system.components.count else "the series"
+    sentences.append(
+        f"{'Shocks' if shares else 'Where shocks are orthogonalised, they'} are identified "
+        f"recursively, in the order of {ordered}."
+    )
+    if not shocks.is_plain_var:
+        sentences.append(
+            "The covariance of the sparse VAR's innovations is regularised, by thresholding or on "
+            f"a sparse graph as held-out data decide; this procedure is {OWN}."
+        )
+    if bands and bands.draws:
+        sentences += band_sentences(bands.draws, system)
+    if bands and bands.own:
+        base = "the fitted model"
+        if shocks.uses_likelihood:
+            base += ", here a fit of the sparse VAR by Gaussian maximum likelihood"
+        sentences.append(
+            "Bands for the series' own shocks are normal intervals around de-biased responses, "
+            "adapted from Krampe, Paparoditis and Trenkler (2023), with the bias and standard "
+            f"error from draws of {base}; the adaptation is {OWN}."
+        )
+    return sentences

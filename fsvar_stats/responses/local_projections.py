@@ -1,6 +1,6 @@
 """Local projections (Jorda, 2005), with a wide panel's factors and selected series as controls."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -17,20 +17,26 @@ from fsvar_stats.data.aliases import (
     PenaltyName,
     Persistence,
 )
+from fsvar_stats.data.checks import plural
 from fsvar_stats.data.dates import spans
 from fsvar_stats.data.dates.calendar import Calendar
+from fsvar_stats.data.names import with_lags
 from fsvar_stats.data.notes import Note
 from fsvar_stats.data.panel import Panel
-from fsvar_stats.data.sample import Treatment
+from fsvar_stats.data.sample import Sample, Treatment
 from fsvar_stats.numerics.factors.pca import idiosyncratic_for_fitting
 from fsvar_stats.numerics.regression.augmented import Equation
 from fsvar_stats.regression import inputs
+from fsvar_stats.regression.description import DOUBLE_SELECTION
 from fsvar_stats.regression.design import estimate_factors
 from fsvar_stats.regression.fit import FitOptions
+from fsvar_stats.report import description as words
+from fsvar_stats.report.description import in_words
 from fsvar_stats.report.summary import Brief
-from fsvar_stats.responses.local.description import control_sentences, projection_fit
 from fsvar_stats.responses.local.design import SIDES
-from fsvar_stats.responses.local.record import ProjectionRecord
+from fsvar_stats.responses.local.record import (
+    ProjectionRecord,
+)
 from fsvar_stats.responses.local.regressions import HorizonRegressions, Projected
 from fsvar_stats.responses.local.series import Series, Specification, check_dates, name_of, on_rows
 from fsvar_stats.responses.local.states import StateRecord, StateResponses
@@ -71,8 +77,8 @@ class LocalProjections(Brief):
         returns a mapping of ``"high"``, ``"low"`` and ``"difference"`` to responses.
     size : float
         How far s moves on impact.
-    horizons : int
-        The last horizon; the first is 0.
+    horizons : int or list of int
+        The last horizon, the first being 0; or a list of the only horizons to report.
     lags : int
         Of the response, the shock, the instrument and ``controls``.
     cumulate : {0, 1, 2} or mapping by response
@@ -95,6 +101,7 @@ class LocalProjections(Brief):
 
     # Defaults for the models that earlier releases pickled.
     _more = Specification()
+    _listed: tuple[int, ...] = ()
     _calendar: Calendar | None = None
 
     def __init__(
@@ -108,7 +115,7 @@ class LocalProjections(Brief):
         instrument: Data | None = None,
         state: Data | None = None,
         size: float = 1.0,
-        horizons: int = 12,
+        horizons: int | Sequence[int] = 12,
         lags: int = 4,
         cumulate: Cumulate = 0,
         exclude: Dates | None = None,
@@ -123,7 +130,7 @@ class LocalProjections(Brief):
             {k: v for k, v in given.items() if v is not None or k in ("endog", "shock")}
         )
         self._shock_name = name_of(shock, found["shock"], "shock")
-        self._horizons = checks.count("horizons", horizons, most=limits.MAX_PERIODS)
+        self._horizons, self._listed = _checked_horizons(horizons)
         self._lags = checks.count("lags", lags, most=limits.MAX_LAGS)
         if controls is not None and self._lags == 0:
             raise ValueError(
@@ -343,6 +350,9 @@ class LocalProjections(Brief):
         first, last = min(found.first for found in done), max(found.last for found in done)
         estimates = np.stack([found.estimates for found in done], axis=3)
         instrumented = np.stack([found.instrumented for found in done], axis=3)
+        if self._listed:  # the others were fitted too, since each horizon's bias needs the earlier
+            estimates = estimates.take(self._listed, axis=2)
+            instrumented = instrumented.take(self._listed, axis=2)
         records = [
             ProjectionRecord(
                 names=self._names,
@@ -362,6 +372,7 @@ class LocalProjections(Brief):
                 instrumented=instrumented[k] if more.instrument else None,
                 state=more.state.name if more.state else None,
                 side=SIDES[k] if more.state else None,
+                listed=self._listed,
             )
             for k in range(len(estimates))
         ]
@@ -371,6 +382,17 @@ class LocalProjections(Brief):
 
     def _brief(self) -> str:
         return f"{len(self._names)} series on {self._shock_name}, horizons up to {self._horizons}"
+
+
+def _checked_horizons(horizons: int | Sequence[int]) -> tuple[int, tuple[int, ...]]:
+    """The last horizon and, if a list was given, its horizons in order."""
+    if np.ndim(horizons) == 0:
+        return checks.count("horizons", horizons, most=limits.MAX_PERIODS), ()
+    given = np.ravel(horizons).tolist()
+    listed = sorted({checks.count("horizons", h, most=limits.MAX_PERIODS) for h in given})
+    if not listed:
+        raise ValueError("horizons is empty. Give the last horizon, or a list such as [0, 6, 12].")
+    return listed[-1], tuple(listed)
 
 
 def _refuse(**given: bool) -> None:
@@ -383,3 +405,29 @@ def _refuse(**given: bool) -> None:
 
 def _first_distinct(messages: Iterable[list[str]]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(text for some in messages for text in some))[:_MOST_MESSAGES]
+
+
+def control_sentences(more: Specification, lags: int) -> list[str]:
+    """The part of ``fit`` that names the user's own controls."""
+    parts = []
+    if more.controls:
+        parts.append(f"{plural(lags, 'lag')} of {in_words([x.name for x in more.controls], 8)}")
+    if more.exog:
+        parts.append(f"the current {in_words([x.name for x in more.exog], 8)}")
+    return [f"The controls include {', and '.join(parts)}."] if parts else []
+
+
+def projection_fit(sample: Sample, r: int, source: str, shape: Equation) -> list[str]:
+    """The ``fit`` of local projections: what ``LocalProjections.fit`` knows beyond its record."""
+    sentences = [*words.panel_sentences(sample), *words.factor_sentences(r, source)]
+    if r:
+        sentences.append(
+            f"The controls include {with_lags('the factors at t - 1', shape.factor_lags)}."
+        )
+    if shape.sparse:
+        parts = with_lags("the idiosyncratic components at t - 1", shape.panel_lags)
+        sentences.append(
+            f"Further controls are chosen among {parts} by {DOUBLE_SELECTION}, starting from "
+            f"{words.lasso_words(shape.penalty)}."
+        )
+    return sentences

@@ -15,6 +15,7 @@ from fsvar_stats.numerics.parallel import Workers
 from fsvar_stats.plots import response_plots
 from fsvar_stats.report.summary import DescribedResult, Summary
 from fsvar_stats.report.table import Table, bound_labels
+from fsvar_stats.responses.description import horizons_in_words
 from fsvar_stats.responses.factor_bands import check_estimand
 
 # Judgements of what stays legible.
@@ -122,6 +123,10 @@ class ResponseRecord(Protocol):
         """Periods x responses."""
 
     @property
+    def horizons(self) -> Sequence[int]:
+        """The period of each row of ``values``."""
+
+    @property
     def corrects_factors(self) -> bool:
         """Whether the bands correct for the noise in estimated factors."""
 
@@ -161,10 +166,10 @@ class Responses(DescribedResult, tag="responses"):
     @property
     def periods(self) -> int:
         """The last period; the shock strikes in period 0."""
-        return len(self._record.values) - 1
+        return self._record.horizons[-1]
 
     def _frame(self, values: Floats) -> pd.DataFrame:
-        periods = pd.RangeIndex(len(values), name="period")
+        periods = pd.Index(self._record.horizons, name="period")
         return pd.DataFrame(values, periods, self._record.names, copy=True)
 
     @property
@@ -293,24 +298,22 @@ class Responses(DescribedResult, tag="responses"):
         """
         record = self._record
         columns = frames.positions(record.names, response, "response")
-        rows = list(range(self.periods + 1))
-        if periods is not None:
-            remedy = (
-                "Use a longer horizon: periods in shock_response, horizons in LocalProjections."
-            )
-            rows = checked_periods(periods, self.periods, remedy)
-        elif len(columns) > _MOST_TABLES:
-            rows = [h for h in rows if h in _PERIODS or h == self.periods]
+        horizons, rows = record.horizons, self._rows(periods, few=len(columns) > _MOST_TABLES)
         bounds = record.bounds(checks.significance(alpha))
         parts = np.array([record.values, *([] if bounds is None else bounds)])
         header = ["period", "response", *bound_labels(alpha)][: len(parts) + 1]
         labels = self._labels()
         if len(columns) > _MOST_TABLES:
-            body = ([labels[i], h, *parts[:, h, i]] for i in columns for h in rows)
+            body = ([labels[i], horizons[h], *parts[:, h, i]] for i in columns for h in rows)
             tables = [Table.of("", ["series", *header], body, screen_rows=30)]
         else:
             tables = [
-                Table.of(labels[i], header, ([h, *parts[:, h, i]] for h in rows), screen_rows=25)
+                Table.of(
+                    labels[i],
+                    header,
+                    ([horizons[h], *parts[:, h, i]] for h in rows),
+                    screen_rows=25,
+                )
                 for i in columns
             ]
         title, facts, notes = record.headings()
@@ -322,6 +325,22 @@ class Responses(DescribedResult, tag="responses"):
                 "infinite although F is above 10, as when a few dates dominate the instrument.",
             )
         return Summary(title, [facts, *tables], notes, digits)
+
+    def _rows(self, periods: int | Sequence[int] | None, few: bool) -> list[int]:
+        """Those that a summary shows. Horizons that the user listed are never thinned."""
+        horizons = self._record.horizons
+        if periods is None:
+            if few and isinstance(horizons, range):
+                return [h for h in horizons if h in _PERIODS or h == self.periods]
+            return list(range(len(horizons)))
+        remedy = "Use a longer horizon: periods in shock_response, horizons in LocalProjections."
+        wanted = checked_periods(periods, self.periods, remedy)
+        if lacking := [h for h in wanted if h not in horizons]:
+            raise ValueError(
+                f"periods has {lacking[0]}, but the horizons are {checks.listing(horizons)}. "
+                "Choose among those, or add it to horizons in LocalProjections."
+            )
+        return [horizons.index(h) for h in wanted]
 
     def _labels(self) -> list[str]:
         endings = "", ", cumulated", ", cumulated twice"
@@ -363,7 +382,16 @@ class Responses(DescribedResult, tag="responses"):
         bands = {level: b[:, :, columns] for level, b in found.items() if b is not None}
         labels = np.array(self._labels())[columns].tolist()
         across = _grid_columns(len(columns))
-        return response_plots.grid(record.values[:, columns], bands, labels, title, across, ax, fig)
+        return response_plots.grid(
+            record.values[:, columns],
+            bands,
+            labels,
+            title,
+            across,
+            ax,
+            fig,
+            periods=record.horizons,
+        )
 
     def _brief(self) -> str:
-        return f"{len(self.names)} series, periods 0 to {self.periods}"
+        return f"{len(self.names)} series, periods {horizons_in_words(self._record.horizons)}"

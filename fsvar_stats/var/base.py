@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks
-from fsvar_stats.data.aliases import Data, Name
+from fsvar_stats.data.aliases import Data, Date, Name
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.forecast.forecasters import one_step_errors
 from fsvar_stats.report.summary import DescribedResult
@@ -81,7 +81,7 @@ class PanelResults(DescribedResult):
     @_refusing_data
     def forecast(
         self,
-        steps: int = 1,
+        steps: int | Date = 1,
         *,
         method: Literal["iterated", "direct"] = "iterated",
         exog: Data | None = None,
@@ -106,7 +106,7 @@ class PanelResults(DescribedResult):
 
     def get_forecast(
         self,
-        steps: int = 1,
+        steps: int | Date = 1,
         *,
         method: Literal["iterated", "direct"] = "iterated",
         exog: Data | None = None,

@@ -5,9 +5,10 @@ import math
 import numpy as np
 import pandas as pd
 
+from fsvar_stats.bootstrap.intervals import monte_carlo_pvalues
 from fsvar_stats.bootstrap.methods import build_world
 from fsvar_stats.bootstrap.runs import Run
-from fsvar_stats.bootstrap.stability import draw_largest, panel_means, pvalues
+from fsvar_stats.bootstrap.stability import draw_largest, panel_means
 from fsvar_stats.data import checks, limits
 from fsvar_stats.data.aliases import Date, Seed
 from fsvar_stats.data.dates.spans import rows_between
@@ -132,7 +133,7 @@ def stability_test(
         StabilityRecord(
             names=sample.names,
             statistics=np.where(tested, statistics, np.nan),
-            pvalues=np.where(tested, pvalues(statistics, draws.series), np.nan),
+            pvalues=np.where(tested, monte_carlo_pvalues(statistics, draws.series), np.nan),
             places=tried[by_cut[tried].argmax(axis=0)],
             dates=sample.index[rows],
             path=path,

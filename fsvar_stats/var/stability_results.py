@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fsvar_stats.bootstrap.intervals import monte_carlo_pvalues
 from fsvar_stats.bootstrap.methods import METHODS
-from fsvar_stats.bootstrap.stability import pvalues
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Axes, Date, Figure
 from fsvar_stats.data.dates.calendar import Calendar
@@ -71,7 +71,7 @@ class StabilityTest(DescribedResult, tag="stability test"):
         """
         record = self._record
         tested = ~np.isnan(record.statistics)
-        adjusted = pvalues(record.statistics, record.largest_draws[:, None])
+        adjusted = monte_carlo_pvalues(record.statistics, record.largest_draws[:, None])
         columns = {
             "statistic": record.statistics,
             "pvalue": record.pvalues,
@@ -93,7 +93,7 @@ class StabilityTest(DescribedResult, tag="stability test"):
 
         It allows for any search over dates, and is at least 1 / (reps + 1).
         """
-        return float(pvalues(np.array(self.statistic), self._record.panel_draws))
+        return float(monte_carlo_pvalues(self.statistic, self._record.panel_draws))
 
     @property
     def date(self) -> Date:

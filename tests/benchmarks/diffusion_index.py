@@ -10,7 +10,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import fsvar_stats as fs
-from fsvar_stats.evaluation.comparison import clark_west
+from fsvar_stats.evaluation.results import clark_west
 from tests.benchmarks import worlds
 from tests.benchmarks.common import each, header, paper_panel, rate, row, run_studies, seconds
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import fsvar_stats as fs
-from fsvar_stats.evaluation.comparison import diebold_mariano
+from fsvar_stats.evaluation.results import diebold_mariano
 from tests.benchmarks.common import each, header, rate, real_panels, row, run_studies
 from tests.benchmarks.worlds import autoregressions
 

@@ -8,7 +8,7 @@ from statsmodels.tsa.api import ARIMA, VAR, AutoReg
 from statsmodels.tsa.ar_model import ar_select_order
 
 import fsvar_stats as fs
-from fsvar_stats.evaluation.comparison import diebold_mariano
+from fsvar_stats.evaluation.results import diebold_mariano
 
 OPTIONS = {"start": "2009-01", "horizons": (1, 3), "refit_every": 5, "window": 100}
 

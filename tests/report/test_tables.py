@@ -279,3 +279,9 @@ def test_wide_tables_fit_an_article_in_one_piece(panel, tmp_path, points):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0
     assert "Overfull" not in done.stdout
+
+
+def test_a_term_that_a_foreign_fit_has_twice_is_named(panel):
+    fit = sm.OLS(panel.iloc[:, 0], panel.iloc[:, 1:4].set_axis(["a", "b", "a"], axis=1)).fit()
+    with pytest.raises(ValueError, match=r"more than one term called 'a'.*distinct names"):
+        fs.table([fit])

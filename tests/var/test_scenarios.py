@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 import fsvar_stats as fs
 from fsvar_stats.data import limits
-from fsvar_stats.numerics.covariance.forecast_errors import error_covariance
+from fsvar_stats.numerics.forecast.var_form import error_covariance
 
 STEPS = 4
 

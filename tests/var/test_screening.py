@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import fsvar_stats as fs
 from fsvar_stats.numerics.lasso import Gram, gram
 from fsvar_stats.numerics.var import screening
-from fsvar_stats.numerics.var.equation_sample import EquationSample, tickets
+from fsvar_stats.numerics.var.screening import EquationSample, tickets
 
 SMALL = {"max_factors": 3, "max_lags": 2, "max_factor_lags": 1}
 

@@ -5,6 +5,7 @@ import numpy as np
 from fsvar_stats.bootstrap.intervals import (
     check_enough,
     equal_tailed_pvalues,
+    monte_carlo_pvalues,
     tail_rank,
     wald_statistics,
 )
@@ -31,7 +32,7 @@ def wald_test(
     check_restrictions(errors, reps)
     statistic, drawn = wald_statistics(departure, errors, biased=estimand != "unit")
     critical = np.sort(drawn)[-tail_rank(reps, alpha)]
-    pvalue = (1 + (drawn >= statistic).sum()) / (reps + 1)
+    pvalue = float(monte_carlo_pvalues(statistic, drawn))
     if estimand == "bai" and len(departure) == 1:  # equal tails, as in its intervals
         check_enough(reps, alpha)
         side = np.sign(departure - errors.mean()) * (errors[:, 0] - errors.mean())

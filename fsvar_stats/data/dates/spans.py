@@ -43,9 +43,15 @@ def _spelt_for_pandas(text: str, calendar: Calendar, argument: str, dayfirst: bo
     return date.strftime("%Y" if fields.keys() == {"year"} else "%Y-%m")
 
 
-def rows_between(index: pd.Index, span: slice, argument: str, dayfirst: bool | None = None) -> Ints:
+def rows_between(
+    index: pd.Index,
+    span: slice,
+    argument: str,
+    dayfirst: bool | None = None,
+    calendar: Calendar | None = None,
+) -> Ints:
     """The positions from the span's start to its stop, both included; none for foreign labels."""
-    calendar, labels = Calendar.commonest(index), on_local_clock(index)
+    calendar, labels = calendar or Calendar.commonest(index), on_local_clock(index)
     zone = getattr(labels, "tz", None)
     if isinstance(labels, pd.DatetimeIndex) and calendar.unit in _PERIODS:
         labels = labels.tz_localize(None).to_period(_PERIODS[calendar.unit])
@@ -71,6 +77,48 @@ def rows_between(index: pd.Index, span: slice, argument: str, dayfirst: bool | N
         return pd.Series(range(len(index)), labels).loc[start : stop : span.step].to_numpy()
     except (TypeError, ValueError, KeyError):
         return np.zeros(0, int)
+
+
+def is_date(steps: object) -> bool:
+    """Whether ``steps`` is meant as the last date to predict. A whole number never is."""
+    return isinstance(steps, str | datetime.date | np.datetime64 | pd.Period)
+
+
+def rows_until(date: Date, index: pd.Index, calendar: Calendar) -> int:
+    """The number of rows up to the date that was given as ``steps``, and with it."""
+    if not is_dated(index):
+        raise TypeError(
+            f"steps must be a whole number, since the data have no dates; got {date!r}."
+        )
+    if pd.isna(date):
+        return 0
+    return len(rows_between(index, slice(None, date), "steps", calendar=calendar))
+
+
+def checked_steps(steps: Date, index: pd.Index, calendar: Calendar, most: int) -> int:
+    """The number of rows to predict after ``index``, from that number or from the last date."""
+    if not is_date(steps):
+        return checks.count("steps", steps, 1, most)
+    ahead = 1
+    while True:  # by doubling, since ``most`` rows can pass the limit of pandas' dates
+        ahead = min(2 * ahead, most + 1)
+        future = calendar.after(index, ahead)
+        count = rows_until(steps, index.append(future), calendar) - len(index)
+        if count < ahead:
+            break
+        if count > most:
+            raise ValueError(
+                f"steps={steps!r} is past the limit of {most:,} steps. Give a date up to "
+                f"{calendar.label(future[most - 1])}."
+            )
+    if count < 1:
+        first = calendar.label(future[0])
+        raise ValueError(
+            f"steps={steps!r} is no date after the sample, {calendar.span(index)}. Give the last "
+            f'date to predict, "{first}" or later, or a number of steps. For dates inside the '
+            "sample, see fittedvalues."
+        )
+    return count
 
 
 def listed(dates: Dates, argument: str = "exclude") -> list[Date | slice]:

@@ -1,5 +1,6 @@
 """What a fit of local projections keeps."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,12 +9,17 @@ import pandas as pd
 from scipy import stats
 
 from fsvar_stats.data.aliases import Seed
+from fsvar_stats.data.checks import plural
+from fsvar_stats.data.notes import of_kind
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.parallel import Workers
 from fsvar_stats.numerics.regression import anderson_rubin
+from fsvar_stats.regression.covariance import KINDS
+from fsvar_stats.regression.description import DOUBLE_SELECTION, EWC_CORRECTION, HAC_CORRECTION
+from fsvar_stats.report.description import OWN, in_words
 from fsvar_stats.report.table import Table
+from fsvar_stats.responses.description import cumulated_sentences, horizons_in_words
 from fsvar_stats.responses.instruments import weak_notes
-from fsvar_stats.responses.local.description import projection_sentences
 from fsvar_stats.storage.codec import saved_as
 
 _LARGEST_DF = 1e9  # keeps an infinite df from scipy's t; the normal quantile is used there
@@ -44,6 +50,11 @@ class ProjectionRecord:
     instrumented: Floats | None = None
     state: str | None = None
     side: str | None = None
+    listed: tuple[int, ...] = ()  # the horizons, if the user listed them
+
+    @property
+    def horizons(self) -> Sequence[int]:
+        return self.listed or range(self.estimates.shape[1])
 
     @property
     def values(self) -> Floats:
@@ -133,3 +144,76 @@ class ProjectionRecord:
                 "0. If the shock can change later states, the responses hold for small shocks only."
             )
         return title, Table.facts(*self.facts()), (*notes, *self.weakness, *self.notes)
+
+
+def _identification(record: ProjectionRecord) -> list[str]:
+    sentences = []
+    if record.state is not None:
+        sentences.append(
+            f"Every regressor is interacted with {record.state} at t - 1 and with one less it, as "
+            "in Ramey and Zubairy (2018)."
+        )
+        if record.estimates[5].any():
+            sentences.append("Controls are selected within each state.")
+    if record.instrument is not None:
+        jointly = " for the two states jointly" if record.side == "difference" else ""
+        sentences += [
+            f"{record.instrument} is the instrument for {record.shock} (Stock and Watson, 2018), "
+            f"and the first stage's robust F statistic is {record.strength}{jointly}.",
+            "The bands invert the test of Anderson and Rubin (1949), and so are valid for a weak "
+            "instrument.",
+        ]
+        if record.estimates[5].any():
+            sentences.append("Controls are selected for the instrument and the shock alike.")
+        if record.state is not None:
+            sentences.append(
+                "Where both states' first stages matter, the test is of a determinant, with its "
+                f"variance from the delta method; this extension is {OWN}."
+            )
+    return sentences
+
+
+def projection_sentences(record: ProjectionRecord) -> list[str]:
+    """For ``LocalProjections.fit``."""
+    bias, _, df, nobs, controls = record.estimates[1:]
+    counts = " to ".join(f"{n:,.0f}" for n in sorted({nobs.min(), nobs.max()}))
+    shock = "a unit shock" if record.size == 1 else f"a shock of {record.size:g}"
+    sentences = [
+        f"The responses of {in_words(record.names, 6)} to {shock} to {record.shock} are "
+        f"estimated by local projections (Jordà, 2005) at horizons "
+        f"{horizons_in_words(record.horizons)}.",
+        f"The shocks are dated {record.span}, and the regressions have {counts} observations.",
+        *cumulated_sentences(record.names, record.cumulate),
+    ]
+    if of_kind(record.notes, "excluded dates"):
+        sentences.append("Observations that involve an excluded date are left out.")
+    if record.lags:
+        lagged = ", the shock and the instrument" if record.instrument else " and the shock"
+        sentences.append(f"Each controls for {plural(record.lags, 'lag')} of the response{lagged}.")
+    sentences += [*record.fit, *_identification(record)]
+    if record.factors and not record.fit:
+        components = plural(record.factors, "lagged principal component")
+        sentences.append(f"The controls include {components} of a panel.")
+    if controls.any() and not record.fit:
+        sentences.append(f"Lagged idiosyncratic components are added by {DOUBLE_SELECTION}.")
+    kind, _, size = record.covariance.partition(", ")
+    default = bool(bias.any())  # an explicit cov_type turns every correction off
+    if size:
+        size = f" with {size} at the last horizon"
+    sentences.append(f"Pointwise bands use {KINDS[kind].words}{size}.")
+    if KINDS[kind].errors == "heteroskedastic" and record.lags:
+        sentences.append(
+            "Given the lags, no correction for serial correlation is needed (Montiel Olea and "
+            "Plagborg-Møller, 2021)."
+        )
+    if default and kind == "HC3" and (df[np.isfinite(df)] % 1).any():
+        sentences.append("The bands take their degrees of freedom from Satterthwaite (1946).")
+    if default and kind == "EWC":
+        sentences.append(EWC_CORRECTION)
+    if default and kind == "HAC" and controls.any():
+        sentences.append(HAC_CORRECTION)
+    if default:
+        sentences.append(
+            "The bands' centres are corrected for bias as in Herbst and Johannsen (2024)."
+        )
+    return sentences

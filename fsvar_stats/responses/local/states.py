@@ -149,7 +149,9 @@ class StateResponses(DescribedResult, Mapping[str, Responses], tag="state respon
         names = self["high"]._labels()
         labels = [f"{names[i]}\n{side}" for i in columns for side in _TITLES]
         values = in_rows([record.values for record in records])
-        figure = response_plots.grid(values, bands, labels, title, len(SIDES), ax, fig)
+        figure = response_plots.grid(
+            values, bands, labels, title, len(SIDES), ax, fig, periods=whole.horizons
+        )
         if ax is None:
             for start in range(len(figure.axes) - len(labels), len(figure.axes), len(SIDES)):
                 row = figure.axes[start : start + len(SIDES)]
@@ -159,8 +161,4 @@ class StateResponses(DescribedResult, Mapping[str, Responses], tag="state respon
         return figure
 
     def _brief(self) -> str:
-        periods = len(self._record.high.values) - 1
-        return (
-            f"high, low and difference for {len(self._record.high.names)} series, "
-            f"periods 0 to {periods}"
-        )
+        return f"high, low and difference for {self['high']._brief()}"

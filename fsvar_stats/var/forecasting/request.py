@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks, limits
-from fsvar_stats.data.aliases import Data
+from fsvar_stats.data.aliases import Data, Date
+from fsvar_stats.data.dates import spans
 from fsvar_stats.data.exogenous import Exogenous
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors.adjustment import leverage
@@ -42,11 +43,11 @@ class ForecastRequest:
 
     @classmethod
     def checked(
-        cls, record: PanelRecord, steps: int, method: str, exog: Data | None, given: Data | None
+        cls, record: PanelRecord, steps: Date, method: str, exog: Data | None, given: Data | None
     ) -> Self:
         """From the arguments of ``get_forecast``."""
         sample, forecaster = record.sample, record.forecaster
-        steps = checks.count("steps", steps, 1, limits.MAX_STEPS)
+        steps = spans.checked_steps(steps, sample.index, sample.calendar, limits.MAX_STEPS)
         limits.check_cells("The forecasts", 4 * steps * len(sample.names), "Lower steps.")
         direct = checks.choice("method", method, ("iterated", "direct")) == "direct"
         if direct and steps > (most := max((len(forecaster.train) - forecaster.start) // 2, 1)):

@@ -1,0 +1,87 @@
+"""What every public model and result has in common."""
+
+import inspect
+import pickle
+from functools import cache
+
+import pandas as pd
+import pytest
+
+import fsvar_stats as fs
+from fsvar_stats.report.summary import Result
+from tests.report.make_stored import STORED
+
+CLASSES = [getattr(fs.results, name) for name in fs.results.__all__]
+RESULTS = [cls for cls in CLASSES if hasattr(cls, "summary")]
+
+
+def models(data):
+    target, panel = data.iloc[:, 0], data.iloc[:, 1:]
+    quarterly = target.iloc[2::3].rename(index=lambda month: month.asfreq("Q"))
+    return [
+        fs.FactorSparseVAR(data),
+        fs.FactorAugmentedRegression(target, panel=panel, horizon=1),
+        fs.FactorAugmentedSystem(data.iloc[:, :2], panel=panel, horizons=[1, 2]),
+        fs.LocalProjections(target, panel.iloc[:, 0]),
+        fs.Nowcast(quarterly, panel=panel),
+    ]
+
+
+@cache
+def examples():
+    """One result of each class, from the stored files."""
+    made = {}
+    for path in sorted(STORED.glob("format-[2-9]/*.fsvar")):
+        result = fs.load(path)
+        made[type(result)] = result
+    regression = made[fs.results.FactorAugmentedRegressionResults]
+    forecast = made[fs.results.AverageResults].get_forecast(2)
+    nowcast = made[fs.results.NowcastResults].get_forecast()
+    for result in (forecast, nowcast, regression.get_prediction(), regression.test_sparse(0)):
+        made[type(result)] = result
+    return made | {fs.results.Intervals: forecast}
+
+
+def subclasses(cls):
+    return {cls}.union(*map(subclasses, cls.__subclasses__()))
+
+
+def test_every_result_class_is_exported():
+    assert {cls for cls in subclasses(Result) if hasattr(cls, "summary")} == set(RESULTS)
+    assert examples().keys() == set(RESULTS)
+
+
+def test_a_models_repr_is_one_line_whatever_the_names():
+    data = fs.datasets.simulate(120, 8, rng=0).data.add_suffix("\nmore")
+    data.index = pd.period_range("2000-01", periods=120, freq="M")
+    made = models(data)
+    public = {cls for cls in map(vars(fs).get, fs.__all__) if hasattr(cls, "fit")}
+    assert set(map(type, made)) == public
+    for model in made:
+        assert repr(model).startswith(f"<{type(model).__name__}: ") and "\n" not in repr(model)
+        assert repr(pickle.loads(pickle.dumps(model))) == repr(model)
+
+
+@pytest.mark.parametrize("cls", RESULTS, ids=lambda cls: cls.__name__)
+def test_repr_and_title(cls):
+    result = examples()[cls]
+    assert "\n" not in repr(result) and len(repr(result)) <= 100 and " at 0x" not in repr(result)
+    assert inspect.signature(cls.summary).parameters["title"].kind == inspect.Parameter.KEYWORD_ONLY
+    titled = result.summary(title="R&D <b>")
+    assert titled.as_text().splitlines()[0].strip() == "R&D <b>"
+    assert r"R\&D" in titled.as_latex() and "R&amp;D &lt;b&gt;" in titled.as_html()
+    assert "R&D" not in result.summary().as_text()
+    with pytest.raises(TypeError, match="title must be text"):
+        result.summary(title=3)
+
+
+@pytest.mark.parametrize(
+    "cls", [c for c in CLASSES if hasattr(c, "save")], ids=lambda c: c.__name__
+)
+def test_what_saves_loads(cls, tmp_path):
+    result = examples()[cls]
+    result.save(tmp_path / "result")
+    assert cls.load(tmp_path / "result").summary().as_csv() == result.summary().as_csv()
+    other = fs.results.News if cls is fs.results.Network else fs.results.Network
+    with pytest.raises(ValueError, match=f"holds {cls.__name__}, not .* fsvar_stats.load"):
+        other.load(tmp_path / "result")
