@@ -45,36 +45,67 @@ def known_values(endog: Data) -> pd.Series:
 
 
 class NowcastResults(DescribedResult, tag="nowcast"):
-    """What ``Nowcast.fit`` returns. Step 1 is the first period whose target is unknown."""
+    """A fitted nowcast, from ``Nowcast.fit``.
+
+    Step 1 is the first period whose target is unknown.
+    """
 
     _record: NowcastRecord
 
     @property
     def panel_results(self) -> FactorSparseVARResults:
-        """The monthly model, with its factors, loadings and forecasts."""
+        """The monthly model's ``FactorSparseVARResults``, with factors, loadings and forecasts."""
         return FactorSparseVARResults(self._record.panel)
 
     @property
     def params(self) -> pd.Series:
-        """Of the constant, the last value, any terms, the factors and the selected series."""
+        """The coefficients of the target's equation: a Series by name.
+
+        They are those of the constant, the last value, any terms, the factors and the selected
+        series.
+        """
         return FactorAugmentedRegressionResults(self._record.bridge).forecast_params
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """In the estimation sample, with all of each period's months known."""
+        """The target's fit in the estimation sample, with all months known: a Series by period."""
         return FactorAugmentedRegressionResults(self._record.bridge).fittedvalues
 
     @property
     def resid(self) -> pd.Series:
-        """The target less ``fittedvalues``."""
+        """The target less ``fittedvalues``: a Series by period."""
         return FactorAugmentedRegressionResults(self._record.bridge).resid
 
     def forecast(self, steps: int | Date = 1) -> pd.Series:
-        """The nowcast, and the forecasts after it."""
+        """The nowcast, and the forecasts after it.
+
+        Parameters
+        ----------
+        steps : int or date
+            How many periods to predict, or the last of them. Step 1 is the first whose target is
+            unknown.
+
+        Returns
+        -------
+        Series
+            In the target's units, dated by the period predicted.
+        """
         return self.get_forecast(steps).predicted_mean.iloc[:, 0]
 
     def get_forecast(self, steps: int | Date = 1) -> Intervals:
-        """``forecast`` with intervals for the target itself, which allow for the unknown months."""
+        """The nowcast and later forecasts, with intervals that allow for the unknown months.
+
+        Parameters
+        ----------
+        steps : int or date
+            How many periods to predict, or the last of them. Step 1 is the first whose target is
+            unknown.
+
+        Returns
+        -------
+        TargetForecast
+            The values of ``forecast``, with standard errors and intervals for the target itself.
+        """
         record, calendar = self._record, self._record.periods.calendar
         count = spans.checked_steps(steps, record.target.index, calendar, limits.MAX_NOWCASTS)
         means, covariance = record.predict(count)
@@ -92,6 +123,20 @@ class NowcastResults(DescribedResult, tag="nowcast"):
         model lacks is passed over, and one on a new base is converted. Other changes of units
         are refused, if three shared dates show them. A frame of the panel's series may also come
         first, on its own.
+
+        Parameters
+        ----------
+        endog : Series, optional
+            New or revised values of the target.
+        panel : DataFrame, optional
+            New or revised rows of the panel, with NaN for what is not yet published.
+        exog : Series or DataFrame, optional
+            New or revised values of the terms.
+
+        Returns
+        -------
+        NowcastResults
+            With the new data. This result is left as it is.
         """
         record = self._record
         if panel is None and endog is not None and _is_panel(record, endog):
@@ -119,6 +164,11 @@ class NowcastResults(DescribedResult, tag="nowcast"):
         step : int
             The period, counted as in this result's ``forecast``.
 
+        Returns
+        -------
+        News
+            The move, split into each new value's impact, revisions and new estimates.
+
         Examples
         --------
         >>> import pandas as pd
@@ -138,11 +188,20 @@ class NowcastResults(DescribedResult, tag="nowcast"):
         return News(decomposed(self._record, earlier._record, step))
 
     def evolution(self, vintages: Mapping[Date, Data], step: int = 1) -> Evolution:
-        """The nowcast of one period after each vintage is appended, and the news that each brings.
+        """Follow one period's nowcast as vintages are appended, with the news that each brings.
 
-        ``vintages`` maps dates of release to panels, which are taken in the order of those dates.
-        Keys that are no dates, such as names of months, keep their order.
-        ``step`` is the period, counted as in ``forecast``.
+        Parameters
+        ----------
+        vintages : dict
+            Maps dates of release to panels, which are taken in the order of those dates. Keys that
+            are no dates, such as names of months, keep their order.
+        step : int
+            The period, counted as in ``forecast``.
+
+        Returns
+        -------
+        Evolution
+            The nowcast, its interval and its news, by vintage.
         """
         if not isinstance(vintages, Mapping) or not vintages:
             raise ValueError(
@@ -200,7 +259,20 @@ class NowcastResults(DescribedResult, tag="nowcast"):
         return nowcast_sentences(self._record)
 
     def summary(self, alpha: float = 0.05, *, digits: int | None = None) -> Summary:
-        """The nowcast with its interval, and the regression behind it."""
+        """Summarise the nowcast with its interval, and the regression behind it.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        digits : int, optional
+            The number of decimals to show.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+        """
         record, bridge, monthly = self._record, self._record.bridge, self.panel_results
         calendar, sample = record.periods.calendar, record.sample
         facts = Table.facts(
@@ -239,7 +311,23 @@ class NowcastResults(DescribedResult, tag="nowcast"):
     def plot(
         self, steps: int | Date = 1, *, ax: Axes | None = None, fig: Figure | None = None
     ) -> Figure:
-        """The target's recent past and fitted values, and the nowcast in its intervals."""
+        """Plot the target's recent past and fitted values, and the nowcast in its intervals.
+
+        Parameters
+        ----------
+        steps : int or date
+            How many periods to predict, or the last of them. Step 1 is the first whose target is
+            unknown.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
         return self.get_forecast(steps)._plot(0, self.fittedvalues, ax, fig)
 
     def _brief(self) -> str:

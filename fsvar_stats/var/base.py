@@ -42,7 +42,7 @@ class PanelResults(DescribedResult):
 
     @property
     def names(self) -> list[Name]:
-        """The series that are predicted."""
+        """The list of the series that are predicted."""
         return self._names.tolist()
 
     @property
@@ -52,7 +52,7 @@ class PanelResults(DescribedResult):
 
     @property
     def fittedvalues(self) -> pd.DataFrame:
-        """One-step predictions in the data's units, dated by the period predicted."""
+        """One-step predictions in the data's units: a DataFrame of dates predicted by series."""
         sample, forecaster = self._record.sample, self._record.forecaster
         level = sample.units(sample.exogenous)[0][:, forecaster.targets]
         level = level if sample.exogenous is None else level[forecaster.start :]
@@ -61,16 +61,19 @@ class PanelResults(DescribedResult):
 
     @property
     def resid(self) -> pd.DataFrame:
-        """One-step errors in the data's units, against the data as filled and clipped."""
+        """One-step errors in the data's units: a DataFrame of dates by series.
+
+        They are against the data as filled and clipped.
+        """
         sample, forecaster = self._record.sample, self._record.forecaster
         errors = one_step_errors(forecaster, sample.wide)
         return pd.DataFrame(errors * self._scale, sample.index[forecaster.start :], self._names)
 
     @property
     def exog_params(self) -> pd.DataFrame:
-        """Least squares of each series on a constant, any trend, seasons and ``exog``.
+        """A DataFrame of each series' coefficients on a constant, trend, seasons and ``exog``.
 
-        Terms are in rows and series in columns, in the data's units.
+        They come from least squares. Terms are in rows and series in columns, in the data's units.
         """
         sample, terms = self._record.sample, self._record.sample.exogenous
         coef = sample.effects[:, self._record.forecaster.targets]
@@ -87,11 +90,12 @@ class PanelResults(DescribedResult):
         exog: Data | None = None,
         given: Data | None = None,
     ) -> pd.DataFrame:
-        """The next ``steps`` rows, dated and in the data's units.
+        """Forecast the rows that follow the sample.
 
         Parameters
         ----------
-        steps : int
+        steps : int or date
+            How many rows to forecast, or the last date to predict.
         method : {"iterated", "direct"}
             Run the one-step model forward, or refit it on the estimation sample for each horizon,
             with the response that many rows ahead.
@@ -100,6 +104,11 @@ class PanelResults(DescribedResult):
         given : Series or DataFrame, optional
             A scenario: future values of some series or observed factors, NaN where they are free.
             A value for a longer period, such as a quarter, fixes the mean of its rows.
+
+        Returns
+        -------
+        DataFrame
+            A dated row for each step and a column for each series, in the data's units.
         """
         common, own = ForecastRequest.checked(self._record, steps, method, exog, given).parts()
         return common + own
@@ -112,20 +121,64 @@ class PanelResults(DescribedResult):
         exog: Data | None = None,
         given: Data | None = None,
     ) -> Forecast:
-        """``forecast``, with standard errors, intervals, its parts and the factors' forecasts."""
+        """Forecast the rows that follow the sample, with standard errors and intervals.
+
+        Parameters
+        ----------
+        steps : int or date
+            How many rows to forecast, or the last date to predict.
+        method : {"iterated", "direct"}
+            Run the one-step model forward, or refit it for each horizon.
+        exog : Series or DataFrame, optional
+            The future values of the model's ``exog``.
+        given : Series or DataFrame, optional
+            A scenario: future values of some series or observed factors, NaN where they are free.
+
+        Returns
+        -------
+        Forecast
+            The values of ``forecast`` in ``predicted_mean``, with their errors, their common and
+            idiosyncratic parts, and the factors' forecasts.
+        """
         return Forecast(self, ForecastRequest.checked(self._record, steps, method, exog, given))
 
     def append(self, new: Data, *, observed: Data | None = None, exog: Data | None = None) -> Self:
-        """The same parameters on this sample followed by ``new``, whose columns match by name.
+        """Extend the sample with new rows, keeping the parameters.
 
-        Observed factors and exogenous series come in ``observed`` and ``exog``, or as further
-        columns of ``new``.
+        Parameters
+        ----------
+        new : DataFrame or array
+            The rows that follow the sample, in the data's units. Columns match by name.
+        observed : Series or DataFrame, optional
+            The observed factors for those rows, unless they come as further columns.
+        exog : Series or DataFrame, optional
+            The exogenous series for those rows, unless they come as further columns.
+
+        Returns
+        -------
+        results
+            Of the same class, for the longer sample. This result is left as it is.
         """
         sample = self._record.sample.appended(new, observed, exog)
         return type(self)(self._record.moved_to(sample))
 
     def apply(self, other: Data, *, observed: Data | None = None, exog: Data | None = None) -> Self:
-        """The same parameters, location and scale on another sample; see ``append``."""
+        """Use the same parameters, location and scale on another sample.
+
+        Parameters
+        ----------
+        other : DataFrame or array
+            Consecutive rows in the data's units. Columns match by name.
+        observed : Series or DataFrame, optional
+            The observed factors for those rows, unless they come as further columns.
+        exog : Series or DataFrame, optional
+            The exogenous series for those rows, unless they come as further columns.
+
+        Returns
+        -------
+        results
+            Of the same class, with predictions and forecasts for that sample.
+        """
         sample = self._record.sample.applied(other, observed, exog)
         needed = self._record.forecaster.start
         if len(sample.z) < needed:
