@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+import re
 from functools import cache
 
 import pandas as pd
@@ -85,3 +86,35 @@ def test_what_saves_loads(cls, tmp_path):
     other = fs.results.News if cls is fs.results.Network else fs.results.Network
     with pytest.raises(ValueError, match=f"holds {cls.__name__}, not .* fsvar_stats.load"):
         other.load(tmp_path / "result")
+
+
+def public_callables():
+    """The functions and models, and each method of a public class that this package defines."""
+    exported = [getattr(package, name) for package in (fs, fs.datasets) for name in package.__all__]
+    callables = {}
+    for owner in (*exported, *CLASSES):
+        if inspect.isfunction(owner) or (hasattr(owner, "fit") and owner not in CLASSES):
+            callables[owner.__qualname__] = owner
+        if inspect.isclass(owner):
+            for name, method in inspect.getmembers(owner, inspect.isroutine):
+                module = getattr(method, "__module__", None) or ""
+                if not name.startswith("_") and module.startswith("fsvar_stats"):
+                    callables[method.__qualname__] = method
+    return callables
+
+
+def test_docstrings_have_each_parameter_and_what_is_returned():
+    lacking, callables = [], public_callables()
+    assert len(callables) > 100
+    for name, function in callables.items():
+        _, *parts = re.split(r"^(\w[\w ]*)\n-{3,}\n", inspect.getdoc(function) or "", flags=re.M)
+        sections = dict(zip(parts[::2], parts[1::2], strict=True))
+        entries = re.findall(r"^(\S[^:\n]*)", sections.get("Parameters", ""), flags=re.M)
+        documented = {word.strip(" *\\") for entry in entries for word in entry.split(",")}
+        signature = inspect.signature(function)
+        arguments = signature.parameters.keys() - {"self"}
+        lacking += [f"{name}: {argument}" for argument in sorted(arguments - documented)]
+        returns = not inspect.isclass(function) and signature.return_annotation is not None
+        if returns and "Returns" not in sections:
+            lacking.append(f"{name}: Returns")
+    assert not lacking, "\n".join(lacking)

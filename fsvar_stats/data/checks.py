@@ -10,7 +10,6 @@ from contextvars import ContextVar
 
 import numpy as np
 
-from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Seed
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.parallel import Workers
@@ -144,5 +143,5 @@ def workers(n_jobs: int | None, progress: object) -> Workers:
 
 def checked_penalty(penalty: object, lam_ic: object) -> Penalty:
     """From the two arguments that every model takes."""
-    adaptive = checks.choice("penalty", penalty, ("adaptive", "lasso")) == "adaptive"
-    return Penalty(adaptive, checks.choice("lam_ic", lam_ic, ("bic", "aic", "mbic")))
+    adaptive = choice("penalty", penalty, ("adaptive", "lasso")) == "adaptive"
+    return Penalty(adaptive, choice("lam_ic", lam_ic, ("bic", "aic", "mbic")))
