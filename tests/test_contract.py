@@ -112,7 +112,8 @@ def test_docstrings_have_each_parameter_and_what_is_returned():
         entries = re.findall(r"^(\S[^:\n]*)", sections.get("Parameters", ""), flags=re.M)
         documented = {word.strip(" *\\") for entry in entries for word in entry.split(",")}
         signature = inspect.signature(function)
-        arguments = signature.parameters.keys() - {"self"}
+        named = (p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD)
+        arguments = {parameter.name for parameter in named} - {"self"}
         lacking += [f"{name}: {argument}" for argument in sorted(arguments - documented)]
         returns = not inspect.isclass(function) and signature.return_annotation is not None
         if returns and "Returns" not in sections:

@@ -102,6 +102,15 @@ def checked_levels(alpha: float | Sequence[float] | None) -> list[float]:
     return sorted(map(checks.significance, [] if alpha is None else np.ravel(alpha).tolist()))
 
 
+def plotted(names: pd.Index, response: Names | None, most: int, title: str) -> tuple[Ints, str]:
+    """The responses that a plot shows, and its title, which says if some are left out."""
+    columns = frames.positions(names, response, "response")
+    if response is None and len(columns) > most:
+        title += f"\nthe first {most} of {len(columns):,}; name others with response="
+        columns = columns[:most]
+    return columns, title
+
+
 def _grid_columns(panels: int) -> int:
     """One row of up to three panels, and else a grid that is nearly square."""
     return panels if panels <= 3 else min(math.ceil(math.sqrt(panels)), 4)
@@ -373,11 +382,8 @@ class Responses(DescribedResult, tag="responses"):
         Figure
             The matplotlib figure that was drawn on.
         """
-        record, title = self._record, self._record.headings()[0]
-        columns = frames.positions(record.names, response, "response")
-        if response is None and len(columns) > _SHOWN:
-            title += f"\nthe first {_SHOWN} of {len(columns):,}; name others with response="
-            columns = columns[:_SHOWN]
+        record = self._record
+        columns, title = plotted(record.names, response, _SHOWN, record.headings()[0])
         found = {level: record.bounds(level) for level in checked_levels(alpha)}
         bands = {level: b[:, :, columns] for level, b in found.items() if b is not None}
         labels = np.array(self._labels())[columns].tolist()

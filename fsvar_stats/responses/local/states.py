@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fsvar_stats.data import frames
 from fsvar_stats.data.aliases import Axes, Figure, Names
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.plots import response_plots
@@ -13,7 +12,7 @@ from fsvar_stats.report.summary import DescribedResult, Summary
 from fsvar_stats.report.table import Table
 from fsvar_stats.responses.local.design import SIDES
 from fsvar_stats.responses.local.record import ProjectionRecord
-from fsvar_stats.responses.results import Responses, checked_levels
+from fsvar_stats.responses.results import Responses, checked_levels, plotted
 from fsvar_stats.storage.codec import saved_as
 
 _SHOWN = 4  # responses in a plot that names none; a judgement of what stays legible
@@ -135,11 +134,7 @@ class StateResponses(DescribedResult, Mapping[str, Responses], tag="state respon
             The matplotlib figure that was drawn on.
         """
         whole, records = self._record.difference, self._records
-        columns = frames.positions(whole.names, response, "response")
-        title = f"{whole.title}, by {whole.state}"
-        if response is None and len(columns) > _SHOWN:
-            title += f"\nthe first {_SHOWN} of {len(columns):,}; name others with response="
-            columns = columns[:_SHOWN]
+        columns, title = plotted(whole.names, response, _SHOWN, f"{whole.title}, by {whole.state}")
 
         def in_rows(parts: list[Floats]) -> Floats:
             found = np.stack(parts, axis=-1)[..., columns, :]
