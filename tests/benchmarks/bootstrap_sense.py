@@ -13,6 +13,7 @@ import pandas as pd
 
 import fsvar_stats as fs
 from fsvar_stats.bootstrap.diagnostics import BOUNDED
+from fsvar_stats.bootstrap.intervals import wald_statistics
 from tests.benchmarks import worlds
 from tests.benchmarks.common import data_file, each, header, real_panels, row, run_studies
 
@@ -70,20 +71,32 @@ def loadings(_, jobs):
 
 
 def factor_pvalue(job):
+    """With its Monte Carlo error, from resampling the draws. They also estimate the statistic's
+    covariance, so that error is above the binomial one."""
     target, horizon, clip, seed = job
-    panel = fs.datasets.read_fred(data_file("fred/md-2025-12.csv")).transform().loc["1985":]
+    panel = fs.datasets.read_fred(data_file("fred/md-2025-12.csv")).transform()
+    panel = panel.loc["1985":"2025-07"].dropna(axis=1)
     model = fs.FactorAugmentedRegression.from_formula(
-        f"{target} ~ {target}", panel, horizon=horizon, cumulative="mean", missing="auto", clip=clip
+        f"{target} ~ {target}", panel, horizon=horizon, cumulative="mean", clip=clip
     )
-    return model.fit().bootstrap(999, rng=seed).test_factors().pvalue
+    with worlds.built_once():
+        boot = model.fit().bootstrap(999, rng=seed)
+    corrected, factors = boot._record.corrected, np.eye(len(boot.params))[2:]
+    errors, random = corrected.restricted(factors, True), np.random.default_rng(seed)
+    again = (
+        wald_statistics(factors @ corrected.estimate, random.choice(errors, 999), False)
+        for _ in range(100)
+    )
+    return boot.test_factors().pvalue, np.std([np.mean(drawn >= own) for own, drawn in again])
 
 
 def across_seeds(seeds, jobs):
-    """The p-value of ``test_factors`` from 999 draws, whose spread should be the binomial one."""
-    header("target", "h", "clip", "mean p-value", "its s.d. across seeds", "binomial s.d.")
-    for case in [("INDPRO", 1, 5), ("CPIAUCSL", 12, 5), ("UNRATE", 1, None), ("RPI", 12, 5)]:
-        found = np.array(each(factor_pvalue, [(*case, seed) for seed in seeds], jobs))
-        figures = found.mean(), found.std(ddof=1), np.sqrt(found.mean() * (1 - found.mean()) / 999)
+    """The p-value of ``test_factors`` from 999 draws."""
+    header("target", "h", "mean p-value", "s.d. across seeds", "Monte Carlo error", "binomial")
+    for case in [("INDPRO", 1), ("CPIAUCSL", 12), ("UNRATE", 1), ("RPI", 12)]:
+        found, errors = np.transpose(each(factor_pvalue, [(*case, 5, s) for s in seeds], jobs))
+        binomial = np.sqrt(found.mean() * (1 - found.mean()) / 999)
+        figures = found.mean(), found.std(ddof=1), errors.mean(), binomial
         row(*case, *(f"{figure:.3f}" for figure in figures))
 
 
