@@ -128,6 +128,22 @@ def methods(seeds, jobs):
     table("estimand, method", cases, seeds, jobs)
 
 
+def clipped(seeds, jobs):
+    """A date like April 2020, against the truth of the other dates. The panel is the same in all."""
+    cases = {
+        "the target follows its equation": {"target_crashes": False},
+        "the target crashes too": {},
+        "and those dates are excluded": {"excluded": True},
+    }
+    names = ["factors", "factors analytic", "term", "term analytic", "loadings"]
+    header("with clip=5", *names)
+    for k, (label, options) in enumerate(cases.items()):
+        make = functools.partial(worlds.april_2020, **options)
+        done = each(functools.partial(outcome, make, loadings=k == 0), seeds, jobs)
+        found = pd.DataFrame([outcomes for outcomes, _ in done]).reindex(columns=names)
+        row(label, *(summarised(name, found[name]) for name in names))
+
+
 def rotated_world(rotation, seed):
     """With names, up to two factors are each defined by three series that truly load on them."""
     world = worlds.random_world(seed)
@@ -190,7 +206,7 @@ if __name__ == "__main__":
         simulated=(300, functools.partial(coverage, worlds.simulated, twice=True)),
         real=(300, functools.partial(coverage, worlds.real_noise)),
         blocks=(200, functools.partial(coverage, worlds.block_factors)),
-        clipped=(200, functools.partial(coverage, worlds.april_2020)),
+        clipped=(120, clipped),
         many=(200, functools.partial(coverage, worlds.two_too_many)),
         few=(200, functools.partial(coverage, worlds.one_too_few)),
         designs=(200, designs),

@@ -40,6 +40,7 @@ class World:
     rotation: str | dict | None = None
     clip: float | None = None
     violent: tuple = ()
+    exclude: list | None = None
 
     def regression(self, **options):
         model = fs.FactorAugmentedRegression(
@@ -50,6 +51,7 @@ class World:
             standardize=self.standardize,
             rotation=self.rotation,
             clip=self.clip,
+            exclude=self.exclude,
         )
         return model.fit(factors=len(self.beta) + self.extra, **{"sparse": self.sparse} | options)
 
@@ -169,11 +171,12 @@ def random_world(seed):
     return with_target(rng, f, loadings, xi, t)
 
 
-def april_2020(seed):
+def april_2020(seed, target_crashes=True, excluded=False):
     """A random world with a crash and a rebound, which the fits clip.
 
     As in FRED-MD, the first factor moves by 10 to 25 standard deviations and then back by a third,
-    and a fifth of the series jump on their own. So does the target, which nothing foretold.
+    and a fifth of the series jump on their own. Either the target crashes too, which nothing
+    foretold and its equation does not give, or it follows the unclipped factor as at other dates.
     """
     world, rng = random_world(seed), np.random.default_rng([seed, 12])
     t, size = (
@@ -183,8 +186,12 @@ def april_2020(seed):
     panel, y, width = world.panel.copy(), world.y.copy(), world.panel.shape[1]
     own = rng.normal(size=width) * (rng.random(width) < 0.2) / 2
     panel.iloc[t : t + 2] += np.outer(size, world.loadings[:, 0] + own)
-    y.iloc[t : t + 2] += size * y.std() * rng.uniform(0, 1)
-    return replace(world, panel=panel, y=y, clip=5, violent=(t, t + 1), intercept=np.nan)
+    if target_crashes:
+        y.iloc[t : t + 2] += size * y.std() * rng.uniform(0, 1)
+    else:
+        y.iloc[t + 1 : t + 3] += size * world.beta[0]
+    world = replace(world, panel=panel, y=y, clip=5, violent=(t, t + 1), intercept=np.nan)
+    return replace(world, exclude=[t, t + 1]) if excluded else world
 
 
 def two_too_many(seed):
