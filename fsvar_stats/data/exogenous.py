@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
-from fsvar_stats.data import align, checks, covariates, frames
+from fsvar_stats.data import align, checks, covariates, frames, notes
 from fsvar_stats.data.aliases import Data
 from fsvar_stats.data.checks import listing
 from fsvar_stats.data.dates.calendar import Calendar
@@ -77,7 +77,7 @@ def seasonal_notes(
         "seasonal=True to take them out."
     )
     checks.warn(message)
-    return (message,)
+    return (notes.warning("seasonal series", message),)
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,8 @@ class Exogenous:
         """For summaries."""
         parts = ["a linear trend"] * self.trend + [f"{self.period} seasons"] * bool(self.period)
         taken = listing([*parts, *self.names])
-        return f"Taken out of each series by least squares, and put back in forecasts: {taken}."
+        text = f"Taken out of each series by least squares, and put back in forecasts: {taken}."
+        return notes.note("exogenous terms", text)
 
     def exog(self, dates: pd.Index) -> pd.DataFrame | None:
         """The user's own series on these rows, if there are any."""

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data import checks, frames
+from fsvar_stats.data import frames
 from fsvar_stats.data.checks import listing, plural
 from fsvar_stats.data.dates.calendar import Calendar
-from fsvar_stats.data.notes import Note, of_kind
+from fsvar_stats.data.notes import Note, detail, issue, note, of_kind, warning
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 
 MISSING = ("raise", "drop-col", "fill-em", "auto")
@@ -23,23 +23,24 @@ def cells(marked: Bools, names: pd.Index, most: int = 4) -> str:
     """As in "3 values in 2 series (a: 2, b: 1)"."""
     counts = marked.sum(axis=0)
     worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
-    detail = listing((f"{names[i]}: {counts[i]}" for i in worst), most)
-    return f"{plural(int(counts.sum()), 'value')} in {len(worst)} series ({detail})"
+    worst_names = listing((f"{names[i]}: {counts[i]}" for i in worst), most)
+    return f"{plural(int(counts.sum()), 'value')} in {len(worst)} series ({worst_names})"
 
 
-def _lower_frequency(gaps: Bools, names: pd.Index) -> str:
-    """A note on series that are only ever observed a whole number of quarters or years apart."""
+def _lower_frequency(gaps: Bools, names: pd.Index) -> tuple[Note, ...]:
+    """A warning on series that are only ever observed a whole number of quarters or years apart."""
     found = []
     for i in np.flatnonzero(gaps.mean(axis=0) > _MOSTLY_MISSING):
         apart = np.diff(np.flatnonzero(~gaps[:, i]))
         if len(apart) > 3 and np.gcd.reduce(apart) >= 3:
             found.append(names[i])
     if not found:
-        return ""
-    return (
+        return ()
+    text = (
         f"These series have a lower frequency than the panel: {listing(found)}. To predict one "
         "from the others, take it out of the panel and use Nowcast."
     )
+    return (warning("lower frequency", text),)
 
 
 def usable_series(
@@ -56,13 +57,13 @@ def usable_series(
             )
         if missing == "raise" and gaps.any():
             found = frames.where(gaps, frame, calendar)
-            raise ValueError(f"{argument} has missing values in {found}. {slower or _OPTIONS}")
-        if slower:
-            checks.warn(slower)
-        return ~flat, (slower,) * bool(slower)
+            remedy = slower[0] if slower else _OPTIONS
+            raise ValueError(f"{argument} has missing values in {found}. {remedy}")
+        issue(slower)
+        return ~flat, slower
     allowed = max(_FEW_ROWS, len(values) * _FEW_PERCENT // 100) if missing == "auto" else 0
     incomplete = (gaps.sum(axis=0) > allowed) & ~flat
-    lacking = f" Each lacks more than {allowed} rows." * bool(allowed)
+    lacking = f" Each lacks more than {allowed} rows." if allowed else ""
     if (flat | incomplete).all():
         raise ValueError(
             f'Every series of {argument} is constant or has gaps, so missing="{missing}" leaves '
@@ -75,8 +76,8 @@ def usable_series(
     ):
         if dropped.any():
             text = f"Dropped {dropped.sum()} {reason} series: {listing(names[dropped], 30)}.{why}"
-            notes += (Note(text, "dropped series", names[dropped]),)
-    return ~(flat | incomplete), notes + (slower,) * bool(slower)
+            notes += (detail("dropped series", text, names=names[dropped]),)
+    return ~(flat | incomplete), notes + tuple(note(one.kind, one) for one in slower)
 
 
 def among_kept(names: pd.Index, notes: tuple[str, ...], wanted: object, argument: str) -> Ints:
@@ -85,10 +86,10 @@ def among_kept(names: pd.Index, notes: tuple[str, ...], wanted: object, argument
         return frames.positions(names, wanted, argument)
     except ValueError:
         for name in wanted if isinstance(wanted, list) else [wanted]:
-            for note in of_kind(notes, "dropped series"):
-                if str(name) in note.names:
+            for dropped in of_kind(notes, "dropped series"):
+                if str(name) in dropped.names:
                     raise ValueError(
-                        f"{argument}: {name} is not in the model. {note} To keep it, pass "
+                        f"{argument}: {name} is not in the model. {dropped} To keep it, pass "
                         'missing="fill-em" or choose other dates.'
                     ) from None
         raise

@@ -14,7 +14,7 @@ from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.exogenous import Exogenous, Terms, seasonal_notes
 from fsvar_stats.data.gaps import cells, usable_series
 from fsvar_stats.data.names import refuse_taken
-from fsvar_stats.data.notes import upgraded
+from fsvar_stats.data.notes import Note, detail, note, of_kind, upgraded, warning
 from fsvar_stats.data.rotation import Rotation
 from fsvar_stats.data.sample import Sample, Treatment
 from fsvar_stats.numerics.arrays import Floats
@@ -22,6 +22,7 @@ from fsvar_stats.numerics.factors import scaling
 from fsvar_stats.numerics.factors.gaps import Fills
 from fsvar_stats.numerics.factors.pca import principal_components
 
+_SERIES_PER_TREND = 20  # a judgement: one persistent series among more makes no factor
 FEWEST_ROWS = 10  # a judgement; the default search allows one factor for every ten rows
 
 
@@ -115,35 +116,54 @@ class Panel:
         gaps, notes = np.isnan(self.values), self.notes
         if gaps.any():
             how = f"by EM with {plural(factors, 'factor')}" if factors else "with their means"
-            notes = (f"Filled {cells(gaps, self.names, 12)} {how}.", *notes)
+            notes = (
+                detail("filled values", f"Filled {cells(gaps, self.names, 12)} {how}."),
+                *notes,
+            )
             if (empty := gaps.all(axis=1)).any():
                 dates = listing(map(self.calendar.label, self.index[empty]), 4)
-                notes = (*notes, f"No series is observed at {dates}; those rows are all filled.")
+                text = f"No series is observed at {dates}; those rows are all filled."
+                notes += (note("empty rows", text),)
+        notes = self._counted(int(gaps.sum())) + notes
         return Sample(
             scaled.z, gaps, self.index, self.names, self.calendar, self.treatment,
             scaled.location, scaled.scale, self.bounds, basis.loadings, notes, self.observed,
             self.exogenous, self.rotation,
         )  # fmt: skip
 
+    def _counted(self, filled: int) -> tuple[Note, ...]:
+        """One line on what was done to the data. The details have the names."""
+        clipped = int(((self.values == self.bounds[0]) | (self.values == self.bounds[1])).sum())
+        dropped = sum(len(one.names) for one in of_kind(self.notes, "dropped series"))
+        done = [f"{plural(filled, 'value')} filled"] if filled else []
+        if clipped:
+            done.append(f"{plural(clipped, 'value')} clipped")
+        if dropped:
+            done.append(f"{dropped:,} series dropped")
+        if not done:
+            return ()
+        return (note("data", f'In the panel: {", ".join(done)}. notes="all" names the series.'),)
+
 
 def _clipping_notes(values: Floats, bounds: Floats, names: pd.Index, k: float) -> tuple[str, ...]:
     outside = (values < bounds[0]) | (values > bounds[1])
     changed = cells(outside, names) if outside.any() else "no values"
-    notes = [f"Clipped {changed} at the median +- {k:g} interquartile ranges."]
+    texts = [f"Clipped {changed} at the median +- {k:g} interquartile ranges."]
     if (unclipped := np.isinf(bounds[0])).any():
-        notes.append(
+        texts.append(
             f"Not clipped, being dummies or of interquartile range 0: {listing(names[unclipped])}."
         )
-    return tuple(notes)
+    return tuple(detail("clipped values", text) for text in texts)
 
 
 def _trend_notes(values: Floats, names: pd.Index) -> tuple[str, ...]:
     trending = scaling.looks_trending(values)
     if not trending.any():
         return ()
-    message = (
-        f"These series seem to have a trend or a unit root: {listing(names[trending])}. The model "
-        "is for stationary data, so consider differencing them."
-    )
-    checks.warn(message)
-    return (message,)
+    text = f"These series seem to have a trend or a unit root: {listing(names[trending])}."
+    # Published transformations leave a few such series in a wide panel, as spreads and permits.
+    if len(names) >= 4 * _SERIES_PER_TREND and trending.sum() * _SERIES_PER_TREND <= len(names):
+        return (detail("trending series", f"{text} They are too few to sway the factors."),)
+    text += " The model is for stationary data, so consider differencing them."
+    checks.warn(text)
+    return (warning("trending series", text),)

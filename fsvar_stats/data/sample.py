@@ -15,7 +15,7 @@ from fsvar_stats.data.dates.labels import in_zone
 from fsvar_stats.data.exogenous import Exogenous
 from fsvar_stats.data.gaps import MISSING, cells
 from fsvar_stats.data.names import factor_names
-from fsvar_stats.data.notes import of_kind
+from fsvar_stats.data.notes import detail, of_kind, warning
 from fsvar_stats.data.rotation import Rotation
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors import scaling
@@ -156,7 +156,7 @@ class Sample:
             return ()
         if notes := self.rotation.misleading(self.explained(components), self.names):
             checks.warn(" ".join(notes))
-        return notes
+        return tuple(warning("misleading name", text) for text in notes)
 
     def factor_names(self, r: int) -> pd.Index:
         """Of r estimated factors, and then the observed ones."""
@@ -239,9 +239,13 @@ class Sample:
         z = scaling.fill_rows((clipped - self.location) / self.scale, self.basis)
         if self.treatment.ragged and gaps.any():
             self._reuse_imputations(z, gaps, frame.index)
+        span = self.calendar.span(frame.index)
         changes = (("Filled", gaps), ("Clipped", (clipped != values) & ~gaps))
         notes = tuple(
-            f"{verb} {cells(marked, self.names)} in the new rows {self.calendar.span(frame.index)}."
+            detail(
+                f"{verb.lower()} values",
+                f"{verb} {cells(marked, self.names)} in the new rows {span}.",
+            )
             for verb, marked in changes
             if marked.any()
         )

@@ -4,6 +4,11 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from fsvar_stats.data import checks, limits
+from fsvar_stats.data.notes import (
+    detail,
+    note,
+    warning,
+)
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats
@@ -73,7 +78,8 @@ def factor_space(panel: Panel, argument: str, most: int | None) -> FactorSpace:
         r = most_for_width(width)
         if length // ROWS_PER_FACTOR < r:
             r = length // ROWS_PER_FACTOR
-            notes.append(f"With {length} rows, at most {checks.plural(r, 'factor')} were tried.")
+            text = f"With {length} rows, at most {checks.plural(r, 'factor')} were tried."
+            notes.append(detail("search", text))
         r = max(r, min(panel.fewest_factors, width - 1, length - 3))
     else:
         r = checks.count(argument, most, most=limits.MAX_FACTORS)
@@ -90,7 +96,7 @@ def factor_space(panel: Panel, argument: str, most: int | None) -> FactorSpace:
                 "and better many more."
             )
         r = len(slow)
-        notes.append(f"As {few}, at most {checks.plural(r, 'factor')} were tried.")
+        notes.append(note("search", f"As {few}, at most {checks.plural(r, 'factor')} were tried."))
     fills = Fills.of(panel.values, panel.treatment.standardize)
     sample = panel.scaled(r, fills)
     components = principal_components(sample.z, r)
@@ -123,13 +129,13 @@ def warn_of_no_factor(chosen: int, icp2: int | None) -> tuple[str, ...]:
     """Warn if the joint search took no factor where IC_p2 takes some, and return that note."""
     if chosen or not icp2:
         return ()
-    note = (
+    text = (
         f"The joint search chose no factor, while Bai and Ng's IC_p2 chooses {icp2}. The search "
         "counts a factor only for what the series' lags do not predict, so it can pass over "
         'persistent ones. To keep them, pass factors="icp2".'
     )
-    checks.warn(note)
-    return (note,)
+    checks.warn(text)
+    return (warning("no factor", text),)
 
 
 def disagreement(chosen: Mapping[str, int]) -> tuple[str, ...]:
@@ -137,25 +143,27 @@ def disagreement(chosen: Mapping[str, int]) -> tuple[str, ...]:
     low, high = (pick(chosen, key=chosen.__getitem__) for pick in (min, max))
     if chosen[high] - chosen[low] < _WIDE_RANGE:
         return ()
-    return (
+    text = (
         f"The selectors disagree: they choose from {chosen[low]} ({low}) to {chosen[high]} "
-        f"({high}) factors. Check that your conclusions hold across that range.",
+        f"({high}) factors. Check that your conclusions hold across that range."
     )
+    return (note("selectors disagree", text),)
 
 
 def selectors_note(sample: Sample, chosen: int) -> tuple[str, ...]:
-    """That note for a fit that has ``chosen`` its count. It does without "abc", which is slow."""
+    """That as a detail of a fit that has ``chosen`` its count, since on real panels they nearly
+    always do. It does without "abc", which is slow."""
     z, fills = sample.z, sample.fills()
     most = max(most_for_panel(z), chosen)
     components = principal_components(z, most)
     components = components.first(components.usable)
-    return disagreement(
-        {name: SELECTORS[name](z, components, fills) for name in SELECTORS if name != "abc"}
-    )
+    counts = {name: SELECTORS[name](z, components, fills) for name in SELECTORS if name != "abc"}
+    return tuple(detail("selectors disagree", text) for text in disagreement(counts))
 
 
 def at_maximum(name: str, chosen: int, most: int) -> tuple[str, ...]:
     """A note, if a choice was the largest value tried."""
     if chosen < most or most == 0:
         return ()
-    return (f"{name}={chosen} is the largest value tried; raise max_{name} to check it.",)
+    text = f"{name}={chosen} is the largest value tried; raise max_{name} to check it."
+    return (note("at the maximum", text, names=[name]),)

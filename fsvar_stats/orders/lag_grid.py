@@ -1,6 +1,7 @@
 """The lag lengths to try, given the arguments and the data."""
 
 from fsvar_stats.data import checks, limits
+from fsvar_stats.data.notes import detail, note
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors.gaps import Fills
 from fsvar_stats.numerics.factors.pca import Components
@@ -8,6 +9,7 @@ from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.var.orders import OrderGrid
 from fsvar_stats.numerics.var.screening import screen_orders
 
+NO_FACTOR_LAGS = note("no effect", "There are no factors, so factor_lags is 0.")
 DEFAULT_LAGS = 4  # a convention: a year of quarters
 _ROWS_PER_LAG = 20  # a rule of thumb, so that presample rows cost at most 5% of a short sample
 
@@ -21,7 +23,7 @@ def lags_to_try(
     argument, value = (f"max_{name}", most) if fixed is None else (name, fixed)
     if value is None:
         most = min(DEFAULT_LAGS, max(1, length // _ROWS_PER_LAG), feasible // 2)
-        short = f"With {length} rows, {name} went up to {most} only."
+        short = detail("search", f"With {length} rows, {name} went up to {most} only.")
         return range(most + 1), (short,) if most < DEFAULT_LAGS else ()
     if value > feasible:
         raise ValueError(
@@ -50,7 +52,7 @@ def order_grid(
         "Lower lags or max_lags, or use fewer series.",
     )
     if most == 0:
-        ignored = ("There are no factors, so factor_lags is 0.",) if factor_lags else ()
+        ignored = (NO_FACTOR_LAGS,) if factor_lags else ()
         q, q_notes = range(1), ignored
     return OrderGrid(factors, p, q), p_notes + q_notes
 
@@ -62,8 +64,8 @@ def joint_orders(
     if some candidates were scored on a sample only. ``fills`` are those of a panel with gaps."""
     grid, _ = order_grid(z.shape, factors)
     scores = screen_orders(z, components, grid, penalty, fills=fills)
-    note = (
+    text = (
         f"In choosing the panel's orders, {scores.sampled.sum()} of {len(scores.orders)} "
         "candidates were clearly worse on a sample of the equations and were dropped."
     )
-    return scores.best("innovation"), (note,) if scores.sampled.any() else ()
+    return scores.best("innovation"), (detail("search", text),) if scores.sampled.any() else ()

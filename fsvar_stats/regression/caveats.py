@@ -1,4 +1,4 @@
-"""What a regression's summary, its table and its warnings say about it."""
+"""Each condition that a regression has to tell of, with its level, its note and its sentence."""
 
 from collections.abc import Sequence
 
@@ -6,16 +6,27 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data.checks import listing, plural
+from fsvar_stats.data.dates.labels import is_dated
+from fsvar_stats.data.notes import (
+    Note,
+    detail,
+    note,
+    of_kind,
+    warning,
+)
 from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.factors.scaling import median_and_spread
 from fsvar_stats.numerics.factors.selectors import SELECTORS
 from fsvar_stats.numerics.regression.least_squares import least_squares
 from fsvar_stats.orders.factor_space import selectors_note
-from fsvar_stats.regression.covariance import Estimates
-from fsvar_stats.regression.persistence import PersistentTerm
+from fsvar_stats.regression.design import Design
+from fsvar_stats.regression.persistence import DRAWS, PersistentTerm
 from fsvar_stats.regression.record import RegressionRecord
-from fsvar_stats.report.factors import outlier_notes, rotation_notes
+from fsvar_stats.report.factors import FAR_OUT, made_by_few_dates, outlier_notes, rotation_notes
 
+SIMULATED = "s"  # the mark of a p-value that is not the one of its t statistic
 CONSTANT = "The constant shares the bias, and its test is not adjusted."
+_MOST_DATES = 8  # that a warning says to exclude
 _SAME = 0.05  # two correlations this close read as one
 # The first-order bias can be half the true one, and a bias of half a standard error leaves a 95%
 # interval covering 92%.
@@ -24,73 +35,140 @@ _NEGLIGIBLE_BIAS = 0.25  # standard errors
 _NEGLIGIBLE_NOISE = 0.05  # of a factor's variance; a rule of thumb
 
 
+def regression_notes(record: RegressionRecord) -> list[str]:
+    """All of them."""
+    notes: list[str] = [
+        *outlying_dates(record),
+        *persistence_warnings(record),
+        *_persistent_terms(record),
+        *_controls_that_matter(record),
+        *_noise_in_the_factors(record),
+        *_selection(record),
+        *_covariance(record),
+        *design_notes(record),
+    ]
+    if of_kind(notes, "weak factors"):  # which says to take fewer
+        raising = [one for one in of_kind(notes, "at the maximum") if one.names == ("factors",)]
+        notes = [detail(one.kind, one) for one in raising] + [n for n in notes if n not in raising]
+    return notes
+
+
+def design_notes(design: Design) -> list[str]:
+    """Those on the data and the factors, whatever the estimator."""
+    sample, notes = design.sample, [*named_factor_notes(design), *_term_missing(design)]
+    if design.components.count and len(sample.z) > len(design.y):
+        text = (
+            f"The factors use all {len(sample.z)} rows of the panel, "
+            f"{sample.calendar.span(sample.index)}; {len(design.y)} are in the regression."
+        )
+        notes.append(detail("rows", text))
+    rotation = rotation_notes(sample) if design.components.count else []
+    chosen = design.factor_source in (*SELECTORS, "joint")
+    selectors = selectors_note(sample, design.components.count) if chosen else ()
+    return [*notes, *rotation, *selectors, *design.inputs.notes, *design.notes, *sample.notes]
+
+
+def outlying_dates(record: RegressionRecord) -> tuple[Note, ...]:
+    """One warning, if a few dates make up a factor or the errors."""
+    texts = [*outlier_notes(record.sample, record.components), *_outlying_errors(record)]
+    return (warning("outlying dates", " ".join(texts)),) if texts else ()
+
+
+def _outlying_errors(record: RegressionRecord) -> list[str]:
+    """Least squares then fits those dates, and ``clip`` does not reach the target."""
+    inputs, errors = record.inputs, record.resid
+    if inputs.cumulative and inputs.horizon > 1 and inputs.single is not None:
+        errors = record.equation.response(inputs.single)  # a sum spreads a date over many rows
+        errors = errors - np.median(errors)
+    if not made_by_few_dates(errors[:, None]).any():
+        return []
+    far_out = np.abs(errors) > FAR_OUT * median_and_spread(errors)[1]
+    rows = np.argsort(-np.abs(errors), kind="stable")[:_MOST_DATES]
+    rows = np.sort(rows[far_out[rows]])
+    # A target that is mostly zero has no ordinary dates to keep.
+    if rows.size == 0 or np.isin(record.y, (0, 1)).all() or np.mean(record.y == 0) > 0.5:
+        return []
+    calendar, dates = record.sample.calendar, record.dates[rows]
+    labels = [*map(calendar.label, dates)] if is_dated(dates) else dates.tolist()
+    more = "" if inputs.excluded is None else " beside those that are excluded"
+    return [
+        f"A few dates make most of the errors' variance in {inputs.name}, and so decide the "
+        f"coefficients and their intervals. Pass exclude={labels}{more}."
+    ]
+
+
 def diagnosis(name: str, term: PersistentTerm) -> str:
     """The start of a sentence."""
     found = f"{name} is persistent (root {term.root:.3f})"
     value = term.correlation if term.net_correlation is None else term.net_correlation
-    net = ", net of the other persistent regressors'," * (not abs(value - term.correlation) < _SAME)
+    net = (
+        ""
+        if abs(value - term.correlation) < _SAME
+        else ", net of the other persistent regressors',"
+    )
     return f"{found} and its shocks{net} have a correlation of {value:.2f} with the errors"
 
 
-def summary_notes(
-    terms: Sequence[PersistentTerm],
-    biases: dict[int, float],
-    names: pd.Index,
-    ols: Estimates,
-    constant: bool,
-) -> list[str]:
-    """For the default covariance."""
-    textbook = np.ravel(ols.each.pvalue)
-    notes = [
-        f"{diagnosis(names[term.column], term)}, which biases its coefficient: the median-unbiased "
-        f"estimate is {ols.params[term.column] - biases[term.column]:.4g}. So its p-value and "
-        f"interval are simulated; the textbook p-value is {textbook[term.column]:.3f}."
-        for term in terms
-        if term.biased
+def simulated_tests(record: RegressionRecord) -> tuple[Note, ...]:
+    """The note on the terms whose p-values and intervals are simulated."""
+    if not record.biases:
+        return ()
+    textbook = np.ravel(record.ols.each.pvalue)
+    texts = [
+        f"{diagnosis(record.names[j], term)}, which biases its coefficient: the median-unbiased "
+        f"estimate is {record.params[j] - record.biases[j]:.4g}. So its p-value and interval are "
+        f"simulated; the textbook p-value is {textbook[j]:.3f}."
+        for term in record.persistent
+        if (j := term.column) in record.biases
     ]
-    if notes and constant:
-        notes[-1] += f" {CONSTANT}"
-    others = [term for term in terms if not term.biased]
-    if valid := [names[term.column] for term in others if not np.isnan(term.correlation)]:
-        notes.append(f"Persistent, but with little bias beside these regressors: {listing(valid)}.")
-    if unknown := [names[term.column] for term in others if np.isnan(term.correlation)]:
-        notes.append(
+    if not record.equation.exposed.all():
+        texts.append(CONSTANT)
+    sentence = (
+        f"Since {listing(record.names[list(record.biases)])} is persistent and its shocks are "
+        "correlated with the errors (Stambaugh, 1999), its t statistic is instead compared with "
+        f"{DRAWS:,} simulated from its autoregression, whose root is estimated under each null "
+        "(Amihud and Hurvich, 2004), and the tests are inverted for an interval (Hansen, 1999)."
+    )
+    return (note("persistent term", f"{SIMULATED}: {' '.join(texts)}", sentence=sentence),)
+
+
+def _persistent_terms(record: RegressionRecord) -> list[Note]:
+    if not record.covariance.default:
+        return []
+    notes = [*simulated_tests(record)]
+    others = {record.names[t.column]: t.correlation for t in record.persistent if not t.biased}
+    if valid := [name for name, correlation in others.items() if not np.isnan(correlation)]:
+        text = f"Persistent, but with little bias beside these regressors: {listing(valid)}."
+        notes.append(detail("persistent term", text))
+    if unknown := [name for name, correlation in others.items() if np.isnan(correlation)]:
+        text = (
             "Persistent, and not adjusted because the correlation of its shocks with the errors "
             f"cannot be estimated from these rows and terms: {listing(unknown)}."
         )
+        notes.append(note("persistent term", text))
     return notes
 
 
-def of_explicit_covariance(terms: Sequence[PersistentTerm], names: pd.Index) -> tuple[str, ...]:
-    """A warning, if its tests do not hold their level."""
-    if not (biased := [term for term in terms if term.biased]):
-        return ()
-    causes = "; ".join(diagnosis(names[term.column], term) for term in biased)
-    text = (
-        f"{causes}. With an explicit cov_type the tests are the textbook ones, which then reject "
-        "true nulls far too often. Leave cov_type out for simulated ones."
-    )
-    return (text,)
-
-
-def of_several(terms: Sequence[PersistentTerm], names: pd.Index) -> tuple[str, ...]:
-    """A warning if more than one is adjusted."""
-    if len(biased := [names[term.column] for term in terms if term.biased]) < 2:
-        return ()
-    return (
-        f"{listing(biased)} are all persistent, with shocks that move with the errors. Each one's "
-        "simulated test holds the others fixed, and so rejects true nulls somewhat too often. "
-        "Confirm a borderline result with one such term at a time.",
-    )
-
-
-def persistence_warnings(record: RegressionRecord) -> tuple[str, ...]:
+def persistence_warnings(record: RegressionRecord) -> tuple[Note, ...]:
     """Of persistent terms whose tests do not hold their level."""
-    if not record.covariance.default:
-        return of_explicit_covariance(record.persistent, record.names)
-    if record.equation.exposed.sum() < 2:  # then nothing need be examined yet
+    if record.covariance.default and record.equation.exposed.sum() < 2:
+        return ()  # and nothing need be examined yet
+    biased = {record.names[term.column]: term for term in record.persistent if term.biased}
+    if biased and not record.covariance.default:
+        causes = "; ".join(diagnosis(name, term) for name, term in biased.items())
+        text = (
+            f"{causes}. With an explicit cov_type the tests are the textbook ones, which then "
+            "reject true nulls far too often. Leave cov_type out for simulated ones."
+        )
+    elif len(biased) > 1:
+        text = (
+            f"{listing(biased)} are all persistent, with shocks that move with the errors. Each "
+            "one's simulated test holds the others fixed, and so rejects true nulls somewhat too "
+            "often. Confirm a borderline result with one such term at a time."
+        )
+    else:
         return ()
-    return of_several(record.persistent, record.names)
+    return (warning("persistent term", text),)
 
 
 def table_notes(record: RegressionRecord) -> tuple[str, ...]:
@@ -98,10 +176,10 @@ def table_notes(record: RegressionRecord) -> tuple[str, ...]:
     if not record.biases:
         return persistence_warnings(record)
     names = listing(record.names[list(record.biases)])
-    note = f"The p-value and interval of {names} are simulated, to allow for its persistence."
+    text = f"The p-value and interval of {names} are simulated, to allow for its persistence."
     if not record.equation.exposed.all():
-        note += f" {CONSTANT}"
-    return note, *persistence_warnings(record)
+        text += f" {CONSTANT}"
+    return note("persistent term", text), *persistence_warnings(record)
 
 
 def of_bootstrap(
@@ -111,9 +189,9 @@ def of_bootstrap(
     causes = [diagnosis(names[term.column], term) for term in biased]
     if estimand != "bai":
         remedy = "The correction includes the bias that this causes."
-        return tuple(f"{cause}. {remedy}" for cause in causes), ()
+        return tuple(note("persistent term", f"{cause}. {remedy}") for cause in causes), ()
     remedy = 'estimand="bai" holds it fixed, so its test rejects too often. Use the default.'
-    return (), tuple(f"{cause}, but {remedy}" for cause in causes)
+    return (), tuple(warning("persistent term", f"{cause}, but {remedy}") for cause in causes)
 
 
 def first_order_bias(record: RegressionRecord, noises: list[Floats]) -> Floats:
@@ -138,8 +216,10 @@ def first_order_bias(record: RegressionRecord, noises: list[Floats]) -> Floats:
     return np.max(found, axis=0)
 
 
-def bias_note(record: RegressionRecord) -> str:
+def _noise_in_the_factors(record: RegressionRecord) -> list[Note]:
     """Whether the bootstrap matters for this fit."""
+    if record.components.count == 0:
+        return []
     noises = record.factor_noise
     ratios = first_order_bias(record, noises) / record.ols.bse[: len(record.names)]
     # The constant's bias only follows from that of the other coefficients.
@@ -161,26 +241,30 @@ def bias_note(record: RegressionRecord) -> str:
             "coefficients."
         )
     else:
-        return (
+        text = (
             "The factors are estimated precisely, and to first order bias no coefficient by more "
             "than a quarter of its standard error. So bootstrap() should change little."
         )
-    return f"{cause} These intervals ignore that. Report bootstrap() instead."
+        return [detail("factor noise", text)]
+    return [
+        note("factor noise", f"{cause} These intervals ignore that. Report bootstrap() instead.")
+    ]
 
 
-def named_factor_notes(record: RegressionRecord) -> tuple[str, ...]:
+def named_factor_notes(record: Design) -> tuple[Note, ...]:
     """What a term that names factors means."""
     if record.named is None or record.sample.given_names:
         return ()
     what = "varimax factors" if record.sample.rotation else "principal components"
-    return (
+    text = (
         f"A term that names factors is about those {what}, in their order, signs and unit "
         "variance. Its interval is for the best fit on that function of the true factors nearest "
-        "to them; another panel's F1 is another variable.",
+        "to them; another panel's F1 is another variable."
     )
+    return (note("named factors", text),)
 
 
-def controls_notes(record: RegressionRecord) -> list[str]:
+def _controls_that_matter(record: RegressionRecord) -> list[Note]:
     """For each term that its controls change much: the number without them, and those that matter.
 
     The change is split among the controls as in Gelbach (2016).
@@ -193,7 +277,7 @@ def controls_notes(record: RegressionRecord) -> list[str]:
     kept = (without.inverse**2).sum(axis=1) / (full.inverse[:count] ** 2).sum(axis=1)
     shifts = plain.params - record.params
     shares = without.influence.T @ design[:, count:] * full.params[count:]
-    notes = []
+    texts = []
     for j in np.flatnonzero(record.equation.exposed):
         if abs(shifts[j]) > 2 * plain.bse[j]:
             change, parts = "move", shares[j] / shifts[j]
@@ -205,64 +289,67 @@ def controls_notes(record: RegressionRecord) -> list[str]:
             continue
         order = np.argsort(-parts, kind="stable")[:3]
         chief = record.candidate_names[record.controls[order[parts[order] > parts.max() / 3]]]
-        notes.append(
+        texts.append(
             f"The controls, chiefly {listing(chief)}, {change} {record.names[j]}. Without them "
             f"(sparse=False) it is {plain.params[j]:.3g} ({plain.bse[j]:.2g})."
         )
-    return notes
+    return [note("controls", " ".join(texts))] if texts else []
 
 
-def regression_notes(record: RegressionRecord) -> list[str]:
-    sample, equation, notes = record.sample, record.equation, []
-    if equation.sparse:
-        count = plural(len(record.controls), "idiosyncratic part")
-        notes.append(f"The coefficients control for {count}, chosen by double selection.")
-    if record.covariance.corrects_hac(record.controls.size > 0):
-        notes[-1] += " The HAC errors' small-sample correction allows for their persistence."
+def _selection(record: RegressionRecord) -> list[Note]:
+    """What is true of every fit that selects series, and the lists of near twins."""
+    if not record.equation.sparse:
+        return []
+    count, names = plural(len(record.controls), "idiosyncratic part"), record.candidate_names
+    texts = [f"The coefficients control for {count}, chosen by double selection."]
     if record.chosen.size or record.controls.size:
-        notes.append(
-            "The measures of fit marked (p) are the prediction equation's: the terms, the factors "
-            "and the selected series, with the coefficients in forecast_params."
+        texts.append(
+            "The measures of fit are the prediction equation's: the terms, the factors and the "
+            "selected series, with the coefficients in forecast_params."
         )
-    notes += persistence_warnings(record)
-    notes += controls_notes(record)
-    if record.covariance.default:
-        notes += summary_notes(
-            record.persistent, record.biases, record.names, record.ols, not equation.exposed.all()
-        )
-    if record.covariance.corrects_ewc:
-        notes.append("The cosine covariance is corrected for its bias under overlapping errors.")
-    for term, group in (equation.twins or {}).items():
-        if group.size:
-            notes.append(
-                f"{record.names[term]} stands for its near twins, which are no candidates: "
-                f"{listing(record.candidate_names[group], 30)}."
-            )
     if record.chosen.size:
-        units = "standard deviations of the series" if sample.treatment.standardize else "its units"
-        notes.append(
+        scaled = record.sample.treatment.standardize
+        units = "standard deviations of the series" if scaled else "its own units"
+        texts.append(
             f"Each selected series enters by its idiosyncratic part, in {units}. coef predicts; "
             "estimate is de-biased; P adj. is Bonferroni's over all candidates."
         )
-    notes += named_factor_notes(record)
-    notes += rotation_notes(sample) * (record.components.count > 0)
-    if record.components.count:
-        notes.append(bias_note(record))
-    if record.components.count and len(sample.z) > len(record.y):
-        notes.append(
-            f"The factors use all {len(sample.z)} rows of the panel, "
-            f"{sample.calendar.span(sample.index)}; {len(record.y)} are in the regression."
-        )
-    later = np.arange(equation.stop, len(sample.z))
-    if (lacking := np.setdiff1d(later, record.future_rows)).size:
-        missing = np.isnan(record.regressors_at(lacking[:1])[0][0])
-        varying = missing & (np.ptp(record.regressors[0], axis=0) > 0)
-        term = record.names[(varying if varying.any() else missing).argmax()]
-        notes.append(
-            f"{term} is missing at {sample.calendar.label(sample.index[lacking[0]])}. Terms are "
-            "never filled, so forecasts start only from the dates that have them all."
-        )
-    if record.factor_source in (*SELECTORS, "joint"):
-        notes += selectors_note(sample, record.components.count)
-    notes += outlier_notes(sample, record.components)
-    return [*notes, *record.inputs.notes, *record.notes, *sample.notes]
+    else:
+        texts.append("The lasso selected no series.")
+    twins = [
+        f"{record.names[term]} stands for its near twins, which are no candidates: "
+        f"{listing(names[group], 30)}."
+        for term, group in (record.equation.twins or {}).items()
+        if group.size
+    ]
+    twins += [
+        f"{name} is tested with its near twins: {listing(names[group])}."
+        for name, group in zip(names[record.chosen], record.groups, strict=True)
+        if group.size
+    ]
+    return [detail("selection", text) for text in texts] + [detail("near twins", t) for t in twins]
+
+
+def _covariance(record: RegressionRecord) -> list[Note]:
+    if record.covariance.corrects_ewc:
+        text = "The cosine covariance is corrected for its bias under overlapping errors."
+    elif record.covariance.corrects_hac(record.controls.size > 0):
+        text = "The HAC errors' small-sample correction allows for the controls' persistence."
+    else:
+        return []
+    return [detail("corrected covariance", text)]
+
+
+def _term_missing(design: Design) -> list[Note]:
+    """At an origin that would be forecast from."""
+    sample, later = design.sample, np.arange(design.equation.stop, len(design.sample.z))
+    if (lacking := np.setdiff1d(later, design.future_rows)).size == 0:
+        return []
+    missing = np.isnan(design.regressors_at(lacking[:1])[0][0])
+    varying = missing & (np.ptp(design.regressors[0], axis=0) > 0)
+    term = design.names[(varying if varying.any() else missing).argmax()]
+    text = (
+        f"{term} is missing at {sample.calendar.label(sample.index[lacking[0]])}. Terms are never "
+        "filled, so forecasts start only from the dates that have them all."
+    )
+    return [detail("term missing", text)]

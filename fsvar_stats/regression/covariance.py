@@ -17,7 +17,10 @@ from statsmodels.stats.contrast import ContrastResults
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Data
 from fsvar_stats.data.dates.calendar import Calendar
-from fsvar_stats.data.notes import Note
+from fsvar_stats.data.notes import (
+    note,
+    warning,
+)
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.linalg import orthonormalise
 from fsvar_stats.numerics.regression import overlap
@@ -444,11 +447,11 @@ def allow_for_events(
     cause = f"Only a few dates decide the coefficient of {rare or 'a term'}"
     if covariance.default or covariance.uses_cosines:
         marked = checks.listing(map(calendar.label, dates[events.any(axis=1)]), 4)
-        note = (
+        text = (
             f"{cause}, so the errors' variance at those dates is taken from the others. On the "
             f"left side they are {marked}."
         )
-        return replace(covariance, events=events), (Note(note, "covariance"),)
+        return replace(covariance, events=events), (note("covariance", text),)
     # All but these two heteroskedastic types divide by one less the leverage.
     scaled = covariance.errors == "heteroskedastic"
     if scaled and covariance.kind not in ("HC0", "HC1") and exact.any():
@@ -461,7 +464,7 @@ def allow_for_events(
         "nothing. Leave cov_type out, and it is taken from the other dates."
     )
     checks.warn(message)
-    return covariance, (Note(message, "covariance"),)
+    return covariance, (warning("covariance", message),)
 
 
 def check_persistence(
@@ -490,4 +493,4 @@ def check_persistence(
         "the target yourself, pass it unshifted with its horizon."
     )
     checks.warn(message)
-    return (Note(message, "covariance"),)
+    return (warning("covariance", message),)

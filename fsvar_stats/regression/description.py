@@ -6,25 +6,21 @@ import numpy as np
 
 from fsvar_stats.data.checks import plural
 from fsvar_stats.data.names import with_lags
+from fsvar_stats.data.notes import (
+    of_kind,
+    own_step,
+    sentences,
+)
+from fsvar_stats.regression.caveats import simulated_tests
 from fsvar_stats.regression.covariance import KINDS
-from fsvar_stats.regression.persistence import DRAWS
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report import description as words
-from fsvar_stats.report.description import OWN, PAPER, in_words
+from fsvar_stats.report.description import PAPER, in_words
 
 DOUBLE_SELECTION = "double selection (Belloni, Chernozhukov and Hansen, 2014)"
-EWC_CORRECTION = (
-    "The cosine estimate is corrected for its expected small-sample bias under a working model of "
-    f"overlapping errors; this correction is {OWN}."
-)
-HAC_CORRECTION = (
-    "Each variance is raised by its expected shortfall under the residuals' autocorrelations; "
-    f"this correction is {OWN}."
-)
-DIFFERENCED = (
-    "The controls for a persistent series are selected on first differences, since its regression "
-    f"on them in levels would be spurious; this step is {OWN}."
-)
+EWC_CORRECTION = own_step("the small-sample correction of the cosine estimate")
+HAC_CORRECTION = own_step("the small-sample correction of the HAC variances")
+DIFFERENCED = own_step("the selection of a persistent series' controls on first differences")
 _TERMS = {"const": "a constant", "Intercept": "a constant", "trend": "a linear trend"}
 
 
@@ -40,16 +36,15 @@ def _equation(record: RegressionRecord) -> list[str]:
     if record.named is not None:
         terms += list(record.named)
     elif r := record.components.count:
-        terms.append(with_lags("the factor" + "s" * (r > 1), equation.factor_lags))
+        terms.append(with_lags("the factors" if r > 1 else "the factor", equation.factor_lags))
     if equation.sparse:
         terms.append(with_lags("selected idiosyncratic components", equation.panel_lags))
     found = [
         f"The target at t + h is regressed on the following at t: {in_words(terms, 24)}.",
         f"There are {len(record.y):,} observations, with the target dated {span(record.dates)}.",
+        *inputs.search,
+        *sentences(inputs.notes),
     ]
-    found += inputs.search
-    if inputs.in_subset is not None:
-        found.append("They are a subset of the target's dates; lags and factors use every row.")
     if inputs.excluded is not None and inputs.excluded.any():
         dates = record.sample.index[inputs.excluded]
         named = in_words(map(record.sample.calendar.label, dates))
@@ -65,23 +60,18 @@ def _estimation(record: RegressionRecord) -> list[str]:
     equation = record.equation
     if not equation.sparse:
         return ["The coefficients are estimated by least squares."]
-    controls = f"controls chosen among the idiosyncratic components by {DOUBLE_SELECTION}"
-    controls = controls if equation.exposed.any() else "the selected components as controls"
+    chooser = f"chosen by {DOUBLE_SELECTION}" if equation.exposed.any() else "that it selects"
     found = [
-        f"Following {PAPER}, idiosyncratic components are selected for prediction by "
-        f"{words.lasso_words(equation.penalty)}; the other regressors are not penalised.",
-        f"The reported coefficients come from least squares with {controls}.",
+        f"Following {PAPER}, {words.lasso_words(equation.penalty)}, selects among the "
+        "idiosyncratic components for prediction.",
+        f"The reported coefficients come from least squares with controls {chooser}.",
     ]
     if equation.horizon > 1:
-        found.append(
-            f"The lasso's criterion is made stricter for overlapping errors; this step is {OWN}."
-        )
-    found += [DIFFERENCED] * (equation.persistence and bool(record.persistent))
+        found.append(own_step("the lasso's stricter criterion for overlapping errors"))
+    if equation.persistence and record.persistent:
+        found.append(DIFFERENCED)
     if any(group.size for group in [*(equation.twins or {}).values(), *record.groups]):
-        found.append(
-            "A series is not controlled for its near twins, the few others that explain most of "
-            f"its idiosyncratic component, and so stands for them too; this rule is {OWN}."
-        )
+        found.append(own_step("the rule that a series is not controlled for its near twins"))
     return found
 
 
@@ -91,29 +81,23 @@ def _inference(record: RegressionRecord) -> list[str]:
     if "weights" in options or options.get("kernel") == "uniform":
         size += f" and {'given' if 'weights' in options else 'uniform'} weights, not Bartlett's"
     law = "normal distribution" if np.isinf(df) else f"t({df:g}) distribution"
-    found = [f"Standard errors use {estimator}{f' with {size}' * bool(size)}, and tests the {law}."]
-    found += [EWC_CORRECTION] * covariance.corrects_ewc
-    found += [HAC_CORRECTION] * covariance.corrects_hac(record.controls.size > 0)
+    estimator += f" with {size}" if size else ""
+    found = [f"Standard errors use {estimator}, and tests the {law}."]
+    if covariance.corrects_ewc:
+        found.append(EWC_CORRECTION)
+    if covariance.corrects_hac(record.controls.size > 0):
+        found.append(HAC_CORRECTION)
     if covariance.events is not None:
-        found.append(
-            "Where a few dates decide a coefficient, the error variance at those dates is taken "
-            f"from the others; this step is {OWN}."
-        )
-    if adjusted := list(record.biases):
-        found.append(
-            f"Since {in_words(record.names[adjusted])} is persistent and its shocks are correlated "
-            "with the errors (Stambaugh, 1999), its t statistic is instead compared with "
-            f"{DRAWS:,} simulated from its autoregression, and the tests are inverted for an "
-            "interval (Hansen, 1999). The root is estimated under each null from the augmented "
-            f"regression of Amihud and Hurvich (2004); this combination is {OWN}."
-        )
+        found.append(own_step("the variance of a dummy for a few dates, taken from the others"))
+    if simulated := sentences(simulated_tests(record)):
+        found += [*simulated, own_step("the combination of these steps for a persistent term")]
     return found
 
 
 def _panel_and_factors(record: RegressionRecord) -> list[str]:
     r = record.components.count
     found = words.panel_sentences(record.sample) + words.factor_sentences(r, record.factor_source)
-    return found + words.rotation_sentences(record.sample) * (r > 0)
+    return found + words.rotation_sentences(record.sample) if r else found
 
 
 def _as_observed(record: RegressionRecord, bootstrapped: bool) -> list[str]:
@@ -122,7 +106,7 @@ def _as_observed(record: RegressionRecord, bootstrapped: bool) -> list[str]:
         "is small (Bai and Ng, 2006); here it is "
         f"{np.sqrt(len(record.sample.z)) / len(record.sample.names):.2f}."
     )
-    return [sentence] * (record.components.count > 0 and not bootstrapped)
+    return [sentence] if record.components.count and not bootstrapped else []
 
 
 def _sections(bootstrapped: bool) -> list[Callable[[RegressionRecord], list[str]]]:
@@ -163,7 +147,7 @@ def system_sentences(records: Sequence[RegressionRecord], bootstrapped: bool = F
     ]
     for step, some in equations_of.items():
         names, horizons = (dict.fromkeys(side) for side in zip(*some, strict=True))
-        if some == keys:
+        if some == keys or of_kind([step], "own step"):
             found.append(step)
             continue
         if some == [key for key in keys if key[1] in horizons]:

@@ -18,6 +18,12 @@ from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.checks import listing
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.names import lag_names
+from fsvar_stats.data.notes import (
+    Note,
+    issue,
+    note,
+    warning,
+)
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
@@ -33,7 +39,7 @@ from fsvar_stats.numerics.regression.augmented import Equation, same_series
 from fsvar_stats.numerics.regression.order_scores import CRITERIA
 from fsvar_stats.numerics.var.system import estimate_system
 from fsvar_stats.orders.factor_space import at_maximum, factors_to_try, warn_of_no_factor
-from fsvar_stats.orders.lag_grid import joint_orders
+from fsvar_stats.orders.lag_grid import NO_FACTOR_LAGS, joint_orders
 from fsvar_stats.regression.formulas.factor_terms import evaluator, named_factors
 from fsvar_stats.regression.inputs import (
     Inputs,
@@ -73,28 +79,31 @@ def independent_columns(terms: Floats, columns: Floats) -> list[int]:
     return [j for j in kept if j >= 0]
 
 
-def _warn_of_a_skipped_period(inputs: Inputs) -> None:
+def _skipped_period(inputs: Inputs) -> tuple[Note, ...]:
     """Lags of the target without its current value suggest that the user has shifted by hand."""
     y, terms = inputs.own, inputs.terms
     lagged = [
         i for lag in range(1, _LAGS_SEARCHED + 1) for i in same_series(shifted(y, lag), terms)
     ]
     if inputs.horizon == 0 or not lagged:
-        return
+        return ()
     known = ~np.isnan(y) & ~np.isnan(terms).any(axis=1)
     if not known.any():
-        return
+        return ()
     design = _unit_columns(np.column_stack([np.ones(known.sum()), terms[known], y[known]]))
     if np.linalg.norm(lstsq_residuals(design[:, -1], design[:, :-1])) > _NEGLIGIBLE:
         name = inputs.name
-        checks.warn(
+        text = (
             f"{inputs.term_names[lagged[0]]} is a term but {name} at t is left out. The left side "
             f"is already {name} at t+{inputs.horizon}, so its latest known value is plain {name}."
         )
+        return (warning("skipped period", text),)
+    return ()
 
 
-def check_design(y: Floats, fixed: Floats, names: list[str], target: str) -> None:
-    """Refuse too few rows, collinear terms, and a target that the terms reproduce."""
+def check_design(y: Floats, fixed: Floats, names: list[str], target: str) -> tuple[Note, ...]:
+    """Refuse too few rows, collinear terms, and a target that the terms reproduce. Warn of terms
+    that are collinear up to rounding."""
     nobs, count = fixed.shape
     if count == 0:
         raise ValueError("The regression has no terms and no factors. Add a constant.")
@@ -110,17 +119,18 @@ def check_design(y: Floats, fixed: Floats, names: list[str], target: str) -> Non
     exact = sizes < _COLLINEAR
     dependent = np.flatnonzero(exact if exact.any() else sizes[:-1] < _ROUNDED)
     if dependent.size == 0:
-        return
+        return ()
     j = dependent[0]
     weights = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
     others = listing(name for name, w in zip(names, weights, strict=False) if abs(w) > _NEGLIGIBLE)
     if not exact.any():
         others = listing(n for n, w in zip(names, weights, strict=False) if abs(w) > 100 * _ROUNDED)
-        checks.warn(
+        text = (
             f"The term {names[j]} is a combination of {others}, up to rounding. Their separate "
             "coefficients mean nothing. Drop one of them."
         )
-        return
+        checks.warn(text)
+        return (warning("collinear terms", text),)
     if j == count:
         raise ValueError(
             f"{target} is an exact combination of {others}. Drop that term, or raise the horizon."
@@ -169,7 +179,7 @@ def _without_idle_terms(inputs: Inputs, rows: range | Ints) -> Inputs:
     if not idle.any() or idle.all():
         return inputs
     names = np.array(inputs.term_names, object)
-    note = (
+    text = (
         f"Left out, since no date of the sample tells of its effect: {listing(names[idle])}."
         " Predictions take that effect as zero."
     )
@@ -179,7 +189,7 @@ def _without_idle_terms(inputs: Inputs, rows: range | Ints) -> Inputs:
         term_names=tuple(names[~idle]),
         sources=inputs.sources and tuple(itertools.compress(inputs.sources, ~idle)),
         stated=pd.DataFrame(inputs.stated_terms, columns=inputs.stated_names),
-        notes=(*inputs.notes, note),
+        notes=(*inputs.notes, note("term left out", text)),
     )
 
 
@@ -215,11 +225,12 @@ def estimation_rows(
     if row.size:
         # The earliest date that is missing is the cause; its lags only follow from it.
         dates = rows.start + row + h * (column == 0)
-        notes.append(
+        text = (
             f"Left out {checks.plural(len(set(row)), 'row')} inside the sample for a missing "
             f"target or term; the first is {names[column[dates.argmin()]]} at "
             f"{calendar.label(inputs.dates[dates.min()])}. They are never filled."
         )
+        notes.append(note("rows left out", text))
     return rows, None if len(kept) == len(rows) else kept, tuple(notes)
 
 
@@ -268,8 +279,8 @@ def usable(inputs: Inputs, calendar: Calendar) -> Inputs:
     """A new model's inputs, refused if they leave no rows, and without terms that say nothing."""
     rows, kept, _ = estimation_rows(inputs, calendar, 0)
     inputs = _without_idle_terms(inputs, rows if kept is None else kept)
-    _warn_of_a_skipped_period(inputs)
-    return inputs
+    issue(skipped := _skipped_period(inputs))
+    return replace(inputs, notes=inputs.notes + skipped)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -294,7 +305,7 @@ class Design:
         sample, components, source, notes = factors
         if shape.factor_lags and components.count == 0:
             shape = replace(shape, factor_lags=0)
-            notes += ("There are no factors, so factor_lags is 0.",)
+            notes += (NO_FACTOR_LAGS,)
         named, depth = None, max(shape.factor_lags, shape.panel_lags)
         if inputs.names_factors:
             paths = idiosyncratic_for_fitting(sample.z, components)[0]
@@ -325,8 +336,8 @@ class Design:
             notes=gaps + notes + sample.misleading_names(components),
             named=named,
         )
-        check_design(design.y, design.regressors[0], design.names.tolist(), inputs.name)
-        return design
+        rounded = check_design(design.y, design.regressors[0], design.names.tolist(), inputs.name)
+        return replace(design, notes=design.notes + rounded) if rounded else design
 
     def fields(self) -> dict[str, Any]:
         """The keyword arguments with which a record extends this design."""

@@ -6,11 +6,17 @@ from typing import Any, Self
 import numpy as np
 
 from fsvar_stats.data import checks, limits
-from fsvar_stats.data.notes import Note, without
+from fsvar_stats.data.notes import (
+    Note,
+    detail,
+    issue,
+    note,
+    without,
+)
 from fsvar_stats.numerics.arrays import Ints
 from fsvar_stats.numerics.lags import lagged_columns
 from fsvar_stats.numerics.regression.augmented import Equation, same_series
-from fsvar_stats.regression.caveats import persistence_warnings
+from fsvar_stats.regression.caveats import outlying_dates, persistence_warnings
 from fsvar_stats.regression.covariance import (
     Covariance,
     allow_for_events,
@@ -64,14 +70,21 @@ class FitOptions:
 
     def check(self, width: int) -> None:
         """Before any work on a panel of so many series: its size, and options without effect."""
+        for text in self.notes:
+            checks.warn(text)
         if self.sparse:
             cells = (width * (self.panel_lags + 1)) ** 2
             limits.check_cells("The candidates' Gram matrix", cells, "Lower panel_lags.")
-        elif unused := self.changed("panel_lags", "penalty", "lam_ic"):
-            checks.warn(
-                f"With sparse=False no series is selected, so {checks.listing(unused)} has no "
-                "effect. Leave it out."
-            )
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        """On options that have no effect."""
+        if self.sparse or not (unused := self.changed("panel_lags", "penalty", "lam_ic")):
+            return ()
+        text = (
+            f"With sparse=False no series is selected, so {checks.listing(unused)} has no effect."
+        )
+        return (note("no effect", f"{text} Leave it out."),)
 
     @property
     def shape(self) -> Equation:
@@ -100,18 +113,20 @@ def fit_equation(inputs: Inputs, factors: Factors, options: FitOptions) -> Regre
         equation = equation.with_twins(_made_of_the_panel(design), fixed, candidates)
     equation = with_differenced_terms(equation, design.inputs, y, fixed, covariance.span)
     coef, controls = equation.select(y, fixed, candidates)
-    notes = design.notes
+    notes = design.notes + options.notes
     if controls.skipped.size:
         skipped = checks.listing(design.candidate_names[controls.skipped])
         text = f"Not controlled for, to leave each term some variation: {skipped}."
-        notes += (Note(text, "omitted controls"),)
+        notes += (detail("omitted controls", text),)
     record = RegressionRecord(
         **replace(design, equation=equation, notes=notes).fields(),
         coef=coef,
         controls=controls.kept,
         covariance=covariance,
     )
-    return with_covariance(record, covariance)
+    record = with_covariance(record, covariance)
+    issue(outlying_dates(record))
+    return record
 
 
 def with_covariance(record: RegressionRecord, covariance: Covariance) -> RegressionRecord:
@@ -123,8 +138,7 @@ def with_covariance(record: RegressionRecord, covariance: Covariance) -> Regress
     notes += check_persistence(covariance, y, regressors, len(record.names))
     notes = without(record.notes, "covariance") + notes
     record = replace(record, covariance=covariance, notes=notes, reported={})
-    for text in persistence_warnings(record):
-        checks.warn(text)
+    issue(persistence_warnings(record))
     return record
 
 

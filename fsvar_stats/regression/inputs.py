@@ -14,7 +14,10 @@ from fsvar_stats.data.dates import spans
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.dates.labels import in_zone
 from fsvar_stats.data.names import given_names, is_factor, refuse_taken
-from fsvar_stats.data.notes import Note
+from fsvar_stats.data.notes import (
+    detail,
+    note,
+)
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.rotation import Rotation
 from fsvar_stats.data.sample import Treatment
@@ -166,8 +169,8 @@ def from_formula(
     numeric = np.array([frames.is_numeric(column) for _, column in frame.items()])
     checked, inputs = _aligned(target, terms, frame.loc[:, numeric], "n", options, builder)
     if not numeric.all():
-        note = f"Not numeric, and so not in the panel: {listing(frame.columns[~numeric])}."
-        inputs = replace(inputs, notes=(*inputs.notes, note))
+        text = f"Not numeric, and so not in the panel: {listing(frame.columns[~numeric])}."
+        inputs = replace(inputs, notes=(*inputs.notes, detail("not numeric", text)))
     return checked, inputs
 
 
@@ -298,7 +301,8 @@ def checked_panel(
             raise ValueError("With horizon=0 the panel needs a series other than the target.")
         if own.any():
             names = listing(frame.columns[own])
-            notes = (f"With horizon=0, {names} was taken out of the panel: it is the target.",)
+            text = f"With horizon=0, {names} was taken out of the panel: it is the target."
+            notes = (detail("target in the panel", text),)
             if rotation is not None:
                 _refuse_in_rotation(Rotation.checked(rotation, frame.columns, ()), own, names)
             frame = frame.loc[:, ~own]
@@ -351,14 +355,14 @@ def excluding(
         left = np.convolve(left, np.ones(h))[: len(left)] > 0
     left, right, single = (marked | (side[rows] & (rows >= 0)) for side in (left, right, single))
     dates = spans.in_words(given.dates, marked, calendar)
-    note = f"Observations that use an excluded date are left out: {dates}."
-    note += " The factors are still estimated from them."
+    text = f"Observations that use an excluded date are left out: {dates}."
+    text += " The factors are still estimated from them."
     return replace(
         given,
         excluded=marked[:length],
         reading=left[h:] | right[:length],
         own_reading=single[:length],
-        notes=(*given.notes, Note(note, "excluded dates")),
+        notes=(*given.notes, note("excluded dates", text)),
     )
 
 
@@ -376,6 +380,8 @@ def within_subset(inputs: Inputs, subset: Dates | pd.Series, calendar: Calendar)
             f"subset names no date at which {inputs.name} is known. Give some of its dates, such "
             "as a slice, or a Series that is True at them."
         )
-    note = f"The regression takes the target at {spans.in_words(inputs.dates, chosen, calendar)}."
-    note += " Lags and factors use every row."
-    return replace(inputs, in_subset=chosen[inputs.horizon :], notes=(*inputs.notes, note))
+    dates = spans.in_words(inputs.dates, chosen, calendar)
+    text = f"The regression takes the target at {dates}. Lags and factors use every row."
+    sentence = "They are a subset of the target's dates; lags and factors use every row."
+    notes = *inputs.notes, note("subset", text, sentence=sentence)
+    return replace(inputs, in_subset=chosen[inputs.horizon :], notes=notes)

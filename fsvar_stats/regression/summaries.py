@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import RegressionResultsWrapper
 
-from fsvar_stats.data.checks import listing, plural
+from fsvar_stats.data.checks import plural
 from fsvar_stats.data.names import with_lags
 from fsvar_stats.regression.caveats import (
+    SIMULATED,
     regression_notes,
     table_notes,
 )
@@ -14,7 +15,7 @@ from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report.column import Column
 from fsvar_stats.report.factors import factor_table
 from fsvar_stats.report.summary import Summary
-from fsvar_stats.report.table import Table, bound_labels, fixed
+from fsvar_stats.report.table import Table, bound_labels, fixed, marked
 
 
 def _rotated_factors(record: RegressionRecord) -> list[Table]:
@@ -50,49 +51,47 @@ def regression_summary(
 ) -> Summary:
     """``results`` are those of ``record``."""
     sample, rows, span = record.sample, record.equation.rows, record.sample.calendar.span
-    mark = " (p)" if record.chosen.size or record.controls.size else ""
-    facts = Table.facts(
-        {
-            "Dep. Variable": record.inputs.label,
-            "Horizon": results.horizon,
-            "Sample": span(record.dates),
-            "Right side dated": span(sample.index[np.array(rows)]),
-            "Panel series": len(sample.names),
-            "Factors": f"{results.k_factors} ({record.factor_source})",
-            "Covariance Type": str(record.covariance),
-        },
-        {
-            "No. Observations": results.nobs,
-            f"Df Residuals{mark}": results.df_resid,
-            f"R-squared{mark}": fixed(results.rsquared),
-            f"Adj. R-squared{mark}": fixed(results.rsquared_adj),
-            f"Log-Likelihood{mark}": fixed(results.llf, 2),
-            f"AIC{mark}": fixed(results.aic, 1),
-            f"BIC{mark}": fixed(results.bic, 1),
-        },
-    )
+    model = {
+        "Dep. Variable": record.inputs.label,
+        "Horizon": results.horizon,
+        "Sample": span(record.dates),
+        "Right side dated": span(sample.index[np.array(rows)]),
+        "Panel series": len(sample.names),
+        "Factors": f"{results.k_factors} ({record.factor_source})",
+        "Covariance Type": str(record.covariance),
+    }
+    fit = {
+        "No. Observations": results.nobs,
+        "Df Residuals": results.df_resid,
+        "R-squared": fixed(results.rsquared),
+        "Adj. R-squared": fixed(results.rsquared_adj),
+        "Log-Likelihood": fixed(results.llf, 2),
+        "AIC": fixed(results.aic, 1),
+        "BIC": fixed(results.bic, 1),
+    }
+    if record.equation.sparse:
+        model["Selected; controls"] = f"{record.chosen.size}; {record.controls.size}"
+        two_equations = record.chosen.size or record.controls.size
+        fit["Fit of equation"] = "prediction" if two_equations else "as shown"
     z, bounds = "t" if results.use_t else "z", bound_labels(alpha)
     columns = [results.params, results.bse, results.tvalues, results.pvalues]
     frame = pd.concat([*columns, results.conf_int(alpha)], axis=1)
     frame.columns = ["coef", "std err", z, f"P>|{z}|", *bounds]
-    tables = [facts, Table.from_frame(equation_text(record), frame, rounded=frame.columns[2:4])]
-    tables, notes = tables + _rotated_factors(record), regression_notes(record)
+    frame[f"P>|{z}|"] = [
+        marked(fixed(pvalue), SIMULATED if j in record.biases else "")
+        for j, pvalue in enumerate(results.pvalues)
+    ]
+    coefficients = Table.from_frame(equation_text(record), frame, rounded=[z])
+    tables = [Table.facts(model, fit), coefficients, *_rotated_factors(record)]
     if record.chosen.size:
         kept = record.selected_table(alpha)
         kept.columns = ["coef", "estimate", "std err", *bounds, "P adj."]
         if any(group.size for group in record.groups):
             kept["twins"] = [group.size for group in record.groups]
-            notes += [
-                f"{name} is tested with its near twins: {listing(record.candidate_names[group])}."
-                for name, group in zip(kept.index, record.groups, strict=True)
-                if group.size
-            ]
-        tried = plural(record.candidate_count, "candidate")
-        title = f"Selected series: {len(kept)} of {tried}"
+        title = f"Selected series: {len(kept)} of {plural(record.candidate_count, 'candidate')}"
+        title += ", by their idiosyncratic parts"
         tables.append(Table.from_frame(title, kept, rounded=["P adj."], screen_rows=25))
-    elif record.equation.sparse:
-        notes.insert(0, "The lasso selected no series.")
-    return Summary("Factor-Augmented Regression Results", tables, notes, digits)
+    return Summary("Factor-Augmented Regression Results", tables, regression_notes(record), digits)
 
 
 def table_column(results: RegressionResultsWrapper, record: RegressionRecord) -> Column:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Cumulative, Data, Dates, Missing, Rotate
+from fsvar_stats.data.notes import upgraded
 from fsvar_stats.orders.factor_space import factor_space
 from fsvar_stats.regression.design import estimate_factors, is_criterion
 from fsvar_stats.regression.fit import FitOptions, fit_equation
@@ -177,7 +178,9 @@ class FactorAugmentedSystem(Brief):
                 panel, inputs, str(factors), max_factors, checked.factor_lags, space
             )
             where = f"For {inputs.name} at horizon {inputs.horizon}: "
-            notes = tuple(note if note in space.notes else where + note for note in choice.notes)
+            notes = tuple(
+                n if n in space.notes else upgraded(n).reworded(where + n) for n in choice.notes
+            )
             records.append(
                 fit_equation(choice.inputs, replace(choice, notes=notes).factors, checked)
             )

@@ -46,23 +46,25 @@ def panel_sentences(sample: Sample, span: str | None = None) -> list[str]:
     """The panel's size and treatment. ``span`` replaces its dates, and "" leaves them out."""
     span = sample.calendar.span(sample.index) if span is None else span
     size = f"N = {len(sample.names):,} series over T = {len(sample.z):,} periods"
-    found, treatment = [f"The panel has {size}{f', {span}' if span else ''}."], sample.treatment
+    size += f", {span}" if span else ""
     if dropped := sum(len(note.names) for note in of_kind(sample.notes, "dropped series")):
-        found.append(f"That is after dropping {dropped:,} incomplete or constant series.")
+        size += f", after dropping {dropped:,} incomplete or constant series"
+    found, treatment, steps = [f"The panel has {size}."], sample.treatment, []
     if (terms := sample.exogenous) is not None:
-        seasons = [f"dummies for {terms.period} seasons"] * bool(terms.period)
-        taken = in_words([*["a linear trend"] * terms.trend, *seasons, *terms.names])
-        found.append(f"Each series is replaced by its least-squares residual on {taken}.")
+        taken = ["a linear trend"] if terms.trend else []
+        taken += [f"dummies for {terms.period} seasons"] if terms.period else []
+        taken += terms.names.tolist()
+        found.append(f"Each series is replaced by its least-squares residual on {in_words(taken)}.")
     if treatment.clip is not None:
-        reach = f"{treatment.clip:g} interquartile ranges"
-        found.append(f"Outliers are winsorised at their series' median plus or minus {reach}.")
+        steps.append(f"winsorised at {treatment.clip:g} interquartile ranges from their medians")
+    steps.append("standardised" if treatment.standardize else "centred but not scaled")
+    treated = f"The series are {in_words(steps)}"
     if filled := int(sample.gaps.sum()):
         r = sample.basis.shape[1]
-        how = f"by the EM algorithm of Stock and Watson (2002), with {plural(r, 'factor')}"
-        how = how if r else "with their series' means"
-        found.append(f"Missing values, {filled:,} in all, are filled {how}.")
-    scaled = "and scaled to unit variance" if treatment.standardize else "but not scaled"
-    return [*found, f"The series are centred {scaled}."]
+        how = f"by EM with {plural(r, 'factor')} (Stock and Watson, 2002)"
+        treated += f", and missing values, {filled:,} in all, are filled "
+        treated += how if r else "with their series' means"
+    return [*found, f"{treated}."]
 
 
 def factor_sentences(r: int, source: str = "", weighted: bool = False) -> list[str]:

@@ -5,13 +5,16 @@ import pandas as pd
 
 from fsvar_stats.data.checks import listing
 from fsvar_stats.data.dates.calendar import Calendar
+from fsvar_stats.data.notes import Note, note, warning
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats
+from fsvar_stats.numerics.factors import pca, scaling
 from fsvar_stats.numerics.factors.pca import Components
 from fsvar_stats.numerics.factors.scaling import median_and_spread
 from fsvar_stats.report.table import Table, fixed
 
-_FAR = 4.0  # interquartile ranges; a normal variable is that far out once in 15 million rows
+_CLIPS = (5, 4, 3, 2)  # the values of clip that a warning may suggest
+FAR_OUT = 4.0  # interquartile ranges; a normal variable is that far out once in 15 million rows
 # Rules of thumb, which decide only whether the note is shown and which dates it names.
 _FEW = 5  # outlying rows counted for each factor
 _SHARE = 1 / 3  # of the factor's variance that they must hold together
@@ -58,33 +61,48 @@ def rotation_notes(sample: Sample) -> list[str]:
     if (rotation := sample.rotation) is None:
         return []
     if not rotation.names:
-        return ["The factors are rotated by varimax."]
+        return [note("rotation", "The factors are rotated by varimax.")]
     parts = [
         f"{name} is that of {listing(sample.names[group])}"
         for name, group in zip(rotation.names, rotation.series, strict=True)
     ]
-    later = ", net of the factors before it" * (len(parts) > 1)
-    return [f"A named factor is a common part, at unit variance{later}: {'; '.join(parts)}."]
+    later = ", net of the factors before it" if len(parts) > 1 else ""
+    text = f"A named factor is a common part, at unit variance{later}: {'; '.join(parts)}."
+    return [note("rotation", text)]
 
 
-def outlier_notes(sample: Sample, components: Components) -> tuple[str, ...]:
-    """Name the outlying rows that hold a third of an estimated factor's variance."""
-    if components.estimated == 0:
-        return ()
-    factors = sample.wide @ components.projection[:, : components.estimated]
+def _outlying_shares(factors: Floats) -> Floats:
+    """Dates x factors: the share of the factor's variance at each of its few outlying dates."""
     median, spread = median_and_spread(factors)
-    squares, found, dates = (factors - factors.mean(axis=0)) ** 2, [], set[int]()
-    for k, distance in enumerate(np.abs(factors - median).T):
-        rows = np.argsort(-distance)[:_FEW]
-        rows = rows[distance[rows] > _FAR * spread[k]]
-        if rows.size and (share := squares[rows, k].sum() / squares[:, k].sum()) > _SHARE:
-            found.append(f"{share:.0%} of {sample.factor_names(components.estimated)[k]}")
-            dates.update(rows[squares[rows, k] > _NAMED_SHARE * squares[:, k].sum()].tolist())
-    if not found:
+    distances, squares = np.abs(factors - median), (factors - factors.mean(axis=0)) ** 2
+    among_few = distances >= np.sort(distances, axis=0)[-_FEW:][0]
+    return squares / squares.sum(axis=0) * (among_few & (distances > FAR_OUT * spread))
+
+
+def _sufficient_clip(sample: Sample, count: int) -> float | None:
+    """The mildest with which no few dates dominate any of so many factors, with room to spare."""
+    for clip in (k for k in _CLIPS if k < (sample.treatment.clip or np.inf)):
+        clipped = np.clip(sample.z, *scaling.clip_bounds(sample.z, clip))
+        z = scaling.fill_and_rescale(clipped, 0, sample.treatment.standardize).z
+        factors = z @ pca.principal_components(z, count).projection
+        if _outlying_shares(factors).sum(axis=0).max() < 0.9 * _SHARE:
+            return clip
+    return None
+
+
+def outlier_notes(sample: Sample, components: Components) -> tuple[Note, ...]:
+    """A warning that names the outlying dates which hold a third of an estimated factor's variance."""
+    if (count := components.estimated) == 0:
         return ()
-    named = listing(map(sample.calendar.label, sample.index[sorted(dates)]))
-    remedy = "Pass clip=5" if sample.treatment.clip is None else "Lower clip"
-    return (
-        f"A few outlying dates make {listing(found)}, by variance: {named}. {remedy}, or end the "
-        "sample before them.",
-    )
+    shares = _outlying_shares(sample.wide @ components.projection[:, :count])
+    dominated = np.flatnonzero(shares.sum(axis=0) > _SHARE)
+    if dominated.size == 0:
+        return ()
+    names = sample.factor_names(count)
+    made = listing(f"{shares[:, k].sum():.0%} of {names[k]}" for k in dominated)
+    rows = shares[:, dominated].max(axis=1) > _NAMED_SHARE
+    dates = listing(map(sample.calendar.label, sample.index[rows]))
+    clip = _sufficient_clip(sample, count)
+    remedy = "End the sample before them" if clip is None else f"Pass clip={clip}"
+    text = f"A few outlying dates make {made}, by variance: {dates}. {remedy}."
+    return (warning("outlying dates", text),)

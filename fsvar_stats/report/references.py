@@ -3,6 +3,9 @@
 import re
 from collections.abc import Iterable
 
+from fsvar_stats.data.notes import of_kind, without
+from fsvar_stats.report.description import OWN, in_words
+
 # In alphabetical order, which is that of the printed list. Indented lines continue a work.
 _WORKS = """
 Ahn, S. C. and Horenstein, A. R. (2013). Eigenvalue ratio test for the number of factors.
@@ -196,9 +199,14 @@ _CITATION = re.compile(
 def with_references(sentences: Iterable[str]) -> str:
     """One paragraph, then the works that it cites, one a line.
 
+    The package's own steps are named together in its last sentence.
     A citation reads "Kilian (1998)", "Kilian's (1998)" or "(Kilian, 1998)", and may list years.
     """
-    paragraph = " ".join(filter(None, sentences))
+    sentences = list(sentences)
+    paragraph = " ".join(filter(None, without(sentences, "own step")))
+    if own := dict.fromkeys(of_kind(sentences, "own step")):
+        phrases, verb = in_words(own, len(own)), "is" if len(own) == 1 else "are"
+        paragraph += f" {phrases[0].upper()}{phrases[1:]} {verb} {OWN}."
     cited = {
         f"{authors} ({year})"
         for authors, years in _CITATION.findall(paragraph)

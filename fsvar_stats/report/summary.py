@@ -3,13 +3,15 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
+import pandas as pd
 from statsmodels.iolib import summary, table
 
 from fsvar_stats.data import checks
+from fsvar_stats.data.notes import LEVELS, ordered
 from fsvar_stats.report import exports, latex, text
 from fsvar_stats.report.references import with_references
 from fsvar_stats.report.table import MAX_DIGITS, Cell, Number, Table, shown
@@ -81,7 +83,7 @@ class Summary(summary.Summary):
         digits = None if digits is None else checks.count("digits", digits, most=MAX_DIGITS)
         self._title = title
         self._tables = [source.formatted(digits) for source in tables]
-        self._notes = list(dict.fromkeys(notes))
+        self._notes: list[str] = [*ordered(notes)]
 
     @property
     def tables(self) -> list[table.SimpleTable]:
@@ -191,20 +193,42 @@ class Result(Brief):
         if own := vars(cls).get("summary"):
             cls.summary = _with_shared_keywords(own)  # type: ignore[attr-defined]
 
+    def _all_notes(self) -> Sequence[str]:
+        return self.summary(notes="all")._notes  # type: ignore[attr-defined]
 
-def _finish(made: Summary, *, title: str | None = None) -> Summary:
+    @property
+    def notes(self) -> pd.DataFrame:
+        """All that the summary has to say, worst first: a row with ``level``, ``kind`` and ``text``.
+
+        A "warning" says that a number is unfit to publish, and what to pass instead. A "note" says
+        how to read this result. A "detail" is printed only by ``summary(notes="all")``.
+        """
+        rows = [(one.level, one.kind, str(one)) for one in ordered(self._all_notes())]
+        return pd.DataFrame(rows, columns=["level", "kind", "text"])
+
+
+_SHOWN = {"main": LEVELS[:2], "all": LEVELS, "none": ()}
+
+
+def _finish(
+    made: Summary, *, title: str | None = None, notes: Literal["main", "all", "none"] = "main"
+) -> Summary:
     """Apply the keywords that every ``summary`` takes. ``_SHARED_DOC`` describes them."""
     if title is not None:
         if not isinstance(title, str):
             raise TypeError(f"title must be text; got {title!r}. Pass a string, or leave it out.")
         made._title = title
+    levels = _SHOWN[checks.choice("notes", notes, _SHOWN)]
+    made._notes = [one for one in ordered(made._notes) if one.level in levels]
     return made
 
 
 _SHARED = list(inspect.signature(_finish).parameters.values())[1:]
 _SHARED_DOC = """\
 title : str, optional
-    Replaces the summary's own title."""
+    Replaces the summary's own title.
+notes : {"main", "all", "none"}
+    Which of ``notes`` to print: the warnings and notes, the details too, or nothing."""
 
 
 def _with_shared_keywords(own: Callable[..., Summary]) -> Callable[..., Summary]:

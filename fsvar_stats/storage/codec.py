@@ -102,7 +102,7 @@ def _parts(value: object) -> tuple:
         case float():
             return "float", repr(value)
         case Note():
-            return "note", str(value), value.kind, value.names
+            return "note", str(value), value.kind, value.names, value.level, value.sentence
         case tuple() | list():
             return "tuple" if isinstance(value, tuple) else "list", *value
         case dict():
@@ -309,7 +309,7 @@ class Decoder:
         if unknown := fields.keys() - names:
             raise ValueError(f"a {tag} has no field {min(unknown)!r}")
         values = {names[key]: self(field) for key, field in fields.items()}
-        if self._version < 3 and "notes" in values:
+        if self._version < 4 and "notes" in values:
             values["notes"] = tuple(map(upgraded, values["notes"]))
             self._spend(sum(8 * len(getattr(note, "names", ())) for note in values["notes"]))
         return _RECORDS[tag](**values)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from fsvar_stats.bootstrap.methods import METHODS
 from fsvar_stats.bootstrap.results.records import BootstrapRecord
-from fsvar_stats.data.notes import Kind, of_kind
+from fsvar_stats.data.notes import of_kind
 from fsvar_stats.report.description import OWN, in_words
 
 UNIT = (
@@ -16,7 +16,7 @@ ALLOWANCE = (
     "allow for the error in the correction itself, half of it times a standard normal number is "
     "added to each draw's error."
 )
-_REMEDIES: dict[Kind, str] = {
+_REMEDIES: dict[str, str] = {
     "not converged": "The EM algorithm did not converge.",
     "singular correction": "The bias function is nearly singular, so its eigenvalues are raised to "
     "one half before it is inverted.",

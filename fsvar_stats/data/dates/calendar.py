@@ -11,6 +11,7 @@ from pandas import offsets
 from fsvar_stats.data.checks import plural
 from fsvar_stats.data.dates import labels, trading_hours
 from fsvar_stats.data.dates.labels import check_order, is_dated
+from fsvar_stats.data.notes import detail
 from fsvar_stats.numerics.arrays import Bools, Ints
 
 _MONTHS_IN = {"month": 1, "quarter": 3, "year": 12}
@@ -326,10 +327,11 @@ class Calendar:
     def notes(self) -> tuple[str, ...]:
         """What a summary should say about the dates of forecasts."""
         if self.unit == "row":
-            return ("The index holds no dates, so forecasts are numbered by row.",)
-        if self.unit == "bar":
-            note = "Rows are intraday bars. A day's first bar follows the last of the day before."
-            return (note,)
-        if self.slack:
-            return ("Rows are trading days. Forecasts are dated by business day, holidays too.",)
-        return ()
+            text = "The index holds no dates, so forecasts are numbered by row."
+        elif self.unit == "bar":
+            text = "Rows are intraday bars. A day's first bar follows the last of the day before."
+        elif self.slack:
+            text = "Rows are trading days. Forecasts are dated by business day, holidays too."
+        else:
+            return ()
+        return (detail("dates", text),)

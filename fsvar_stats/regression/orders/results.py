@@ -8,6 +8,10 @@ import pandas as pd
 
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Axes, Figure
+from fsvar_stats.data.notes import (
+    detail,
+    note,
+)
 from fsvar_stats.numerics.regression.order_scores import CRITERIA
 from fsvar_stats.plots import estimate_plots
 from fsvar_stats.plots.canvas import plain
@@ -170,14 +174,16 @@ class RegressionOrderSelection(SavedResult, tag="regression order selection"):
 
 
 def _notes(record: ChoiceRecord) -> list[str]:
-    given = record.inputs
-    latest = "t" if given.horizon else "t-1"
-    notes = [f"lags counts the values of {given.name} from {latest} backwards."]
+    inputs = record.inputs
+    latest = "t" if inputs.horizon else "t-1"
+    notes = [note("orders", f"lags counts the values of {inputs.name} from {latest} backwards.")]
     if record.subsets:
-        notes.append(f"Each row is the best of its size among {2 ** len(record.terms):,} subsets.")
-    if given.horizon > 1:
-        notes.append(
+        text = f"Each row is the best of its size among {2 ** len(record.terms):,} subsets."
+        notes.append(note("subsets", text))
+    if inputs.horizon > 1:
+        text = (
             "The errors overlap, so the criteria charge for an effective number of parameters, in "
             "which a persistent factor counts for more than one."
         )
-    return [*notes, *record.notes, *record.gaps, *given.notes, *record.sample.notes]
+        notes.append(detail("overlap", text))
+    return [*notes, *record.notes, *record.gaps, *inputs.notes, *record.sample.notes]

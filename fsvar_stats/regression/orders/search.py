@@ -12,6 +12,12 @@ from fsvar_stats.data import checks, limits
 from fsvar_stats.data.aliases import Name
 from fsvar_stats.data.checks import plural
 from fsvar_stats.data.names import is_factor, lag_names
+from fsvar_stats.data.notes import (
+    detail,
+    note,
+    own_step,
+    warning,
+)
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
@@ -30,7 +36,7 @@ from fsvar_stats.regression.design import (
 )
 from fsvar_stats.regression.formulas.factor_terms import named_factors
 from fsvar_stats.regression.inputs import Inputs, Subset
-from fsvar_stats.report.description import CHOOSERS, OWN, in_words
+from fsvar_stats.report.description import CHOOSERS, in_words
 from fsvar_stats.storage.codec import saved_as
 
 MOST_SUBSET_TERMS = 16  # 65,536 subsets for each number of lags
@@ -99,7 +105,10 @@ class ChoiceRecord:
         """The winner's, with notes for its summary."""
         among = f" among {2 ** len(self.terms):,} subsets" if self.subsets else ""
         chosen = f"The regressors were chosen by {self.criterion.upper()}{among}."
-        notes = *self.notes, f"{chosen} The p-values take the choice as given."
+        notes = (
+            *self.notes,
+            note("chosen regressors", f"{chosen} The p-values take the choice as given."),
+        )
         source = "fixed" if self.subsets or self.named else self.criterion
         return Factors(self.sample, self.components, source, notes)
 
@@ -128,10 +137,7 @@ def search_sentences(record: ChoiceRecord) -> tuple[str, ...]:
     if not (record.subsets or record.named):
         found.append(f"The choice has {plural(record.components.count, 'factor')}.")
     if record.inputs.horizon > 1:
-        found.append(
-            "The criterion charges the factors for their effective number of parameters under "
-            f"overlapping and heteroskedastic errors; this step is {OWN}."
-        )
+        found.append(own_step("the criterion's charge for overlapping, heteroskedastic errors"))
     return tuple(found)
 
 
@@ -277,9 +283,11 @@ def _within_the_rows(largest: _Largest, request: Request) -> tuple[_Largest, tup
     if nobs < largest.size + MIN_RESIDUAL_DF:
         raise ValueError(f"Too few rows: {problem} {remedy}")
     if nobs < _ROWS_PER_COEFFICIENT * largest.size:
-        checks.warn(note := f"{problem} The criteria then favour the largest models. {remedy}")
-        return largest, (note,)
-    return largest, () if largest is start else (f"With {nobs} rows, the search had {maxima}.",)
+        checks.warn(text := f"{problem} The criteria then favour the largest models. {remedy}")
+        return largest, (warning("few rows", text),)
+    if largest is start:
+        return largest, ()
+    return largest, (detail("search", f"With {nobs} rows, the search had {maxima}."),)
 
 
 def _scores(largest: _Largest, rows: Ints, request: Request) -> tuple[Scores, list[int]]:
@@ -324,15 +332,13 @@ def _notes(largest: _Largest, best: Ints, fresh: list[int], request: Request) ->
     most = [len(largest.widths), largest.lags, largest.factor_lags]
     searched = [not (largest.named or request.subsets), True, not request.fixed_lags]
     notes = [
-        note
+        one
         for name, chosen, top, is_open in zip(ORDERS, best.tolist(), most, searched, strict=True)
-        for note in at_maximum(name, chosen, top * is_open)
+        for one in at_maximum(name, chosen, top * is_open)
     ]
     if spanned := [f"t-{k}" if k else "t" for k in largest.own_lags if k not in fresh]:
-        notes.append(
-            f"The terms already hold {largest.given.name} at {checks.listing(spanned)}, which is "
-            "not added again."
-        )
+        held = f"The terms already hold {largest.given.name} at {checks.listing(spanned)}"
+        notes.append(detail("search", f"{held}, which is not added again."))
     return tuple(notes)
 
 
