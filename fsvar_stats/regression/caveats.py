@@ -15,18 +15,18 @@ from fsvar_stats.data.notes import (
     warning,
 )
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.numerics.factors.scaling import median_and_spread
 from fsvar_stats.numerics.factors.selectors import SELECTORS
 from fsvar_stats.numerics.regression.least_squares import least_squares
 from fsvar_stats.orders.factor_space import selectors_note
 from fsvar_stats.regression.design import Design
 from fsvar_stats.regression.persistence import DRAWS, PersistentTerm
 from fsvar_stats.regression.record import RegressionRecord
-from fsvar_stats.report.factors import FAR_OUT, made_by_few_dates, outlier_notes, rotation_notes
+from fsvar_stats.report.factors import made_by_few_dates, outlier_notes, rotation_notes
 
 SIMULATED = "s"  # the mark of a p-value that is not the one of its t statistic
 CONSTANT = "The constant shares the bias, and its test is not adjusted."
 _MOST_DATES = 8  # that a warning says to exclude
+_STANDS_OUT = 0.1  # the share of a sum of squares from which one date does
 _SAME = 0.05  # two correlations this close read as one
 # The first-order bias can be half the true one, and a bias of half a standard error leaves a 95%
 # interval covering 92%.
@@ -76,18 +76,19 @@ def outlying_dates(record: RegressionRecord) -> tuple[Note, ...]:
 
 def _outlying_errors(record: RegressionRecord) -> list[str]:
     """Least squares then fits those dates, and ``clip`` does not reach the target."""
-    inputs, errors = record.inputs, record.resid
+    inputs = record.inputs
+    errors = least_squares(record.y, record.regressors[0]).resid  # selected series would fit them
     if inputs.cumulative and inputs.horizon > 1 and inputs.single is not None:
         errors = record.equation.response(inputs.single)  # a sum spreads a date over many rows
         errors = errors - np.median(errors)
-    if not made_by_few_dates(errors[:, None]).any():
+    mostly_zero = np.mean(record.y == 0) > 0.5  # such a target has no ordinary dates to keep
+    if mostly_zero or not made_by_few_dates(errors[:, None]).any():
         return []
-    far_out = np.abs(errors) > FAR_OUT * median_and_spread(errors)[1]
-    rows = np.argsort(-np.abs(errors), kind="stable")[:_MOST_DATES]
-    rows = np.sort(rows[far_out[rows]])
-    # A target that is mostly zero has no ordinary dates to keep.
-    if rows.size == 0 or np.isin(record.y, (0, 1)).all() or np.mean(record.y == 0) > 0.5:
-        return []
+    order = np.argsort(-np.abs(errors), kind="stable")
+    squares = errors[order] ** 2
+    # From the largest down to the last that stands out among all the smaller ones.
+    stands_out = (squares > _STANDS_OUT * squares[::-1].cumsum()[::-1])[:_MOST_DATES]
+    rows = np.sort(order[: 1 + np.flatnonzero(stands_out).max(initial=0)])
     calendar, dates = record.sample.calendar, record.dates[rows]
     labels = [*map(calendar.label, dates)] if is_dated(dates) else dates.tolist()
     more = "" if inputs.excluded is None else " beside those that are excluded"

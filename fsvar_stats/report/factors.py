@@ -14,7 +14,7 @@ from fsvar_stats.numerics.factors.scaling import median_and_spread
 from fsvar_stats.report.table import Table, fixed
 
 _CLIPS = (5, 4, 3, 2)  # the values of clip that a warning may suggest
-FAR_OUT = 4.0  # interquartile ranges; a normal variable is that far out once in 15 million rows
+_FAR = 4.0  # interquartile ranges; a normal variable is that far out once in 15 million rows
 # Rules of thumb, which decide only whether the note is shown and which dates it names.
 _FEW = 5  # outlying rows counted for each factor
 _SHARE = 1 / 3  # of the factor's variance that they must hold together
@@ -76,7 +76,7 @@ def _outlying_shares(factors: Floats) -> Floats:
     median, spread = median_and_spread(factors)
     distances, squares = np.abs(factors - median), (factors - factors.mean(axis=0)) ** 2
     among_few = distances >= np.sort(distances, axis=0)[-_FEW:][0]
-    return squares / squares.sum(axis=0) * (among_few & (distances > FAR_OUT * spread))
+    return squares / squares.sum(axis=0) * (among_few & (distances > _FAR * spread))
 
 
 def _sufficient_clip(sample: Sample, count: int) -> float | None:
@@ -91,7 +91,7 @@ def _sufficient_clip(sample: Sample, count: int) -> float | None:
 
 
 def outlier_notes(sample: Sample, components: Components) -> tuple[Note, ...]:
-    """A warning that names the outlying dates which hold a third of an estimated factor's variance."""
+    """A warning of the outlying dates that hold a third of an estimated factor's variance."""
     if (count := components.estimated) == 0:
         return ()
     shares = _outlying_shares(sample.wide @ components.projection[:, :count])

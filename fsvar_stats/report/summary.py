@@ -198,7 +198,7 @@ class Result(Brief):
 
     @property
     def notes(self) -> pd.DataFrame:
-        """All that the summary has to say, worst first: a row with ``level``, ``kind`` and ``text``.
+        """All that the summary has to say, worst first: ``level``, ``kind`` and ``text``.
 
         A "warning" says that a number is unfit to publish, and what to pass instead. A "note" says
         how to read this result. A "detail" is printed only by ``summary(notes="all")``.

@@ -129,7 +129,7 @@ def methods(seeds, jobs):
 
 
 def clipped(seeds, jobs):
-    """A date like April 2020, against the truth of the other dates. The panel is the same in all."""
+    """A date like April 2020, against the truth of the other dates. All share the panel."""
     cases = {
         "the target follows its equation": {"target_crashes": False},
         "the target crashes too": {},
