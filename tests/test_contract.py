@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import fsvar_stats as fs
-from fsvar_stats.report.summary import Result
+from fsvar_stats.report.summary import Brief, Result
 from tests.report.make_stored import STORED
 
 CLASSES = [getattr(fs.results, name) for name in fs.results.__all__]
@@ -119,3 +119,10 @@ def test_docstrings_have_each_parameter_and_what_is_returned():
         if returns and "Returns" not in sections:
             lacking.append(f"{name}: Returns")
     assert not lacking, "\n".join(lacking)
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*/*.pickles")), ids=lambda p: p.parent.name)
+def test_what_a_release_pickled_has_a_repr(path):
+    for one in pickle.loads(path.read_bytes()).values():
+        if isinstance(one, Brief):
+            assert repr(one).startswith("<") and "\n" not in repr(one)

@@ -62,3 +62,10 @@ def test_a_regressions_summary():
     assert prediction.summary(steps="2010-02").as_csv() == prediction.summary(steps=2).as_csv()
     with pytest.raises(ValueError, match="2010-01 to 2010-03"):
         prediction.summary(steps="2009-12")
+
+
+def test_an_ambiguous_date_warns_once():
+    res = fitted(MONTHS)
+    with pytest.warns(fs.EstimationWarning, match="month/day") as caught:
+        assert len(res.forecast("12/1/2010")) == 12
+    assert len(caught) == 1

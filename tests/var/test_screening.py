@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fsvar_stats as fs
-from fsvar_stats.numerics.lasso import Gram, gram
+from fsvar_stats.numerics.lasso import Gram, solve
 from fsvar_stats.numerics.var import screening
 from fsvar_stats.numerics.var.screening import EquationSample, tickets
 
@@ -106,7 +106,7 @@ def test_a_regressions_joint_choice_is_screened(wide, monkeypatch):
 
 @pytest.mark.parametrize("cells", [0, 1000])
 def test_a_moved_gram_matrix_is_that_of_the_new_series(cells, monkeypatch):
-    monkeypatch.setattr(gram, "_TRANSPOSE_CELLS", cells)
+    monkeypatch.setattr(solve, "_TRANSPOSE_CELLS", cells)
     rng = np.random.default_rng(0)
     x, paths, loadings = (rng.normal(size=shape) for shape in ((20, 6), (20, 2), (6, 2)))
     moved = Gram.from_lags(x - paths @ loadings.T, 3).moved_to(x, paths, loadings)

@@ -103,7 +103,8 @@ def checked_steps(steps: Date, index: pd.Index, calendar: Calendar, most: int) -
     while True:  # by doubling, since ``most`` rows can pass the limit of pandas' dates
         ahead = min(2 * ahead, most + 1)
         future = calendar.after(index, ahead)
-        count = rows_until(steps, index.append(future), calendar) - len(index)
+        with checks.holding_warnings() as held:  # of how the date was read; once is enough
+            count = rows_until(steps, index.append(future), calendar) - len(index)
         if count < ahead:
             break
         if count > most:
@@ -111,6 +112,8 @@ def checked_steps(steps: Date, index: pd.Index, calendar: Calendar, most: int) -
                 f"steps={steps!r} is past the limit of {most:,} steps. Give a date up to "
                 f"{calendar.label(future[most - 1])}."
             )
+    for message in held:
+        checks.warn(message)
     if count < 1:
         first = calendar.label(future[0])
         raise ValueError(
