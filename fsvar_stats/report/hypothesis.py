@@ -31,7 +31,8 @@ class HypothesisTest(Result):
     pvalue: float
     alpha: float
     df: tuple[int, int] | None
-    notes: tuple[str, ...]
+    # A tuple since the first release. The default hides the property of ``Result``.
+    notes: tuple[str, ...] = ()  # type: ignore[assignment]
 
     @property
     def statistic(self) -> float:
