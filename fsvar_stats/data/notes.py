@@ -90,11 +90,15 @@ def ordered(notes: Iterable[str]) -> list[Note]:
     return sorted(dict.fromkeys(map(upgraded, notes)), key=rank)
 
 
+def warnings_among(notes: Iterable[str]) -> tuple[Note, ...]:
+    """Those of the level "warning", each once, and the worst first."""
+    return tuple(one for one in ordered(notes) if one.level == "warning")
+
+
 def issue(notes: Iterable[str]) -> None:
     """Issue the warnings among them."""
-    for one in ordered(notes):
-        if one.level == "warning":
-            checks.warn(str(one))
+    for one in warnings_among(notes):
+        checks.warn(str(one))
 
 
 def sentences(notes: Iterable[str]) -> list[str]:

@@ -21,9 +21,9 @@ from fsvar_stats.orders.factor_space import selectors_note
 from fsvar_stats.regression.design import Design
 from fsvar_stats.regression.persistence import DRAWS, PersistentTerm
 from fsvar_stats.regression.record import RegressionRecord
+from fsvar_stats.report.column import SIMULATED
 from fsvar_stats.report.factors import made_by_few_dates, outlier_notes, rotation_notes
 
-SIMULATED = "s"  # the mark of a p-value that is not the one of its t statistic
 CONSTANT = "The constant shares the bias, and its test is not adjusted."
 _MOST_DATES = 8  # that a warning says to exclude
 _STANDS_OUT = 0.1  # the share of a sum of squares from which one date does
@@ -170,17 +170,6 @@ def persistence_warnings(record: RegressionRecord) -> tuple[Note, ...]:
     else:
         return ()
     return (warning("persistent term", text),)
-
-
-def table_notes(record: RegressionRecord) -> tuple[str, ...]:
-    """What a table must say of terms that are persistent."""
-    if not record.biases:
-        return persistence_warnings(record)
-    names = listing(record.names[list(record.biases)])
-    text = f"The p-value and interval of {names} are simulated, to allow for its persistence."
-    if not record.equation.exposed.all():
-        text += f" {CONSTANT}"
-    return note("persistent term", text), *persistence_warnings(record)
 
 
 def of_bootstrap(

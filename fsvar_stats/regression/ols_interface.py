@@ -12,7 +12,7 @@ from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report.summary import Summary
-from fsvar_stats.report.table import Table
+from fsvar_stats.report.table import Number, Table
 from fsvar_stats.storage import saving
 
 if TYPE_CHECKING:
@@ -39,8 +39,8 @@ class _EscapedSummary(summary2.Summary):
     def _as_ours(self) -> Summary:
         tables = []
         for frame, settings in zip(self.tables, self.settings, strict=True):
-            numbers = settings["float_format"] or "%.4f"
-            rows = frame.map(lambda x, form=numbers: form % x if isinstance(x, float) else str(x))
+            form = settings["float_format"] or "%.4f"
+            rows = frame.map(lambda x, f=form: Number(x, f % x) if isinstance(x, float) else str(x))
             header = [*map(str, frame.columns)] if settings["header"] else []
             if settings["index"]:
                 rows = pd.concat([frame.index.to_series().map(str), rows], axis=1)
@@ -51,9 +51,14 @@ class _EscapedSummary(summary2.Summary):
     def as_html(self) -> str:
         return self._as_ours().as_html()
 
-    def as_latex(self, label: str = "") -> str:
-        label = f"\\label{{{label}}}\n" if label else ""
-        return f"\\begin{{table}}\n{label}{self._as_ours().as_latex()}\\end{{table}}"
+    def as_latex(
+        self, label: str | None = "", *, caption: str | None = None, position: str | None = None
+    ) -> str:
+        """Always a float, and with the label first, as in statsmodels."""
+        return self._as_ours().as_latex(caption, label or "", position)
+
+    def as_markdown(self) -> str:
+        return self._as_ours().as_markdown()
 
 
 class OLSInterface(RegressionResultsWrapper):

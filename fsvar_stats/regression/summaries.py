@@ -6,13 +6,10 @@ from statsmodels.regression.linear_model import RegressionResultsWrapper
 
 from fsvar_stats.data.checks import plural
 from fsvar_stats.data.names import with_lags
-from fsvar_stats.regression.caveats import (
-    SIMULATED,
-    regression_notes,
-    table_notes,
-)
+from fsvar_stats.data.notes import warnings_among
+from fsvar_stats.regression.caveats import regression_notes
 from fsvar_stats.regression.record import RegressionRecord
-from fsvar_stats.report.column import Column
+from fsvar_stats.report.column import SIMULATED, Column
 from fsvar_stats.report.factors import factor_table
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels, fixed, marked
@@ -96,6 +93,7 @@ def regression_summary(
 
 def table_column(results: RegressionResultsWrapper, record: RegressionRecord) -> Column:
     """``results`` are those of ``record``."""
+    has_factors = len(record.names) > len(record.inputs.term_names)
     return Column(
         target=record.inputs.label,
         estimate=results.params,
@@ -108,5 +106,8 @@ def table_column(results: RegressionResultsWrapper, record: RegressionRecord) ->
         factors=results.k_factors,
         selected=record.chosen.size,
         controls=record.controls.size,
-        warnings=table_notes(record),
+        factors_pvalue=(lambda: results.test_factors().pvalue) if has_factors else None,
+        simulated=tuple(record.names[list(record.biases)]),
+        constant_biased=bool(record.biases) and not record.equation.exposed.all(),
+        warnings=warnings_among(regression_notes(record)),
     )

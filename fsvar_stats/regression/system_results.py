@@ -19,7 +19,7 @@ from fsvar_stats.regression.bootstrap.run import bootstrap_regressions, checked_
 from fsvar_stats.regression.description import system_sentences
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
-from fsvar_stats.report.comparison import table
+from fsvar_stats.report.comparison import equations_table
 from fsvar_stats.report.factors import rotation_notes
 from fsvar_stats.report.hypothesis import HypothesisTest
 from fsvar_stats.report.summary import DescribedResult, Summary
@@ -86,10 +86,7 @@ class _Equations(DescribedResult, Mapping[Key, _Result], Generic[_Result]):
         return pd.concat(bounds, axis=1, names=["target", "horizon", "bound"])
 
     def _table(self, alpha: float | None, digits: int | None) -> Summary:
-        digits = 3 if digits is None else digits
-        if alpha is None:
-            return table(self, digits=digits)
-        return table(self, digits=digits, stats="ci", alpha=alpha)
+        return equations_table(self, alpha, 3 if digits is None else digits)
 
     def _brief(self) -> str:
         return f"{checks.plural(len(self), 'equation')}"
@@ -213,6 +210,17 @@ class SystemBootstrap(_Equations[RegressionBootstrap], tag="regression system bo
         """The coefficients less their bias: a DataFrame of terms by (target, horizon)."""
         return self._side_by_side("corrected")
 
+    def as_corrected(self) -> "SystemBootstrap":
+        """The same bootstrap with ``params`` equal to ``corrected``, in every equation.
+
+        Returns
+        -------
+        SystemBootstrap
+            Its ``values()`` can go to statsmodels' ``summary_col`` and the like.
+        """
+        records = tuple(boot.as_corrected()._record for boot in self.values())
+        return SystemBootstrap((tuple(self), records))
+
     @property
     def names(self) -> list[str]:
         """Every coefficient as ``wald_test`` names it, equation by equation: ``F1[INDPRO, 12]``."""
@@ -263,7 +271,7 @@ class SystemBootstrap(_Equations[RegressionBootstrap], tag="regression system bo
         """
         found = self._table(alpha, digits)
         columns = [boot._table_column() for boot in self.values()]
-        printed = {note for column in columns for note in (*column.warnings, *column.notes)}
+        printed = {note for column in columns for note in column.warnings}
         notes = (note for boot in self.values() for note in boot._notes(None))
         found.add_extra_txt(dict.fromkeys(note for note in notes if note not in printed))
         return found

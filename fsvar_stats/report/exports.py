@@ -1,10 +1,11 @@
-"""Summaries as HTML and CSV, with every name kept as text."""
+"""Summaries as HTML, Markdown and CSV, with every name kept as text."""
 
 import csv
 import html
 import io
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 
 from fsvar_stats.report.table import Cell, Number, Table, shown
 
@@ -41,6 +42,57 @@ def html_fragment(title: str, tables: Sequence[Table], notes: Sequence[str]) -> 
     return "\n".join([*lines, "</div>"])
 
 
+def _markdown_text(text: str, latex: str = "") -> str:
+    """Text that pandoc reads as it is. Mathematics stays, if the text's ``latex`` has it too."""
+    parts = re.split(r"(\$[^$]+\$)", " ".join(text.split()))
+    markup = r"""[\\`*_{}\[\]<>#|$^~&@"]|(?<![A-Za-z])'|'(?![A-Za-z ])|-(?=-)|\.(?=\.\.)"""
+    return "".join(
+        part if i % 2 and part in latex else re.sub(markup, r"\\\g<0>", part)
+        for i, part in enumerate(parts)
+    )
+
+
+def _markdown_table(table: Table) -> str:
+    """A pipe table, under its title."""
+    typed = dict(table.latex)
+
+    def content(value: Cell) -> str:
+        if not isinstance(value, Number):
+            return _markdown_text(value, typed.get(value, ""))
+        flag = f"^{value.flag}^" if value.flag.isalpha() else _markdown_text(value.flag)
+        return _markdown_text(value.unflagged) + flag
+
+    right = table.right_aligned
+    header = [*map(content, table.header)] or [""] * len(right)
+    if table.numbers:
+        header = [f"{n} {text}".strip() for n, text in zip(table.numbers, header, strict=True)]
+    rows = [header, *([*map(content, row)] for row in table.rows)]
+    widths = [max(3, *map(len, column)) for column in zip(*rows, strict=True)]
+    rule = [
+        "-" * (w - 1) + ":" if r else ":" + "-" * (w - 1)
+        for w, r in zip(widths, right, strict=True)
+    ]
+    lines = [f"*{_markdown_text(table.title)}*", ""] if table.title else []
+    for row in (rows[0], rule, *rows[1:]):
+        cells = (
+            t.rjust(w) if r else t.ljust(w) for t, w, r in zip(row, widths, right, strict=True)
+        )
+        lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines)
+
+
+def markdown(
+    title: str, tables: Sequence[Table], notes: Sequence[str], typed: Mapping[str, str]
+) -> str:
+    """The notes are one paragraph. ``typed`` has the LaTeX of those that hold the user's own."""
+    parts = [f"**{_markdown_text(title)}**"] if title else []
+    parts += map(_markdown_table, tables)
+    if notes:
+        text = " ".join(_markdown_text(note, typed.get(note, "")) for note in notes)
+        parts.append("*Notes:* " + text.replace(r"\* p \<= ", r"\* *p* &le; "))
+    return "\n\n".join(parts) + "\n"
+
+
 def _csv_cell(value: Cell) -> str | float:
     if isinstance(value, Number):
         return value.text if math.isnan(value.value) else value.value
@@ -58,10 +110,10 @@ def csv_rows(rows: Sequence[Sequence[Cell]]) -> str:
 
 
 def csv_table(table: Table) -> str:
-    """The title, the header and the rows. Stars get a column of their own."""
+    """The title, the header and the rows. Stars and other flags get a column of their own."""
 
     def stars(value: Cell) -> str:
-        return value.mark if isinstance(value, Number) and "*" in value.mark else ""
+        return value.flag if isinstance(value, Number) else ""
 
     rows = [row for row in (table.header, *table.rows) if row]
     starred = [any(map(stars, column)) for column in zip(*rows, strict=True)]

@@ -3,8 +3,9 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from types import MappingProxyType
 from typing import Any, Literal
 
 import pandas as pd
@@ -62,16 +63,22 @@ def _to_table(edited: table.SimpleTable) -> Table:
     header = [str(cell.data) for cell in edited[0]] if headed else []
     rows = [(*map(_read_cell, row), *[""] * (width - len(row))) for row in edited[headed:]]
     header += [""] * (width - len(header)) * headed
+    if len(source.numbers) != width:
+        source = replace(source, numbers=())
     return replace(source, title=edited.title or "", header=tuple(header), rows=tuple(rows))
 
 
 class Summary(summary.Summary):
     """Tables and notes for the screen or for export, from any ``summary`` or ``fs.table``.
 
-    statsmodels' own exports do not escape names, so all four are replaced.
+    statsmodels' own exports do not escape names, so they are all replaced.
     """
 
     _edited: list[table.SimpleTable] | None = None
+    # Set by ``fs.table``.
+    _escape = True  # whether a caption is text
+    _typed: Mapping[str, str] = MappingProxyType({})  # notes, each with its LaTeX
+    _in_paper = False  # where the author gives it a caption, so that Markdown has no title
 
     def __init__(
         self,
@@ -137,15 +144,56 @@ class Summary(summary.Summary):
         tables = [replace(t, screen_rows=None) if whole else t for t in self._current]
         return text.render(self._title, tables, self._notes)
 
-    def as_latex(self) -> str:
-        r"""The summary as LaTeX.
+    def as_latex(
+        self, caption: str | None = None, label: str | None = None, position: str | None = None
+    ) -> str:
+        r"""The summary as LaTeX. With any argument it is a ``table`` float.
+
+        Parameters
+        ----------
+        caption : str, optional
+            By default the title. It is text, unless ``fs.table`` had ``escape=False``.
+        label : str, optional
+            The key for ``\ref``, such as "tab:inflation".
+        position : str, optional
+            Where the float may go, such as "htbp".
 
         Returns
         -------
         str
-            A fragment that needs ``\usepackage{booktabs}``.
+            A fragment that needs only ``\usepackage{booktabs}``. A float has its notes under it,
+            at its width. What no page could hold goes on in further floats, marked "continued".
+
+        Examples
+        --------
+        >>> import fsvar_stats as fs
+        >>> counts = fs.select_factors(fs.datasets.simulate(60, 20, rng=0).data)
+        >>> print(counts.summary().as_latex("Factors & 5%", label="tab:r"))  # doctest: +ELLIPSIS
+        \begin{table}
+        \centering
+        \caption{Factors \& 5\%}
+        \label{tab:r}
+        ...
         """
-        return latex.latex_fragment(self._title, self._current, self._notes)
+        if caption is None and label is None and position is None:
+            return latex.latex_fragment(self._title, self._current, self._notes, self._typed)
+        latex.check_float(caption, label, position)
+        if caption is None or self._escape:
+            caption = latex.latex_text(self._title if caption is None else caption)
+        return latex.latex_float(
+            self._current, self._notes, self._typed, caption=caption, label=label, position=position
+        )
+
+    def as_markdown(self) -> str:
+        """The summary as Markdown, for Quarto, or through pandoc for Word.
+
+        Returns
+        -------
+        str
+            Pipe tables, then the notes as a paragraph. Names are escaped.
+        """
+        title = "" if self._in_paper else self._title
+        return exports.markdown(title, self._current, self._notes, self._typed)
 
     def as_html(self) -> str:
         """The summary as HTML.

@@ -26,6 +26,16 @@ class Number:
     mark: str = ""
     free: bool = False
 
+    @property
+    def flag(self) -> str:
+        """The part of the mark that refers to a note: all but a closing parenthesis."""
+        return self.mark.removeprefix(")")
+
+    @property
+    def unflagged(self) -> str:
+        """The number as it is read, without that."""
+        return self.text + self.mark.removesuffix(self.flag)
+
 
 Cell = str | Number
 
@@ -89,6 +99,7 @@ class Table:
     rule: int | None = None  # the row that has a line above it
     latex: tuple[tuple[str, str], ...] = ()  # texts, each with the LaTeX that stands for it
     unbroken: bool = False  # whether LaTeX should use its smallest type sooner than split it
+    numbers: tuple[str, ...] = ()  # of the columns, as "(1)", for a float and for Markdown
 
     @classmethod
     def of(
@@ -143,14 +154,23 @@ class Table:
                 title="" if k else self.title,
                 header=tuple(self.header[i] for i in group),
                 rows=tuple(tuple(row[i] for i in group) for row in self.rows),
+                numbers=tuple(self.numbers[i] for i in group) if self.numbers else (),
             )
             for k, group in enumerate(groups)
         ]
 
+    def without_empty_terms(self) -> Self:
+        """A part of ``fs.table``, less the pairs of rows above the rule that it has nothing in."""
+        if self.rule is None or self.rule % 2 or self.rule > len(self.rows):
+            return self
+        pairs = [self.rows[i : i + 2] for i in range(0, self.rule, 2)]
+        kept = [row for pair in pairs if any(pair[0][1:] + pair[1][1:]) for row in pair]
+        return replace(self, rows=(*kept, *self.rows[self.rule :]), rule=len(kept))
+
     def folded(self) -> Self:
         """Narrower: among numbers, a text such as "HAC, 6 lags" goes on in a row of its own."""
         rows: list[tuple[Cell, ...]] = []
-        rule = self.rule
+        rule = None
         for i, row in enumerate(self.rows):
             rule = len(rows) if i == self.rule else rule
             halves = [

@@ -66,14 +66,17 @@ def _meaning(name: str) -> _Key:
 
 
 class Terms:
-    """The terms of several columns, each once. ``rows`` holds the shortest spelling of each."""
+    """The terms of several columns, each once. ``rows`` holds the shortest spelling of each.
 
-    def __init__(self, columns: Sequence[Sequence[str]]) -> None:
+    ``literal`` names are those of series, which have only one spelling.
+    """
+
+    def __init__(self, columns: Sequence[Sequence[str]], literal: bool = False) -> None:
         # Names that one regression has side by side are different terms, however alike they read.
         self._literal: set[str] = set()
         for names in columns:
             counts = Counter(map(_meaning, names))
-            self._literal |= {name for name in names if counts[_meaning(name)] > 1}
+            self._literal |= {name for name in names if literal or counts[_meaning(name)] > 1}
         order: list[_Key] = []
         self._spelling: dict[_Key, str] = {}
         for names in columns:

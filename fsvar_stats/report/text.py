@@ -85,7 +85,7 @@ def _block(table: Table, lines: list[list[str]], widths: list[int], width: int) 
         )
         for line in lines
     ]
-    if table.rule is not None:
+    if table.rule is not None and table.rule < len(table.rows):
         body.insert(table.rule + bool(table.header), "-" * width)
     if table.header:
         body.insert(1, "-" * width)

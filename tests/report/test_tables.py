@@ -22,7 +22,7 @@ from fsvar_stats.report.table import Table
 def fits(panel):
     far = fs.FactorAugmentedRegression.from_formula("y1 ~ y1", panel, horizon=2).fit(factors=1)
     ols = sm.OLS(panel["y1"], sm.add_constant(panel[["y2"]])).fit()
-    return far, far.bootstrap(39, rng=0, method="wild"), ols
+    return far, far.bootstrap(99, rng=0, method="wild"), ols
 
 
 def rows_of(summary):
@@ -116,7 +116,10 @@ def test_what_the_factors_mean(panel, res):
 def test_a_table_says_when_few_draws_cap_its_stars(panel):
     far = fs.FactorAugmentedRegression(panel["y1"] + 1000, panel=panel, horizon=1).fit(factors=1)
     boot = far.bootstrap(39, rng=0, method="wild")
-    assert "no p-value is below 0.025" in str(fs.table(boot))
+    with pytest.warns(fs.EstimationWarning, match="below 0.025.*Pass reps=99 or more"):
+        notes = fs.table(boot).extra_txt
+    assert "no p-value is below 0.025" in notes
+    assert "Pass" not in notes + fs.table(boot, stars=False).extra_txt
     assert boot.pvalues.min() == pytest.approx(0.025)
     assert "no p-value" not in str(fs.table(far))
 
@@ -128,12 +131,14 @@ def test_a_coefficient_far_smaller_than_the_others_keeps_its_digits(panel):
     assert float(line.split()[1].rstrip("*")) == pytest.approx(far.params["y2"], rel=0.06)
 
 
-def test_a_table_carries_the_note_on_a_large_correction(panel):
-    far = fs.FactorAugmentedRegression(panel["y1"], panel=panel, horizon=1).fit(factors=1)
-    boot = far.bootstrap(39, method="wild", rng=0)
+def test_advice_is_a_warning_and_no_note_of_the_table(fits):
+    far, boot, _ = fits
     note = large_corrections(pd.Index(["F1"]), *np.array([[1.0], [2.0], [0.5]]))
-    assert "larger than the estimate" not in fs.table(boot).extra_txt
-    assert note[0] in fs.table(type(boot)(replace(boot._record, notes=note))).extra_txt
+    large = type(boot)(replace(boot._record, notes=note))
+    with pytest.warns(fs.EstimationWarning, match="^The bias.*columns 2 and 4 of the") as caught:
+        found = fs.table([far, large, boot, large])
+    assert [one.filename for one in caught] == [__file__]
+    assert "larger than the estimate" not in found.extra_txt
 
 
 def regression(formula, panel, horizon=1, **options):
@@ -159,16 +164,6 @@ def test_a_column_says_what_it_controls_for_and_whose_fit_it_reports(panel):
     assert named["Errors"] == ["HAC, 6 lags", "EWC, 9 terms", "HAC, 1 lag"]
     assert "least squares with the controls" in found.extra_txt
     assert "prediction" not in str(fs.table([plain, ols]))
-
-
-def test_notes_on_persistence_name_their_equations(fits, monkeypatch):
-    far, boot, ols = fits
-    boot = type(boot)(replace(boot._record, persistent=("Of the draws.",)))
-    monkeypatch.setattr(type(far._record), "table_notes", ("Of the fit.",))
-    notes = fs.table([far, boot, ols]).extra_txt
-    assert "For y1 (column 1) at horizon 2: Of the fit." in notes
-    assert "For y1 (column 2) at horizon 2: Of the draws." in notes
-    assert "Of the draws." in boot.summary().extra_txt
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """What both kinds of bootstrap share."""
 
-from typing import ClassVar, Literal
+from dataclasses import replace
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from fsvar_stats.bootstrap.intervals import KINDS
 from fsvar_stats.bootstrap.results.records import BootstrapRecord
 from fsvar_stats.data import checks
 from fsvar_stats.data.names import factor_names
+from fsvar_stats.data.notes import warnings_among
+from fsvar_stats.report.column import Drawn
 from fsvar_stats.report.summary import DescribedResult
 from fsvar_stats.report.table import bound_labels
 
@@ -50,9 +53,37 @@ class BootstrapResults(DescribedResult):
         return self._record.draws.estimand
 
     @property
-    def params(self) -> pd.Series:
-        """The estimates from the data, not corrected for their bias: a Series."""
+    def _uncorrected(self) -> pd.Series:
         return pd.Series(self._record.draws.estimate, self._index, name="params", copy=True)
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates from the data: a Series. Only ``as_corrected`` takes off their bias."""
+        if self._record.params_corrected:
+            return self.corrected.rename("params")
+        return self._uncorrected
+
+    def as_corrected(self) -> Self:
+        """The same bootstrap with ``params`` equal to ``corrected``.
+
+        Tools such as statsmodels' ``summary_col`` print ``params``, and the bootstrap's standard
+        errors and p-values are those of ``corrected``.
+
+        Returns
+        -------
+        bootstrap
+            Of the same class. Every other member, ``bias`` and ``draws`` too, is unchanged.
+
+        Examples
+        --------
+        >>> import fsvar_stats as fs
+        >>> panel = fs.datasets.simulate(100, 20, rng=0).data
+        >>> far = fs.FactorAugmentedRegression(panel["y1"], panel=panel, horizon=1).fit(factors=1)
+        >>> boot = far.bootstrap(39, method="wild", rng=0)
+        >>> boot.as_corrected().params.equals(boot.corrected)
+        True
+        """
+        return type(self)(replace(self._record, params_corrected=True))
 
     @property
     def bse(self) -> pd.Series:
@@ -68,7 +99,7 @@ class BootstrapResults(DescribedResult):
     def corrected(self) -> pd.Series:
         """The estimates to report, ``params - bias``: a Series."""
         limit = self._record.draws.limit
-        return (self.params - self.bias).clip(-limit, limit).rename("corrected")
+        return (self._uncorrected - self.bias).clip(-limit, limit).rename("corrected")
 
     @property
     def reliability(self) -> pd.Series:
@@ -79,6 +110,11 @@ class BootstrapResults(DescribedResult):
         values = np.nan if self._record.reliability is None else self._record.reliability
         names = factor_names(self._record.factors, self._record.given_names)
         return pd.Series(values, names, dtype=float, name="reliability", copy=True)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The Series ``corrected / bse``. The p-values compare it with the draws' own ratios."""
+        return (self.corrected / self.bse).rename("tvalues")
 
     @property
     def pvalues(self) -> pd.Series:
@@ -134,9 +170,8 @@ class BootstrapResults(DescribedResult):
         return self._default_kind if kind is None else checks.choice("kind", kind, KINDS)
 
     def _columns(self, alpha: float, kind: Kind | None) -> pd.DataFrame:
-        frame = pd.concat(
-            [self.params, self.corrected, self.bse, self.conf_int(alpha, kind=kind)], axis=1
-        )
+        bounds = self.conf_int(alpha, kind=kind)
+        frame = pd.concat([self._uncorrected, self.corrected, self.bse, bounds], axis=1)
         frame.columns = ["estimate", "corrected", "std err", *bound_labels(alpha)]
         return frame.assign(P=self._record.draws.pvalues(self._kind(kind)))
 
@@ -159,6 +194,21 @@ class BootstrapResults(DescribedResult):
             notes.insert(0, f"Each factor's reliability, the share of it that is signal: {shares}.")
             notes.append(TRUTHS[self.estimand])
         return [*notes, *record.notes]
+
+    @property
+    def _drawn(self) -> Drawn:
+        return Drawn(
+            method=self.method,
+            reps=self.reps,
+            least_pvalue=(1 + (self._default_kind != "symmetric")) / (self.reps + 1),
+            unit_variance=self.estimand == "unit" or self._record.factors == 0,
+        )
+
+    @property
+    def _table_warnings(self) -> tuple[str, ...]:
+        """What the author has to hear of before this goes into a paper."""
+        record = self._record
+        return (*self._outdated, *record.warnings, *warnings_among(record.notes))
 
     def _brief(self) -> str:
         return f"{self.method}, {self.reps} draws"

@@ -10,6 +10,7 @@ from fsvar_stats.bootstrap.results.description import loadings_sentences
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, Figure, Groups, Names
 from fsvar_stats.plots import estimate_plots
+from fsvar_stats.report.column import Column
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, cell, marked
 
@@ -34,6 +35,23 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
     def _by_factor(self, column: pd.Series) -> pd.DataFrame:
         names = self._factors
         return pd.DataFrame(column.to_numpy().reshape(-1, len(names)), self._record.names, names)
+
+    def _table_columns(self) -> list[Column]:
+        record, loadings = self._record, self._by_factor(self.corrected).rename(str)
+        return [
+            Column(
+                target=str(factor),
+                estimate=loadings.iloc[:, j],
+                errors="bootstrap",
+                span=tuple(record.span.split(" to ", 1)),
+                series=len(record.names),
+                reliability=self.reliability.get(factor),
+                warnings=self._table_warnings,
+                drawn=self._drawn,
+                part=tuple(range(j, loadings.size, len(self._factors))),
+            )
+            for j, factor in enumerate(self._factors)
+        ]
 
     def _sentences(self) -> list[str]:
         return [*self._record.description, *loadings_sentences(self._record)]

@@ -32,3 +32,4 @@ class BootstrapRecord:
     warnings: tuple[str, ...] = ()
     description: tuple[str, ...] = ()
     given_names: tuple[str, ...] = ()  # of the first factors
+    params_corrected: bool = False  # whether ``params`` shows ``corrected``

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from fsvar_stats.bootstrap.intervals import equal_tails
-from fsvar_stats.bootstrap.results.base import TRUTHS, BootstrapResults, Kind
+from fsvar_stats.bootstrap.results.base import BootstrapResults, Kind
 from fsvar_stats.bootstrap.results.wald import check_restrictions, wald_test
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Axes, Figure, Restrictions
@@ -44,11 +44,6 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
     def _terms(self) -> int:
         terms = self._record.terms
         return int((~is_factor(self._index)).sum()) if terms is None else terms
-
-    @property
-    def tvalues(self) -> pd.Series:
-        """The Series ``corrected / bse``. The p-values compare it with the draws' own ratios."""
-        return (self.corrected / self.bse).rename("tvalues")
 
     @property
     def nobs(self) -> int | None:
@@ -177,10 +172,10 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
 
     def _analytic(self, alpha: float) -> tuple[pd.Series, pd.Series]:
         reach = stats.t.isf(alpha / 2, self._record.df) * self._record.bse
-        return self.params - reach, self.params + reach
+        return self._uncorrected - reach, self._uncorrected + reach
 
     def _table_column(self) -> Column:
-        held = self._record
+        held, has_factors = self._record, len(self._index) > self._terms
         return Column(
             target=held.target,
             estimate=self.corrected,
@@ -193,9 +188,9 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
             factors=held.factors,
             selected=len(held.selected_names),
             controls=held.controls,
-            notes=(*self._outdated, *[TRUTHS["bai"]] * (self.estimand == "bai")),
-            warnings=held.persistent + held.warnings + of_kind(held.notes, "large correction"),
-            floor=((1 + (self._default_kind != "symmetric")) / (self.reps + 1), self.reps),
+            factors_pvalue=(lambda: self.test_factors().pvalue) if has_factors else None,
+            warnings=self._table_warnings + of_kind(held.notes, "large correction"),
+            drawn=replace(self._drawn, persistent=bool(held.persistent)),
         )
 
     def _sentences(self) -> list[str]:
