@@ -25,6 +25,7 @@ class _Layout:
     between: float = 1.0
     narrowest: float = 11
     tight: bool = False
+    star: float = 0.4  # the ems of a mark's character
 
 
 _USUAL = _Layout("", 38.5, 40)
@@ -33,7 +34,7 @@ _TIGHT = _Layout(r"\scriptsize\setlength{\tabcolsep}{2.5pt}", 43.0, 50, 0.6, 7, 
 _TINY = _Layout(r"\tiny\setlength{\tabcolsep}{2pt}", 50.0, 65, 0.55, 6, True)
 # A float has the page to itself, and must hold its caption and notes too.
 _FLOAT_TIGHT = replace(_TIGHT, line=45.0, lines=57, narrowest=10)
-_FLOAT_TINY = replace(_TINY, line=52.0, lines=77, narrowest=10)
+_FLOAT_TINY = _Layout(r"\tiny\setlength{\tabcolsep}{2.5pt}", 52.0, 77, 0.75, 10, True, star=0.6)
 _IN_FLOATS = (
     _Layout("", 39.5, 45),
     _Layout("", 39.5, 45, tight=True),
@@ -42,10 +43,8 @@ _IN_FLOATS = (
     _FLOAT_TIGHT,
     _FLOAT_TINY,
 )
-# Sooner than take a second page, a float goes as wide as a page with margins of one inch.
-_OVERHANGING = replace(
-    _FLOAT_TINY, line=70.0, between=0.9, commands=r"\tiny\setlength{\tabcolsep}{3pt}"
-)
+# Sooner than take a second page, a float reaches into the margins, to about an inch from the edge.
+_OVERHANGING = replace(_FLOAT_TINY, line=74.0)
 _CAPTION = 4  # the lines that it takes, with the space about it
 _IN_MATH = {
     "R-squared": "$R^2$",
@@ -53,7 +52,6 @@ _IN_MATH = {
     "Pseudo R-squared": "Pseudo $R^2$",
     "Factors' p-value": "Factors' $p$-value",
 }
-_STAR = 0.4  # the ems of a mark's character
 _SLACK = 1e-9  # rounding tolerance, so that a column fits the width computed from it
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
@@ -173,7 +171,10 @@ class _Tabular:
             inner = (
                 max(min(t, room) - self._reach(t, i), self._digits[i]) for i, t in enumerate(texts)
             )
-            return [w + layout.between + _STAR * n for w, n in zip(inner, self._marks, strict=True)]
+            return [
+                w + layout.between + layout.star * n
+                for w, n in zip(inner, self._marks, strict=True)
+            ]
 
         self.natural = sum(widths(math.inf))
         if room is None:
@@ -188,7 +189,7 @@ class _Tabular:
     def _reach(self, ems: float, column: int) -> float:
         """How far a text of that width goes beyond the column's digits."""
         return self.layout.tight * min(
-            max(ems - self._digits[column], 0), _STAR * self._marks[column]
+            max(ems - self._digits[column], 0), self.layout.star * self._marks[column]
         )
 
     def _heading_lines(self, column: int) -> list[str]:
@@ -260,7 +261,7 @@ class _Tabular:
         """Of some of the rows."""
         table, gap = self.table, self.layout.between
         columns = "".join(
-            side + (rf"@{{\hspace{{{_STAR * mark + gap / 2:.1f}em}}}}" if mark else "")
+            side + (rf"@{{\hspace{{{self.layout.star * mark + gap / 2:.1f}em}}}}" if mark else "")
             for side, mark in zip(self._sides, self._marks, strict=True)
         )
         lines = [rf"{{{self.layout.commands}\begin{{tabular}}{{{columns}}}", r"\toprule"]

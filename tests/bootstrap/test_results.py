@@ -68,7 +68,8 @@ def test_a_spurious_factor_is_named_and_wide_and_spares_the_real_one():
     assert "F2 is mostly noise" in words(boot.summary())
     assert "mostly noise" not in words(right.summary())
     assert spread(boot.conf_int())["F2"] > 1.5 * fits[1].bse["F2"]
-    assert "F2 is mostly noise" in words(fs.table([right, boot]))
+    with pytest.warns(fs.EstimationWarning, match="F2 is mostly noise.*column 2"):
+        assert "mostly noise" not in words(fs.table([right, boot]))
     assert spread(boot.conf_int())["F1"] < 1.3 * spread(right.conf_int())["F1"]
 
 
@@ -114,7 +115,9 @@ def test_a_bootstrap_of_an_earlier_release_says_what_it_was_for(path, fits):
     assert "less than unit variance" in words(old.summary())
     assert "drawn again" not in words(fits[1].summary())
     if "regression" in path.name:
-        assert "should be drawn again" in words(fs.table(old))
+        with pytest.warns(fs.EstimationWarning) as caught:
+            assert "less than unit variance" in words(fs.table(old))
+        assert any("should be drawn again" in str(one.message) for one in caught)
     if path.parent.name == "format-1":
         assert old.reliability.isna().all()
     if path == STORED / "format-1" / "regression-bootstrap.fsvar":

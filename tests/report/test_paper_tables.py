@@ -193,9 +193,11 @@ def test_any_argument_makes_one_float(far):
 @needs_tex
 def test_five_regressions_with_their_bootstraps_take_one_page(far, boot, tmp_path):
     added = {name: [name, *[1] * 9] for name in AWKWARD[:4]}
-    found = fs.table([far, boot] * 5, add_rows=added)
+    names = [name for name in "ABCDE" for _ in range(2)]
+    found = fs.table([far, boot] * 5, names=names, add_rows=added)
     text = found.as_latex(caption=" ".join(AWKWARD), label="tab:a_b")
     assert text.count(r"\begin{table}") == 1
+    assert re.findall(r"\\multicolumn\{2\}\{c\}\{(.)\}", text) == [*"ABCDE"]
     assert compiled(text, tmp_path) == 1
 
 
