@@ -255,7 +255,7 @@ def _on_errors(column: Column, has_row: bool) -> str | None:
         return None
     kind = column.errors.partition(",")[0]
     how = _ERRORS.get(kind, "are of the type {}").format(kind if has_row else column.errors)
-    return f"Errors{{where}} {how}."
+    return f"Standard errors{{where}} {how}."
 
 
 def _on_bootstrap(column: Column, stars: bool) -> str | None:

@@ -63,6 +63,12 @@ def test_text_stays_within_100_columns(results):
         assert max(map(len, summary.as_text(whole=True).splitlines())) <= 100
 
 
+def test_markdown_has_a_line_for_every_row(results):
+    for summary in (result.summary() for result in results.values()):
+        lines = [line for line in summary.as_markdown().splitlines() if line.startswith("|")]
+        assert len(lines) == sum(2 + len(table.rows) for table in summary._tables)
+
+
 def test_names_stay_text_in_html(results):
     summary = results["loadings"].summary()
     assert summary._repr_html_() == summary.as_html()
@@ -86,11 +92,13 @@ def test_every_summary_compiles_under_pdflatex(results, tmp_path):
     summaries[0].add_extra_txt(["95% of it, and 物価"])
     body = "".join(summary.as_latex() for summary in summaries)
     body += summaries[0].tables[1].as_latex_tabular()
+    body += "".join(one.as_latex(caption=NAMES[0]) + "\\clearpage" for one in summaries[:15])
     head = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     (tmp_path / "t.tex").write_text(head + body + r"\end{document}", encoding="utf-8")
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "t.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, errors="replace")
     assert done.returncode == 0, done.stdout[-1500:]
+    assert "Float too large" not in done.stdout
     for escaped in (r"S\&P 500", r"y\_1", r"a\textless{}b", r"95\% of it", "Größe", "U+7269"):
         assert escaped in body
 

@@ -92,7 +92,7 @@ def test_bad_rows_and_notes_are_refused(far, options, error, message):
 def test_notes_say_how_each_columns_errors_were_made(data, far, boot):
     hac = regression("y1 ~ y1", data, cov_type="HAC", cov_kwds={"maxlags": 6})
     notes = fs.table([far, boot, hac, far], rows=[]).extra_txt
-    assert "Errors in columns 1 and 4 are robust to heteroskedasticity (HC3)." in notes
+    assert "errors in columns 1 and 4 are robust to heteroskedasticity (HC3)." in notes
     assert "in column 3 are robust to heteroskedasticity and autocorrelation (HAC, 6 lags)" in notes
     assert re.search("Estimates in column 2 are corrected.* 99 draws of the wild", notes)
 
