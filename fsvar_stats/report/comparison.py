@@ -228,21 +228,23 @@ class _Comparison:
 
     def _advice(self, column: Column) -> list[str]:
         """For the author."""
-        drawn = column.drawn
+        drawn, warnings = column.drawn, [*dict.fromkeys(column.warnings)]
+        if drawn and warnings:
+            warnings = [" ".join(warnings)]  # a bootstrap issues them as one
         if not (drawn and self.style.stars and drawn.least_pvalue > _STARS["***"]):
-            return [*column.warnings]
+            return warnings
         enough = round(drawn.least_pvalue * (drawn.reps + 1) / _STARS["***"]) - 1
         text = (
             f"With {drawn.reps} draws no p-value is below {drawn.least_pvalue:.2g}, so none gets "
             f"three stars. Pass reps={enough} or more to bootstrap()."
         )
-        return [*column.warnings, text]
+        return [*warnings, text]
 
     def warn(self) -> None:
         """Each piece of advice once. It begins as the fit's warning did, for filters."""
         groups: dict[str, list[int]] = {}
         for number, column in enumerate(self.columns, 1):
-            for text in dict.fromkeys(self._advice(column)):
+            for text in self._advice(column):
                 groups.setdefault(text, []).append(number)
         for text, group in groups.items():
             where = self._where(group)
