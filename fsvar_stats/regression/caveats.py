@@ -14,8 +14,9 @@ from fsvar_stats.data.notes import (
     of_kind,
     warning,
 )
-from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.factors.selectors import SELECTORS
+from fsvar_stats.numerics.linalg import lstsq_residuals
 from fsvar_stats.numerics.regression.least_squares import least_squares
 from fsvar_stats.orders.factor_space import selectors_note
 from fsvar_stats.regression.design import Design
@@ -26,7 +27,6 @@ from fsvar_stats.report.factors import made_by_few_dates, outlier_notes, rotatio
 
 CONSTANT = "The constant shares the bias, and its test is not adjusted."
 _MOST_DATES = 8  # that a warning says to exclude
-_STANDS_OUT = 0.1  # the share of a sum of squares from which one date does
 _SAME = 0.05  # two correlations this close read as one
 # The first-order bias can be half the true one, and a bias of half a standard error leaves a 95%
 # interval covering 92%.
@@ -74,21 +74,30 @@ def outlying_dates(record: RegressionRecord) -> tuple[Note, ...]:
     return (warning("outlying dates", " ".join(texts)),) if texts else ()
 
 
+def _outlying_rows(record: RegressionRecord) -> Ints:
+    """The rows to exclude, by their targets' dates, until no few make the errors' variance."""
+    inputs, y = record.inputs, record.y
+    fixed = record.regressors[0]  # selected series would fit those dates
+    if inputs.single is not None and inputs.horizon > 1:  # a sum spreads a date over many rows
+        y, fixed = record.equation.response(inputs.single), np.ones((len(y), 1))
+    origins, rows = np.array(record.equation.rows), np.zeros(0, int)
+    while len(rows) < _MOST_DATES:
+        dates = origins[rows] + inputs.horizon
+        kept = np.flatnonzero(~np.isin(origins, dates) & ~np.isin(origins + inputs.horizon, dates))
+        errors = lstsq_residuals(y[kept], fixed[kept])
+        # Once the warning is due, its remedy should leave room to spare.
+        if not made_by_few_dates(errors[:, None], margin=0.2 if rows.size else 0).any():
+            break
+        rows = np.union1d(rows, kept[np.abs(errors).argmax()])
+    return rows
+
+
 def _outlying_errors(record: RegressionRecord) -> list[str]:
     """Least squares then fits those dates, and ``clip`` does not reach the target."""
-    inputs = record.inputs
-    errors = least_squares(record.y, record.regressors[0]).resid  # selected series would fit them
-    if inputs.cumulative and inputs.horizon > 1 and inputs.single is not None:
-        errors = record.equation.response(inputs.single)  # a sum spreads a date over many rows
-        errors = errors - np.median(errors)
     mostly_zero = np.mean(record.y == 0) > 0.5  # such a target has no ordinary dates to keep
-    if mostly_zero or not made_by_few_dates(errors[:, None]).any():
+    if mostly_zero or (rows := _outlying_rows(record)).size == 0:
         return []
-    order = np.argsort(-np.abs(errors), kind="stable")
-    squares = errors[order] ** 2
-    # From the largest down to the last that stands out among all the smaller ones.
-    stands_out = (squares > _STANDS_OUT * squares[::-1].cumsum()[::-1])[:_MOST_DATES]
-    rows = np.sort(order[: 1 + np.flatnonzero(stands_out).max(initial=0)])
+    inputs = record.inputs
     calendar, dates = record.sample.calendar, record.dates[rows]
     labels = [*map(calendar.label, dates)] if is_dated(dates) else dates.tolist()
     more = "" if inputs.excluded is None else " beside those that are excluded"

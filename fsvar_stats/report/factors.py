@@ -24,13 +24,14 @@ _NAMED_SHARE = 0.04  # and that a row must hold to be named
 _FEW_DATES, _FEWEST_ERRORS = 0.01, 50
 
 
-def made_by_few_dates(errors: Floats) -> Bools:
-    """For each column, whether 1% of the rows, or three, hold most of its sum of squares."""
+def made_by_few_dates(errors: Floats, margin: float = 0) -> Bools:
+    """For each column, whether 1% of the rows, or three, hold most of its sum of squares, or come
+    within a ``margin`` of that."""
     if len(errors) < _FEWEST_ERRORS:
         return np.zeros(errors.shape[1], bool)
     squares, count = np.sort(errors**2, axis=0), max(3, round(len(errors) * _FEW_DATES))
     share = 0.5 if len(errors) >= 2 * _FEWEST_ERRORS else 0.6
-    return squares[-count:].sum(axis=0) > share * squares.sum(axis=0)
+    return squares[-count:].sum(axis=0) > (1 - margin) * share * squares.sum(axis=0)
 
 
 def largest_dates(errors: Floats, dates: pd.Index, calendar: Calendar) -> str:

@@ -17,7 +17,7 @@ FAR = fs.FactorAugmentedRegression
 
 
 def words(result):
-    return " ".join(str(result.summary()).split())
+    return " ".join(str(result.summary(notes="all")).split())
 
 
 def cosines(nobs, terms):

@@ -108,7 +108,7 @@ def test_inputs_align_by_date(data, panel, restyle):
     assert_allclose(far.model.endog, data["y"].iloc[30:102])
     assert_allclose(far.model.exog[:, 1], data["x"].iloc[28:100])
     assert (len(far.factors), list(far.params.index)) == (100, ["const", "x", "F1"])
-    assert "2002-07 to 2008-06" in str(far.summary())
+    assert "2002-07 to 2008-06" in str(far.summary(notes="all"))
 
 
 def test_inputs_that_cannot_be_aligned(data, panel):

@@ -63,7 +63,7 @@ def test_summary_col_and_the_summary(panel):
     far, ols = both(panel, 12)
     table = summary_col([far, ols]).tables[0]
     assert list(table.iloc[:, 0]) == list(table.iloc[:, 1])
-    text = str(far.summary())
+    text = str(far.summary(notes="all"))
     for part in (
         "y at t+12",
         "2001-03 to 2009-12",

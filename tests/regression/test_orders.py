@@ -139,7 +139,7 @@ def test_the_winner_is_the_model_written_by_hand(data, interface, subsets, tmp_p
     choice = model.select_order(3, 3, int(interface != "named"), subsets=subsets)
     choice.save(tmp_path / "choice")
     loaded = fs.load(tmp_path / "choice")
-    assert str(loaded.summary()) == str(choice.summary())
+    assert str(loaded.summary()) == str(choice.summary(notes="all"))
     loaded.fit().save(tmp_path / "fit")
     found = fs.load(tmp_path / "fit")
     text, orders = "y ~ w + y + L(y, 1)", {"factors": 2, "factor_lags": 1}

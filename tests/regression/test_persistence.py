@@ -107,7 +107,9 @@ def test_what_is_left_alone():
 def test_the_reports_name_the_term():
     far = fit()
     textbook = 2 * stats.norm.sf(abs(far.tvalues["dp"]))
-    assert f"the textbook p-value is {textbook:.3f}" in " ".join(str(far.summary()).split())
+    assert f"the textbook p-value is {textbook:.3f}" in " ".join(
+        str(far.summary(notes="all")).split()
+    )
     assert "interval of dp are simulated" in " ".join(fs.table([far]).as_text().split())
     assert "Stambaugh, R. F. (1999)" in far.describe()
 
@@ -146,7 +148,7 @@ def test_the_bootstrap_corrects_the_bias():
     mean = world()[0]["dp"].iloc[:-1].mean()
     assert_allclose(moved["Intercept"], -mean * moved["dp"], rtol=0.05)
     assert np.ptp(boot.conf_int().loc["dp"]) >= np.ptp(far.conf_int().loc["dp"])
-    assert "dp is persistent" in str(boot.summary()) and "Stambaugh" in boot.describe()
+    assert "dp is persistent" in str(boot.summary(notes="all")) and "Stambaugh" in boot.describe()
     with pytest.warns(fs.EstimationWarning, match="holds it fixed"):
         far.bootstrap(39, rng=0, lags=0, estimand="bai")
 

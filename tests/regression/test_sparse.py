@@ -59,7 +59,7 @@ def test_debiased_estimates_and_adjusted_pvalues(confounded):
 def test_test_sparse(confounded, panel):
     found = confounded.test_sparse(rng=0)
     assert found.pvalue == 1 / 2000
-    assert "that of y3" in str(found.summary())
+    assert "that of y3" in str(found.summary(notes="all"))
     noise = np.random.default_rng(0).normal(size=120)
     null = FAR(noise, panel=panel, horizon=3).fit()
     assert null.test_sparse(1).pvalue == null.test_sparse(1).pvalue > 0.1
@@ -68,7 +68,7 @@ def test_test_sparse(confounded, panel):
 def test_a_second_fit_leaves_the_first_unchanged(panel):
     model = FAR.from_formula("y1 ~ y1", panel, horizon=1)
     first = model.fit(factors=1)
-    before = str(first.summary())
+    before = str(first.summary(notes="all"))
     model.fit(factors=3, factor_lags=2, cov_type="nonrobust")
     assert str(first.summary()) == before
     assert first.model.exog_names == ["Intercept", "y1", "F1"]
@@ -95,7 +95,7 @@ def test_at_horizon_zero_the_target_leaves_the_panel(panel):
     far = FAR.from_formula("y1 ~ 1", data, horizon=0).fit(factors=2)
     expected = FAR(panel["y1"], panel=panel.drop(columns="y1"), horizon=0).fit(factors=2)
     assert_allclose(far.params, expected.params)
-    assert "y1, copy was taken out" in str(far.summary())
+    assert "y1, copy was taken out" in str(far.summary(notes="all"))
     with pytest.raises(ValueError, match="nothing to forecast"):
         far.forecast()
 
@@ -113,7 +113,7 @@ def check_target_in_panel(data, name, horizon):
     assert name not in far.controls
     assert errors[0] < 1.75 * errors[1]
     assert np.isfinite(far.selected.to_numpy()).all()
-    assert max(map(len, str(far.summary()).splitlines())) <= 100
+    assert max(map(len, str(far.summary(notes="all")).splitlines())) <= 100
     with pytest.raises(ValueError, match="no coefficient of its own"):
         far.debiased(name)
 

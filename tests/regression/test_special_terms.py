@@ -62,7 +62,7 @@ def test_a_note_gives_the_estimate_without_controls_that_move_it():
     data = pd.DataFrame({"w": cause + 0.5 * random.normal(size=300), "v": random.normal(size=300)})
     data["y"] = cause.shift(1) + 0.5 * random.normal(size=300)
     model = regression("y ~ w + v", data, panel=sim.data, horizon=1)
-    plain, text = model.fit(sparse=False), " ".join(str(model.fit().summary()).split())
+    plain, text = model.fit(sparse=False), " ".join(str(model.fit().summary(notes="all")).split())
     assert "chiefly y5, move w. Without them (sparse=False) it is" in text
     assert f"{plain.params['w']:.3g} ({plain.bse['w']:.2g})" in text
     assert text.count("Without them") == 1
@@ -127,7 +127,7 @@ def test_a_category_of_excluded_dates_is_left_out(panel, lost):
     rows = data.assign(y=data["y1"].shift(-1)).loc[far.resid.index.shift(-1, "MS")]
     assert_series_equal(far.params, sm.OLS.from_formula("y ~ y2 + kind", rows).fit().params)
     assert_allclose(far.predict(data).loc[far.resid.index], far.fittedvalues)
-    assert "Left out, since no date" in str(far.summary())
+    assert "Left out, since no date" in str(far.summary(notes="all"))
 
 
 def test_a_dummy_for_a_later_episode_costs_no_forecast(panel):
@@ -145,4 +145,4 @@ def test_a_dummy_for_a_later_episode_costs_no_forecast(panel):
     without = fs.backtest(panel, ["system"], **settings).forecasts
     assert_allclose(test.forecasts.iloc[:10], without.iloc[:10])
     assert not np.allclose(test.forecasts.iloc[20:], without.iloc[20:])
-    assert "does not vary: episode" in " ".join(str(test.summary()).split())
+    assert "does not vary: episode" in " ".join(str(test.summary(notes="all")).split())
