@@ -66,3 +66,13 @@ def compress(dense: Floats) -> sparse.csr_array:
 def stack_rows(parts: list[sparse.csr_array]) -> sparse.csr_array:
     """Sparse matrices one below the other."""
     return parts[0] if len(parts) == 1 else sparse.csr_array(sparse.vstack(parts, format="csr"))
+
+
+def scale_rows(x: Floats, factors: Floats | None) -> Floats:
+    """Each row of a vector or a matrix times its factor; x itself if there are none."""
+    return x if factors is None else x * factors.reshape(-1, *[1] * (x.ndim - 1))
+
+
+def spans_constant(basis: Floats) -> bool:
+    """Whether orthonormal columns do, up to rounding."""
+    return bool(np.allclose(basis @ basis.sum(axis=0), 1, rtol=0, atol=1e-10))

@@ -20,6 +20,7 @@ from fsvar_stats.plots.canvas import (
     date_ticks,
     distinct_colours,
     group_legend,
+    legend_below,
     name_ticks,
     panels,
     plain,
@@ -292,3 +293,28 @@ def coefficient_groups(
 ) -> dict[str, pd.DataFrame]:
     """A regression's rows, split for ``coefficients``."""
     return {"Terms": fixed.iloc[:terms], "Factors": fixed.iloc[terms:], "Selected series": selected}
+
+
+def volatility(
+    errors: pd.Series,
+    deviations: pd.Series,
+    outliers: pd.Index,
+    title: str,
+    ax: Axes | None,
+    fig: Figure | None,
+) -> Figure:
+    """Errors inside a band of two standard deviations. Far outliers stand at the chart's edge."""
+    fig, (panel,) = panels(ax, fig, 1, 1, (8, 3.6))
+    dates, far_out = time_axis(errors.index), errors.index.isin(outliers)
+    reach = 1.1 * max(2 * deviations.max(), errors[~far_out].abs().max())
+    band = "two standard deviations"
+    panel.fill_between(dates, -2 * deviations, 2 * deviations, color=BLUE, alpha=0.25, label=band)
+    panel.plot(dates, errors.mask(far_out), color=BLUE, linewidth=0.6, label="errors")
+    if far_out.any():
+        shown = errors[far_out].clip(-reach, reach)
+        label = "outliers, at the edge if beyond it"
+        panel.scatter(dates[far_out], shown, s=16, color=ORANGE, zorder=3, label=label)
+    panel.set_title(title, fontsize=10)
+    date_ticks(panel.xaxis)
+    legend_below(fig, panel, ax is None)
+    return fig

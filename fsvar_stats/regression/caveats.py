@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from fsvar_stats.data.checks import listing, plural
 from fsvar_stats.data.dates.labels import is_dated
@@ -18,15 +19,20 @@ from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.factors.selectors import SELECTORS
 from fsvar_stats.numerics.linalg import lstsq_residuals
 from fsvar_stats.numerics.regression.least_squares import least_squares
+from fsvar_stats.numerics.variance import autocorrelations, spaced
 from fsvar_stats.orders.factor_space import selectors_note
 from fsvar_stats.regression.design import Design
 from fsvar_stats.regression.persistence import DRAWS, PersistentTerm
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report.column import SIMULATED
+from fsvar_stats.regression.weights import CUT
 from fsvar_stats.report.factors import made_by_few_dates, outlier_notes, rotation_notes
 
 CONSTANT = "The constant shares the bias, and its test is not adjusted."
 _MOST_DATES = 8  # that a warning says to exclude
+# Volatility changes plainly if the sum of the autocorrelations over a year of months has such a t
+# ratio, in a sample that is long enough for weights to pay.
+_SPELL, _PLAINLY, _FEWEST_FOR_WEIGHTS = 12, 5, 100
 _SAME = 0.05  # two correlations this close read as one
 # The first-order bias can be half the true one, and a bias of half a standard error leaves a 95%
 # interval covering 92%.
@@ -41,6 +47,7 @@ def regression_notes(record: RegressionRecord) -> list[str]:
         *outlying_dates(record),
         *persistence_warnings(record),
         *_persistent_terms(record),
+        *weights_notes(record),
         *_controls_that_matter(record),
         *_noise_in_the_factors(record),
         *_selection(record),
@@ -71,7 +78,58 @@ def design_notes(design: Design) -> list[str]:
 def outlying_dates(record: RegressionRecord) -> tuple[Note, ...]:
     """One warning, if a few dates make up a factor or the errors."""
     texts = [*outlier_notes(record.sample, record.components), *_outlying_errors(record)]
-    return (warning("outlying dates", " ".join(texts)),) if texts else ()
+    if not texts:
+        return ()
+    return (warning("outlying dates", " ".join([*texts, *_changing_volatility(record)])),)
+
+
+def _changing_volatility(record: RegressionRecord) -> list[Note]:
+    """Of an unweighted fit, if the ranks of its errors' sizes plainly come in spells."""
+    if (
+        record.inputs.weighted
+        or len(record.y) < _FEWEST_FOR_WEIGHTS
+        or np.isin(record.y, (0, 1)).all()
+    ):
+        return []
+    horizon = record.equation.horizon
+    # Overlapping errors come in spells by construction, but their changes do not.
+    errors = np.diff(record.resid, prepend=record.resid[1]) if horizon > 1 else record.resid
+    ranks = stats.rankdata(np.abs(errors)) - (len(errors) + 1) / 2
+    correlations = autocorrelations(spaced(ranks, record.equation.places), _SPELL)
+    if correlations[1:].sum() * np.sqrt(len(errors) / (_SPELL - 1)) < _PLAINLY:
+        return []
+    text = (
+        "The errors' volatility changes over time, so violent periods count for most. Pass "
+        'weights="volatility" for more precise estimates.'
+    )
+    return [note("changing volatility", text)]
+
+
+def weights_notes(record: RegressionRecord) -> list[Note]:
+    """What the weights are; or else that there should be some, unless a warning has said so."""
+    inputs, path = record.inputs, record.volatility_path
+    if inputs.weights is not None:
+        left_out = int((inputs.weights[inputs.horizon :] == 0).sum())
+        text = "The measures of fit are weighted, by the weights that were given."
+        text += f" {plural(left_out, 'date')} have a weight of 0." if left_out else ""
+        return [detail("weights", text, sentence="Each observation has a given weight.")]
+    if path is None:
+        changing = _changing_volatility(record)
+        return [] if changing and outlying_dates(record) else changing
+    text = (
+        "Rows are weighted by their inverse variance as known at the time, so calm ones count most."
+    )
+    if path.outliers.size:
+        far_out = path.outliers[np.argsort(record.weights[path.outliers], kind="stable")]
+        dates = [record.sample.calendar.label(date) for date in record.dates[far_out]]
+        text += f" Cut further, as outliers: {listing(dates, 6)}."
+    sentence = (
+        "Observations are weighted by the inverse of their error variance as known at t, from a "
+        "Beta-t-EGARCH model (Harvey and Chakravarty, 2008), with robust inference (Romano and "
+        f"Wolf, 2017); {plural(path.outliers.size, 'outlier')} beyond {CUT:g} robust standard "
+        "deviations are weighted down further."
+    )
+    return [note("weights", text, sentence=sentence)]
 
 
 def _outlying_rows(record: RegressionRecord) -> Ints:
@@ -80,6 +138,7 @@ def _outlying_rows(record: RegressionRecord) -> Ints:
     fixed = record.regressors[0]  # selected series would fit those dates
     if inputs.single is not None and inputs.horizon > 1:  # a sum spreads a date over many rows
         y, fixed = record.equation.response(inputs.single), np.ones((len(y), 1))
+    y, fixed = record.equation.scaled(y), record.equation.scaled(fixed)
     origins, rows = np.array(record.equation.rows), np.zeros(0, int)
     while len(rows) < _MOST_DATES:
         dates = origins[rows] + inputs.horizon
@@ -95,7 +154,7 @@ def _outlying_rows(record: RegressionRecord) -> Ints:
 def _outlying_errors(record: RegressionRecord) -> list[str]:
     """Least squares then fits those dates, and ``clip`` does not reach the target."""
     mostly_zero = np.mean(record.y == 0) > 0.5  # such a target has no ordinary dates to keep
-    if mostly_zero or (rows := _outlying_rows(record)).size == 0:
+    if mostly_zero or record.volatility_path or (rows := _outlying_rows(record)).size == 0:
         return []
     inputs = record.inputs
     calendar, dates = record.sample.calendar, record.dates[rows]
@@ -199,7 +258,7 @@ def first_order_bias(record: RegressionRecord, noises: list[Floats]) -> Floats:
     Noise attenuates a regressor's coefficient, but half of that is made up by scaling the
     estimated factor to unit variance.
     """
-    fit = least_squares(record.y, record.design(record.controls))
+    fit = least_squares(*record.problem(record.controls))
     own, found = slice(len(record.inputs.term_names), len(record.names)), []
     for noise in noises:
         if record.named is None:
@@ -210,7 +269,7 @@ def first_order_bias(record: RegressionRecord, noises: list[Floats]) -> Floats:
             noise = slopes.T @ noise @ slopes
         attenuation = noise @ fit.params[own]
         bias = -len(record.y) * fit.inverse[: own.stop] @ (attenuation @ fit.inverse[own])
-        bias[own] += attenuation / record.regressors[0][:, own].var(axis=0) / 2
+        bias[own] += attenuation / record.scaled[1][:, own].var(axis=0) / 2
         found.append(np.abs(bias))
     return np.max(found, axis=0)
 
@@ -270,9 +329,9 @@ def _controls_that_matter(record: RegressionRecord) -> list[Note]:
     """
     if record.controls.size == 0:
         return []
-    count, design = len(record.names), record.design(record.controls)
-    plain = record.covariance.fit(record.y, design[:, :count], False)
-    without, full = least_squares(record.y, design[:, :count]), least_squares(record.y, design)
+    count, (y, design) = len(record.names), record.problem(record.controls)
+    plain = record.covariance.fit(y, design[:, :count], False)
+    without, full = least_squares(y, design[:, :count]), least_squares(y, design)
     kept = (without.inverse**2).sum(axis=1) / (full.inverse[:count] ** 2).sum(axis=1)
     shifts = plain.params - record.params
     shares = without.influence.T @ design[:, count:] * full.params[count:]

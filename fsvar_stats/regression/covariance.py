@@ -22,7 +22,7 @@ from fsvar_stats.data.notes import (
     warning,
 )
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
-from fsvar_stats.numerics.linalg import orthonormalise
+from fsvar_stats.numerics.linalg import orthonormalise, scale_rows, spans_constant
 from fsvar_stats.numerics.regression import overlap
 from fsvar_stats.numerics.regression.augmented import Equation
 from fsvar_stats.numerics.regression.least_squares import (
@@ -45,7 +45,6 @@ from fsvar_stats.storage.codec import saved_as
 
 _FULL_RANK = 1e-13  # rounding tolerance for the QR factor of restrictions of unit length
 _SANDWICHES: dict[str, Literal["HC0", "HC1", "HC3"]] = {"HC0": "HC0", "HC1": "HC1", "HC3": "HC3"}
-_SPANS_CONSTANT = 1e-10  # rounding tolerance for the projection of ones on the design
 _EXACT_FIT = 1 - 1e-8  # a leverage of 1, up to rounding
 # Rules of thumb that keep the warning on persistence to clear cases.
 _VARIANCE_RATIO = 2  # of the long-run variance over a wide bandwidth to that over the default's
@@ -267,8 +266,7 @@ class Covariance:
     def fit(self, y: Floats, design: Floats, selected: bool) -> Estimates:
         """Least squares with this covariance, on a design that may hold ``selected`` columns."""
         basis, triangle = orthonormalise(design)
-        constant = np.allclose(basis @ basis.sum(axis=0), 1, rtol=0, atol=_SPANS_CONSTANT)
-        ols, options = OLS(y, basis, hasconst=constant), dict(self.options)
+        ols, options = OLS(y, basis, hasconst=spans_constant(basis)), dict(self.options)
         if (estimate := KINDS[self.kind].estimate) or self.events is not None:
             cosines = self.uses_cosines
             inner = ols.fit(use_t=cosines if self.use_t is None else self.use_t)._results
@@ -468,12 +466,15 @@ def allow_for_events(
 
 
 def check_persistence(
-    covariance: Covariance, y: Floats, design: Floats, count: int
+    covariance: Covariance, y: Floats, design: Floats, count: int, root: Floats | None
 ) -> tuple[str, ...]:
-    """At horizons 0 and 1, warn if the default misses half of a leading coefficient's variance."""
+    """At horizons 0 and 1, warn if the default misses half of a leading coefficient's variance.
+
+    The rows are in their own units, and a weighted regression scales them by ``root``.
+    """
     if not covariance.default or covariance.uses_cosines:
         return ()
-    fit, lags = least_squares(y, design), covariance.lags
+    fit, lags = least_squares(scale_rows(y, root), scale_rows(design, root)), covariance.lags
     # A rule of thumb: well past the default's lags, yet short enough to estimate autocorrelations.
     bandwidth = min(max(4 * lags, 12), len(y) // 8)
     if covariance.span > 1 + lags or bandwidth <= lags:

@@ -11,7 +11,7 @@ from fsvar_stats.data.notes import (
     own_step,
     sentences,
 )
-from fsvar_stats.regression.caveats import simulated_tests
+from fsvar_stats.regression.caveats import simulated_tests, weights_notes
 from fsvar_stats.regression.covariance import KINDS
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report import description as words
@@ -44,6 +44,7 @@ def _equation(record: RegressionRecord) -> list[str]:
         f"There are {len(record.y):,} observations, with the target dated {span(record.dates)}.",
         *inputs.search,
         *sentences(inputs.notes),
+        *(sentences(weights_notes(record)) if inputs.weighted else []),
     ]
     if inputs.excluded is not None and inputs.excluded.any():
         dates = record.sample.index[inputs.excluded]

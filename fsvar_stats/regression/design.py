@@ -218,9 +218,17 @@ def estimation_rows(
     kept, notes = complete[wanted[complete]], []
     if len(kept) < min(len(complete), len(names) + MIN_RESIDUAL_DF):
         left = f"leaves {checks.plural(len(kept), 'row')}, too few."
+        if inputs.weights is not None and (inputs.weights == 0).any():
+            raise ValueError(f"weights, which is 0 at some dates, {left} Give more a weight.")
         if inputs.in_subset is not None:
             raise ValueError(f"subset {left} Give it more dates, or use fewer terms.")
         raise ValueError(f"exclude {left} Exclude less.")
+    if inputs.weights is not None and (lacking := kept[np.isnan(inputs.weights[kept + h])]).size:
+        undated = listing(map(calendar.label, inputs.dates[lacking + h]), 4)
+        raise ValueError(
+            f"weights has no value at {undated}. Date it as the target, and give 0 to a row that "
+            "is to be left out."
+        )
     row, column = np.nonzero((unknown & wanted[:, None])[rows.start : rows.stop])
     if row.size:
         # The earliest date that is missing is the cause; its lags only follow from it.
@@ -400,6 +408,12 @@ class Design:
     def regressors(self) -> tuple[Floats, Floats]:
         """Those of the estimation sample."""
         return self.regressors_at(self.equation.rows)
+
+    @cached_property
+    def scaled(self) -> tuple[Floats, Floats, Floats]:
+        """The left side, the fixed regressors and the candidates, each row scaled by its weight."""
+        scaled, (fixed, candidates) = self.equation.scaled, self.regressors
+        return scaled(self.y), scaled(fixed), scaled(candidates)
 
     def factor_terms(self) -> Callable[[Floats], Floats] | None:
         """What evaluates ``named`` for other factors."""

@@ -28,6 +28,7 @@ from fsvar_stats.regression.inputs import Inputs
 from fsvar_stats.regression.panel_terms import plan_terms
 from fsvar_stats.regression.persistence import with_differenced_terms
 from fsvar_stats.regression.record import RegressionRecord
+from fsvar_stats.regression.weights import VolatilityPath, weighting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,11 +108,16 @@ class FitOptions:
 def fit_equation(inputs: Inputs, factors: Factors, options: FitOptions) -> RegressionRecord:
     """The regression of the target on the terms, the factors and a few idiosyncratic parts."""
     design = Design.of(inputs, factors, options.shape)
-    y, (fixed, candidates), covariance = design.y, design.regressors, options.covariance(design)
-    equation = replace(design.equation, barred=_own_series(design))
+    covariance, path = options.covariance(design), None
+    design = replace(design, equation=replace(design.equation, barred=_own_series(design)))
+    if inputs.weighted:
+        design, path = _weighted(design)
+    equation, (y, fixed, candidates) = design.equation, design.scaled
     if options.near_twins == "omit":
         equation = equation.with_twins(_made_of_the_panel(design), fixed, candidates)
-    equation = with_differenced_terms(equation, design.inputs, y, fixed, covariance.span)
+    equation = with_differenced_terms(
+        equation, design.inputs, design.y, design.regressors[0], covariance.span
+    )
     coef, controls = equation.select(y, fixed, candidates)
     notes = design.notes + options.notes
     if controls.skipped.size:
@@ -123,6 +129,7 @@ def fit_equation(inputs: Inputs, factors: Factors, options: FitOptions) -> Regre
         coef=coef,
         controls=controls.kept,
         covariance=covariance,
+        volatility_path=path,
     )
     record = with_covariance(record, covariance)
     issue(outlying_dates(record))
@@ -135,11 +142,30 @@ def with_covariance(record: RegressionRecord, covariance: Covariance) -> Regress
     covariance, notes = allow_for_events(
         covariance, y, regressors, record.inputs.term_names, record.dates, record.sample.calendar
     )
-    notes += check_persistence(covariance, y, regressors, len(record.names))
+    notes += check_persistence(covariance, y, regressors, len(record.names), record.equation.root)
     notes = without(record.notes, "covariance") + notes
     record = replace(record, covariance=covariance, notes=notes, reported={})
     issue(persistence_warnings(record))
     return record
+
+
+def _weighted(design: Design) -> tuple[Design, VolatilityPath | None]:
+    """With the rows' weights. The errors whose volatility gives them are net of selected series."""
+    inputs, equation = design.inputs, design.equation
+    rows, depth = np.array(equation.rows), max(equation.factor_lags, equation.panel_lags)
+    fixed, candidates = (
+        np.pad(columns, [(depth, 0), (0, 0)], constant_values=np.nan)
+        for columns in design.regressors_at(range(depth, len(inputs.terms)))
+    )
+    found = weighting(inputs, fixed, rows)
+    equation = replace(equation, weights=found.weights)
+    if found.path is not None and equation.sparse and equation.horizon <= 1:
+        scaled = map(equation.scaled, (design.y, *design.regressors))
+        if (members := np.flatnonzero(equation.selection(*scaled).coef)).size:
+            found = weighting(inputs, np.hstack([fixed, candidates[:, members]]), rows, found.path)
+            found = found._replace(path=found.path and replace(found.path, members=members))
+            equation = replace(equation, weights=found.weights)
+    return replace(design, equation=equation, notes=design.notes + found.notes), found.path
 
 
 def _own_series(design: Design) -> Ints:

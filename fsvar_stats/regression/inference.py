@@ -81,7 +81,7 @@ def sparse_test(
     selection, horizon, nobs = record.selection, record.equation.horizon, len(record.y)
     if not selection.identified.any():
         raise ValueError("The terms and factors span the whole panel, so there is nothing to test.")
-    candidates = selection.residualise(record.regressors[1][:, selection.identified])
+    candidates = selection.residualise(record.scaled[2][:, selection.identified])
     # n^(1/3) is the usual rate for a block bootstrap; 2h, a rule of thumb, spans the overlap.
     block = 1 if horizon == 1 else max(2 * horizon, round(nobs ** (1 / 3)))
     if (blocks := -(-nobs // block)) < _MIN_BLOCKS:
@@ -89,7 +89,7 @@ def sparse_test(
             f"{nobs} rows make only {blocks} blocks at horizon {horizon}, too few for test_sparse. "
             "Use a longer sample or a shorter horizon."
         )
-    errors = spaced(selection.residualise(record.y), record.equation.places)
+    errors = spaced(selection.residualise(record.scaled[0]), record.equation.places)
     candidates = spaced(candidates, record.equation.places)
     scores, draws = largest_score_test(errors, candidates, block, reps, random)
     best = np.abs(scores).argmax()
@@ -115,8 +115,7 @@ def factor_test(record: RegressionRecord, alpha: float) -> HypothesisTest:
     covariance = record.covariance
     matrix = factor_restrictions(len(record.names), len(record.inputs.term_names))
     if covariance.default:
-        design = record.design(record.controls)
-        score = score_test(covariance, record.y, design, matrix.argmax(axis=1))
+        score = score_test(covariance, *record.problem(record.controls), matrix.argmax(axis=1))
         statistic, df = score.statistic, score.df
         robust = f"HAC, {checks.plural(score.lags, 'lag')}" if score.lags else "HC1"
         notes = [f"Score test in F form, with the variance ({robust}) from the residuals under H0."]

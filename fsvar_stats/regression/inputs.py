@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import align, checks, frames, limits
-from fsvar_stats.data.aliases import Data, Dates, Name, Rotate
+from fsvar_stats.data.aliases import Data, Dates, Name, Rotate, Weights
 from fsvar_stats.data.checks import listing
 from fsvar_stats.data.dates import spans
 from fsvar_stats.data.dates.calendar import Calendar
@@ -57,6 +57,7 @@ class Inputs:
     ``factor_subset``, and ``search`` holds the sentences that describe it. ``own_reading`` marks
     the rows at which the target's own series reads an excluded date. If some of the user's terms
     were left out, ``stated`` has them all. ``in_subset`` marks the origins that ``subset`` chose.
+    The user's ``weights`` are on ``dates``; a row is out of the subset if its weight is 0.
     """
 
     name: str
@@ -81,6 +82,8 @@ class Inputs:
     search: tuple[str, ...] = ()
     stated: pd.DataFrame | None = None
     in_subset: Bools | None = None
+    weights: Floats | None = None
+    by_volatility: bool = False
 
     @property
     def stated_names(self) -> list[str]:
@@ -105,6 +108,11 @@ class Inputs:
     def own(self) -> Floats:
         """The target's own series on the panel's rows, before any cumulating."""
         return (self.target if self.single is None else self.single)[: len(self.terms)]
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the user asked for weights of either kind."""
+        return self.by_volatility or self.weights is not None
 
     @property
     def names_factors(self) -> bool:
@@ -135,6 +143,7 @@ class DataOptions:
     exclude: Dates | None = None
     subset: Dates | pd.Series | None = None
     rotation: Rotate | None = None
+    weights: Weights | None = None
 
 
 def from_arrays(
@@ -228,6 +237,8 @@ def _aligned(
         if is_mask and np.shape(np.asarray(subset)) == (len(target),):  # as statsmodels takes one
             subset = pd.Series(subset, target.index)
         inputs = within_subset(inputs, subset, calendar)
+    if options.weights is not None:
+        inputs = with_weights(inputs, options.weights, target.index, calendar)
     return panel, inputs
 
 
@@ -385,3 +396,31 @@ def within_subset(inputs: Inputs, subset: Dates | pd.Series, calendar: Calendar)
     sentence = "They are a subset of the target's dates; lags and factors use every row."
     notes = *inputs.notes, note("subset", text, sentence=sentence)
     return replace(inputs, in_subset=chosen[inputs.horizon :], notes=notes)
+
+
+def with_weights(inputs: Inputs, weights: Weights, own: pd.Index, calendar: Calendar) -> Inputs:
+    """``own`` are the target's dates as it was given, which an array of weights shares."""
+    if isinstance(weights, str):
+        checks.choice("weights, if not a Series or an array,", weights, ["volatility"])
+        return replace(inputs, by_volatility=True)
+    if np.ndim(weights) == 0 or (frame := frames.as_frame(weights, "weights")).shape[1] != 1:
+        raise ValueError(
+            'weights must be one Series or array, dated as the target, or "volatility".'
+        )
+    if not frames.is_labelled(weights):
+        if len(frame) != len(own):
+            raise ValueError(
+                f"weights has {len(frame)} rows and the target {len(own)}, and an array has no "
+                "dates to align by. Pass one for each of the target's rows, or a Series."
+            )
+        frame.index = own
+    frame.index = in_zone(inputs.dates, frame.index, "weights")
+    values = align.on_dates(frame, inputs.dates, calendar, "weights").to_numpy(copy=True)[:, 0]
+    if (negative := values < 0).any():
+        dates = listing(map(calendar.label, inputs.dates[negative]), 4)
+        raise ValueError(f"weights is negative at {dates}. Use 0 or more; 0 leaves a row out.")
+    counted = values[inputs.horizon :] != 0
+    if not counted.all():
+        counted &= True if inputs.in_subset is None else inputs.in_subset
+        inputs = replace(inputs, in_subset=counted)
+    return replace(inputs, weights=values)

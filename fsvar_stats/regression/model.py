@@ -14,6 +14,7 @@ from fsvar_stats.data.aliases import (
     PenaltyName,
     Persistence,
     Rotate,
+    Weights,
 )
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.regression import inputs
@@ -64,6 +65,9 @@ class FactorAugmentedRegression(Brief):
         The target's dates that enter the regression. Lags and factors still use every row.
     rotation : "varimax" or mapping, optional
         As for ``FactorSparseVAR``. A formula can use the names that it gives to factors.
+    weights : Series, array or "volatility", optional
+        As for statsmodels' WLS: proportional to each error's inverse variance, and dated as the
+        target. A weight of 0 leaves its row out. "volatility" estimates them from earlier errors.
 
     Examples
     --------
@@ -89,6 +93,7 @@ class FactorAugmentedRegression(Brief):
         exclude: Dates | None = None,
         subset: Dates | pd.Series | None = None,
         rotation: Rotate | None = None,
+        weights: Weights | None = None,
     ) -> None:
         options = DataOptions(
             horizon=horizon,
@@ -99,6 +104,7 @@ class FactorAugmentedRegression(Brief):
             exclude=exclude,
             subset=subset,
             rotation=rotation,
+            weights=weights,
         )
         self._hold(*inputs.from_arrays(endog, exog, panel, trend, options))
 
@@ -117,6 +123,7 @@ class FactorAugmentedRegression(Brief):
         exclude: Dates | None = None,
         subset: Dates | pd.Series | None = None,
         rotation: Rotate | None = None,
+        weights: Weights | None = None,
     ) -> Self:
         """Build the model from a patsy formula, whose left side is dated t + horizon.
 
@@ -133,7 +140,7 @@ class FactorAugmentedRegression(Brief):
             How many rows the left side lies ahead of the right. 0 is allowed.
         panel : DataFrame or array, optional
             The series that give the factors; by default the numeric columns of ``data``.
-        standardize, missing, clip, cumulative, exclude, subset, rotation
+        standardize, missing, clip, cumulative, exclude, subset, rotation, weights
             As for the class.
 
         Returns
@@ -150,6 +157,7 @@ class FactorAugmentedRegression(Brief):
             exclude=exclude,
             subset=subset,
             rotation=rotation,
+            weights=weights,
         )
         model = cls.__new__(cls)
         model._hold(*inputs.from_formula(formula, data, panel, options))

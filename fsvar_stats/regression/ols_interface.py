@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from statsmodels.iolib import summary2
-from statsmodels.regression.linear_model import OLS, RegressionResultsWrapper
+from statsmodels.regression.linear_model import OLS, WLS, RegressionResultsWrapper
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from fsvar_stats.regression.record import RegressionRecord
@@ -81,13 +81,13 @@ class OLSInterface(RegressionResultsWrapper):
         ``params``, ``bse`` and ``cov_params`` for the terms and factors are ours, under our
         covariance. The rest is textbook least squares: ``HC0_se`` to ``HC3_se`` are statsmodels',
         its p-values are not adjusted for a ``persistent`` term, and the controls' own errors ignore
-        that they were selected.
+        that they were selected. Under ``weights`` it is a WLS fit.
         """
         record, ours = self._record, self._record.ols
         names = record.names_with(record.controls).map(str)
         y = pd.Series(record.y, record.dates, name=record.inputs.name, copy=True)
         regressors = pd.DataFrame(record.design(record.controls), record.dates, names)
-        fit = OLS(y, regressors, hasconst=bool(self.k_constant)).fit(use_t=self.use_t)
+        fit = self._least_squares(y, regressors).fit(use_t=self.use_t)
         if record.covariance.kind != "nonrobust":
             inner = fit._results
             inner.cov_type = record.covariance.kind
@@ -95,6 +95,12 @@ class OLSInterface(RegressionResultsWrapper):
             inner.cov_params_default = ours.covariance(np.eye(len(names)))
             inner.df_resid_inference = getattr(ours.inner, "df_resid_inference", fit.df_resid)
         return fit
+
+    def _least_squares(self, y: pd.Series, regressors: pd.DataFrame) -> WLS:
+        if self._record.inputs.weighted:
+            weights = self._record.weights.copy()
+            return WLS(y, regressors, weights, hasconst=bool(self.k_constant))
+        return OLS(y, regressors, hasconst=bool(self.k_constant))
 
     @property
     def _selects(self) -> bool:
@@ -112,7 +118,7 @@ class OLSInterface(RegressionResultsWrapper):
         return getattr(ols, name)
 
     @property
-    def model(self) -> OLS:
+    def model(self) -> WLS:
         """An OLS model of the target on the terms and factors, as shifted and aligned.
 
         Unlike statsmodels' it has neither the controls nor the selected series, so after selection
@@ -124,7 +130,7 @@ class OLSInterface(RegressionResultsWrapper):
         record = self._record
         y = pd.Series(record.y, record.dates, name=record.inputs.name, copy=True)
         fixed = pd.DataFrame(record.regressors[0], record.dates, record.names, copy=True)
-        model = OLS(y, fixed, hasconst=bool(self.k_constant))
+        model = self._least_squares(y, fixed)
         # RESET fits this again, so it must not find the selected series' part unexplained.
         model.data.endog = record.y - record.regressors[1] @ record.coef
         return model
@@ -132,17 +138,17 @@ class OLSInterface(RegressionResultsWrapper):
     @property
     def k_constant(self) -> int:
         """1 if the terms hold a constant, and otherwise 0."""
-        return int(self._record.ols.inner.k_constant)
+        return self._record.k_constant
 
     @property
     def centered_tss(self) -> float:
         """The target's sum of squares about its mean."""
-        return float(self._record.ols.inner.centered_tss)
+        return self._record.total_squares(centred=True)
 
     @property
     def uncentered_tss(self) -> float:
         """The target's sum of squares about zero."""
-        return float(self._record.ols.inner.uncentered_tss)
+        return self._record.total_squares(centred=False)
 
     @property
     def ess(self) -> float:
@@ -169,7 +175,7 @@ class OLSInterface(RegressionResultsWrapper):
     @property
     def resid_pearson(self) -> pd.Series:
         """The residuals over their standard deviation, the root of ``scale``: a Series by date."""
-        return self.resid / np.sqrt(self.mse_resid)
+        return self.resid * np.sqrt(self._record.weights / self.mse_resid)
 
     @cached_property
     def _slopes_test(self) -> ContrastResults | None:

@@ -16,7 +16,7 @@ from scipy import fft, interpolate, ndimage, optimize, stats
 from statsmodels.stats.contrast import ContrastResults
 
 from fsvar_stats.numerics.arrays import Floats, Ints
-from fsvar_stats.numerics.linalg import orthonormalise
+from fsvar_stats.numerics.linalg import orthonormalise, scale_rows
 from fsvar_stats.numerics.regression import persistence
 from fsvar_stats.numerics.regression.augmented import Equation
 from fsvar_stats.numerics.regression.persistence import PERSISTENT, Autoregression, Feedback
@@ -54,12 +54,16 @@ class SimulatedTest:
         places: Ints | None,
     ) -> None:
         self._feedback, self._span, self._places = feedback, span, places
-        self._others = orthonormalise(np.delete(design, column, axis=1))[0]
+        self._others = orthonormalise(scale_rows(np.delete(design, column, axis=1), feedback.root))[
+            0
+        ]
         own, left = (self._partial(x[None]) for x in (design[:, column], y))
         (self._estimate,), (self.se,) = self._regress(own, left)
         self._quantiles: dict[int, Floats] = {}
 
     def _partial(self, rows: Floats) -> Floats:
+        """What the other regressors leave of some series, a row each, after any weighting."""
+        rows = rows if self._feedback.root is None else rows * self._feedback.root
         return rows - rows @ self._others @ self._others.T
 
     def _regress(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -86,10 +90,13 @@ class SimulatedTest:
         rest = spaced(feedback.rest, places)
         if self._span > 1:
             law = OverlappingErrors.of(feedback.model, rest)
-            errors += [law.draw(random, None) for _ in range(count)]
+            rest = np.array([law.draw(random, None) for _ in range(count)])
         else:
-            errors += rest * random.choice([-1.0, 1.0], errors.shape)
-        return shocks[:, :length], self._partial(errors if places is None else errors[:, places])
+            rest = rest * random.choice([-1.0, 1.0], errors.shape)
+        if places is not None:
+            errors, rest = errors[:, places], rest[:, places]
+        errors += rest if feedback.root is None else rest / feedback.root
+        return shocks[:, :length], self._partial(errors)
 
     @cached_property
     def _draws(self) -> list[tuple[Floats, Floats]]:
@@ -289,15 +296,19 @@ def _examined(
         horizon, span = math.ceil(horizon / step), math.ceil(span / step)
     if (law := Autoregression.of(regressors[:, column], own_places)) is None:
         return None
-    plain = Feedback.of(law, y, design, column, horizon, span, places)
+    timing = horizon, span, places, equation.root
+    plain = Feedback.of(law, y, design, column, *timing)
     term = PersistentTerm(column, law.root, np.nan if plain is None else plain.correlation)
     own = persistence.own_part(regressors, column, own_places)
     if own is None:
         return term, None
     others = np.delete(design, column, axis=1)
     own_law = Autoregression.of(own, own_places, persistence.spans_trend(others, places))
-    feedback = own_law and Feedback.of(own_law, y, design, column, horizon, span, places)
-    if not feedback or abs(feedback.bias(orthonormalise(others)[0])) < _NEGLIGIBLE_BIAS:
+    feedback = own_law and Feedback.of(own_law, y, design, column, *timing)
+    if (
+        not feedback
+        or abs(feedback.bias(orthonormalise(equation.scaled(others))[0])) < _NEGLIGIBLE_BIAS
+    ):
         return term, None
     test = SimulatedTest(y, design, column, feedback, span, places)
     return replace(term, net_correlation=feedback.correlation), test

@@ -1,7 +1,7 @@
 """Predictions from a fitted regression, with the error of the estimated factors."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,7 +44,7 @@ class Prediction(Result):
     """
 
     def __init__(
-        self, mean: pd.Series, variance: Floats, noise: float, df: float, calendar: Calendar
+        self, mean: pd.Series, variance: Floats, noise: Floats, df: float, calendar: Calendar
     ) -> None:
         self.predicted_mean = mean
         self.se_mean = pd.Series(np.sqrt(variance), mean.index, name="mean_se")
@@ -142,6 +142,7 @@ class Origins:
 
     ``slopes`` gives, for a formula that names factors, each prediction's slope in each factor.
     ``gap_roots`` has, by the panel's row, a square root of the covariance of its missing values.
+    ``scales`` gives the volatility at new rows, which the fit has not seen.
     """
 
     design: Floats
@@ -149,6 +150,7 @@ class Origins:
     rows: Ints
     gap_roots: dict[int, Floats]
     slopes: Callable[[], Floats] | None = None
+    scales: Callable[[], Floats] | None = None
 
     def mean(self, record: RegressionRecord) -> pd.Series:
         """The predictions."""
@@ -336,7 +338,52 @@ def new_origins(record: RegressionRecord, data: Any, panel: Data | None) -> Orig
     rows = _rows_to_predict(record, np.isnan(np.hstack([terms, factor_terms])), new)
     dates = align.extend(new.index, new.calendar, record.equation.horizon, new.index)
     regressors = record.equation.regressors(terms, factor_terms, new.xi, rows)
-    return _origins(record, regressors, rows, dates, named, new.gap_roots)
+    origins = _origins(record, regressors, rows, dates, named, new.gap_roots)
+    if (path := record.volatility_path) is None:
+        return origins
+
+    def scales() -> Floats:
+        seen = record.sample.index.get_indexer(new.index[: new.history])
+        own = np.r_[record.inputs.own[seen], _new_target(record, data, new, panel is not None)]
+        expected = np.r_[path.expected[seen], np.full(len(new.rows), np.nan)]
+        expected[rows] = np.hstack([regressors[0], regressors[1][:, path.members]]) @ path.params
+        return record.error_scales(own, expected)[rows]
+
+    return replace(origins, scales=scales)
+
+
+def _new_target(record: RegressionRecord, data: Any, new: _NewPanel, apart: bool) -> Floats:
+    """Its single periods at the new rows; NaN, with a warning, if the new data lack it."""
+    formula, calendar = record.inputs.formula, new.calendar
+    try:
+        frame = _new_frame(record, data, new) if data is not None else pd.DataFrame()
+        if formula is None:
+            return _own_series(record, frame, new.rows, calendar, apart)
+        shared = [name for name in formula.data.columns if name in frame.columns]
+        joined = align.with_history(formula.data[shared], frame[shared], record.sample.calendar)
+        target = formula.design(callers_names()).target(joined)
+        return align.on_dates(target, new.rows.index, calendar, "data").to_numpy()[:, 0]
+    except ValueError:
+        checks.warn(
+            f"The new rows lack {record.inputs.name}, so the intervals cannot follow its "
+            "volatility, which reverts to its mean. Add that column to data."
+        )
+        return np.full(len(new.rows), np.nan)
+
+
+def error_scales(record: RegressionRecord, origins: Origins) -> Floats:
+    """Each prediction's error, in standard deviations of a row with a weight of 1. That is the
+    weight of a date to which the user gave none."""
+    inputs = record.inputs
+    if origins.scales is not None:
+        return origins.scales()
+    if record.volatility_path is not None:
+        return record.error_scales()[origins.rows]
+    if inputs.weights is None:
+        return np.ones(len(origins.rows))
+    weights = inputs.weights / record.equation.response(inputs.weights).mean()
+    weights = align.take(weights, inputs.dates.get_indexer(origins.dates))
+    return np.where(weights > 0, weights, 1) ** -0.5
 
 
 def _own_series(
@@ -404,14 +451,15 @@ def _terms(
 
 def with_intervals(record: RegressionRecord, origins: Origins) -> Prediction:
     """Add the parameters' variance and the factors' (Bai and Ng, 2006)."""
-    fit = record.covariance.fit(record.y, record.design(record.chosen), record.chosen.size > 0)
+    fit = record.covariance.fit(*record.problem(record.chosen), record.chosen.size > 0)
     variance = fit.variances(origins.design)
-    noise = record.resid @ record.resid / record.df_resid
-    if made_by_few_dates(errors := record.resid[:, None]).any():
+    noise = record.ssr / record.df_resid * error_scales(record, origins) ** 2
+    if made_by_few_dates(errors := record.equation.scaled(record.resid)[:, None]).any():
         checks.warn(
             f"A few dates ({largest_dates(errors, record.dates, record.sample.calendar)}) make "
-            "most of the errors' variance, so the intervals are too wide for ordinary times. Leave "
-            "them out with exclude=, since clip applies only to the panel."
+            "most of the errors' variance, so the intervals are too wide for ordinary times. Pass "
+            'weights="volatility" or leave them out with exclude=, since clip applies only to the '
+            "panel."
         )
     effects = _factor_effects(record, origins)
     variance += _factor_variance(record, effects) + _gap_variance(record, origins, effects)

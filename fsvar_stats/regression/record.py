@@ -12,6 +12,7 @@ from statsmodels.stats.contrast import ContrastResults
 
 from fsvar_stats.data import checks
 from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.linalg import orthonormalise, spans_constant
 from fsvar_stats.numerics.regression.double_selection import DoubleSelection
 from fsvar_stats.numerics.regression.least_squares import least_squares
 from fsvar_stats.regression.covariance import Covariance, Estimates
@@ -22,6 +23,7 @@ from fsvar_stats.regression.persistence import (
     SimulatedTest,
     persistent_terms,
 )
+from fsvar_stats.regression.weights import VolatilityPath
 from fsvar_stats.storage.codec import saved_as
 
 _Value = TypeVar("_Value")
@@ -50,6 +52,7 @@ class RegressionRecord(Design):
     coef: Floats
     controls: Ints
     covariance: Covariance
+    volatility_path: VolatilityPath | None = None
     reported: dict[str, Any] = field(default_factory=dict)
 
     def completed(self) -> Self:
@@ -72,15 +75,20 @@ class RegressionRecord(Design):
         """The fixed regressors beside some candidates."""
         return np.hstack([self.regressors[0], self.regressors[1][:, members]])
 
+    def problem(self, members: Ints) -> tuple[Floats, Floats]:
+        """The left side and ``design(members)`` as least squares takes them, with any weights."""
+        y, fixed, candidates = self.scaled
+        return y, np.hstack([fixed, candidates[:, members]])
+
     @cached_property
     def ols(self) -> Estimates:
         """The regression behind ``params``: on the fixed regressors and the controls."""
-        return self.covariance.fit(self.y, self.design(self.controls), self.controls.size > 0)
+        return self.covariance.fit(*self.problem(self.controls), self.controls.size > 0)
 
     @cached_property
     def selection(self) -> DoubleSelection:
         """The lassos, for questions about single candidates."""
-        return self.equation.selection(self.y, *self.regressors)
+        return self.equation.selection(*self.scaled)
 
     @_Reported
     def params(self) -> Floats:
@@ -121,17 +129,15 @@ class RegressionRecord(Design):
         if equation.twins and np.isin(members, np.concatenate([*equation.twins.values()])).any():
             # A term stands for one of these, which can be told from it only by controlling for all.
             equation = replace(equation, twins=None)
-            selection = equation.selection(self.y, *self.regressors)
+            selection = equation.selection(*self.scaled)
         if not (identified := selection.identified[members]).all():
             raise ValueError(
                 f"{checks.listing(self.candidate_names[members[~identified]])} is a combination of "
                 "the terms and factors, so it has no coefficient of its own. See params instead."
             )
         controls = selection.controls_for(members, equation.groups(selection, members))
-        designs = (
-            self.design(np.r_[j, one.kept]) for j, one in zip(members, controls, strict=True)
-        )
-        return np.array([self.covariance.single(self.y, x, len(self.names)) for x in designs])
+        problems = (self.problem(np.r_[j, c.kept]) for j, c in zip(members, controls, strict=True))
+        return np.array([self.covariance.single(y, x, len(self.names)) for y, x in problems])
 
     @_Reported
     def debiased_chosen(self) -> Floats:
@@ -165,8 +171,8 @@ class RegressionRecord(Design):
     @cached_property
     def forecast_params(self) -> Floats:
         """For ``design(chosen)``: the lasso's coefficients, and least squares given them."""
-        fixed, candidates = self.regressors
-        given = least_squares(self.y - candidates @ self.coef, fixed).params
+        y, fixed, candidates = self.scaled
+        given = least_squares(y - candidates @ self.coef, fixed).params
         return np.concatenate([given, self.coef[self.chosen]])
 
     @cached_property
@@ -180,16 +186,53 @@ class RegressionRecord(Design):
         return len(self.y) - len(self.forecast_params)
 
     @property
+    def weights(self) -> Floats:
+        """Of the sample's rows, with a mean of 1."""
+        return np.ones(len(self.y)) if self.equation.weights is None else self.equation.weights
+
+    @property
+    def weights_label(self) -> str:
+        """For tables: where the weights came from."""
+        if self.volatility_path is not None:
+            return "volatility"
+        return "none" if self.inputs.weights is None else "given"
+
+    @cached_property
+    def k_constant(self) -> int:
+        """1 if the regressors span a constant."""
+        return int(spans_constant(orthonormalise(self.design(self.controls))[0]))
+
+    @property
+    def ssr(self) -> float:
+        """The prediction equation's weighted sum of squares."""
+        return float(self.resid @ (self.weights * self.resid))
+
+    def total_squares(self, centred: bool) -> float:
+        """The target's weighted sum of squares, about its weighted mean or about zero."""
+        y = self.y - np.average(self.y, weights=self.weights) if centred else self.y
+        return float(y @ (self.weights * y))
+
+    @property
     def rsquared(self) -> float:
         """The prediction equation's; uncentred if there is no constant."""
-        ols = self.ols.inner
-        total = ols.centered_tss if ols.k_constant else ols.uncentered_tss
-        return float(1 - self.resid @ self.resid / total)
+        return 1 - self.ssr / self.total_squares(centred=bool(self.k_constant))
 
     @property
     def rsquared_adj(self) -> float:
         """That, adjusted for ``df_resid``."""
-        return 1 - (1 - self.rsquared) * (len(self.y) - self.ols.inner.k_constant) / self.df_resid
+        return 1 - (1 - self.rsquared) * (len(self.y) - self.k_constant) / self.df_resid
+
+    def error_scales(self, own: Floats | None = None, expected: Floats | None = None) -> Floats:
+        """Under weights by volatility, each origin's standard deviation over the root of the
+        weighted mean squared error. For new rows, pass ``VolatilityPath.scales``' arguments."""
+        path, horizon = self.volatility_path, self.equation.horizon
+        if path is None:
+            return np.ones(len(self.sample.z) if own is None else len(own))
+        scales = path.scales(self.inputs.own, path.expected, horizon)
+        uncut = np.delete(scales[self.equation.rows] * np.sqrt(self.weights), path.outliers)
+        if own is not None and expected is not None:
+            scales = path.scales(own, expected, horizon)
+        return scales / uncut[0]
 
     @cached_property
     def _examined(self) -> list[tuple[PersistentTerm, SimulatedTest | None]]:

@@ -327,6 +327,54 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
         return pd.Series(self._record.resid, self._record.dates, copy=True)
 
     @property
+    def weights(self) -> pd.Series:
+        """The weight of each row, dated as the target, with a mean of 1; without weights, 1."""
+        return pd.Series(self._record.weights, self._record.dates, name="weights", copy=True)
+
+    @property
+    def volatility(self) -> pd.Series | None:
+        """The standard deviation of each row's error as known at its origin, in the target's units.
+
+        It is dated as the target, and is None unless the model has ``weights="volatility"``.
+        """
+        record = self._record
+        if not record.inputs.by_volatility:
+            return None
+        values = record.error_scales()[record.equation.rows] * np.sqrt(self.mse_resid)
+        return pd.Series(values, record.dates, name="volatility")
+
+    @property
+    def outliers(self) -> pd.Index:
+        """The target's dates whose weight ``weights="volatility"`` cut further, as an Index.
+
+        Their errors lie more than four robust standard deviations out, given their volatility.
+        """
+        record, path = self._record, self._record.volatility_path
+        return record.dates[:0] if path is None else record.dates[path.outliers]
+
+    def plot_volatility(self, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:
+        """Plot the errors within two of their standard deviations, and mark the ``outliers``.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            The axes to draw on.
+        fig : Figure, optional
+            The figure to draw on.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure.
+        """
+        if (volatility := self.volatility) is None:
+            raise ValueError(
+                'This fit has no volatility. Build the model with weights="volatility".'
+            )
+        title = f"{plain(self._record.inputs.label)}: errors and their volatility"
+        return estimate_plots.volatility(self.resid, volatility, self.outliers, title, ax, fig)
+
+    @property
     def horizon(self) -> int:
         """The number of rows, h, by which the target lies ahead of the regressors."""
         return self._record.equation.horizon
@@ -344,12 +392,12 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
     @property
     def df_model(self) -> int:
         """The number of ``forecast_params``, not counting a constant."""
-        return self.nobs - self.df_resid - self._record.ols.inner.k_constant
+        return self.nobs - self.df_resid - self._record.k_constant
 
     @property
     def ssr(self) -> float:
         """The sum of squared ``resid``."""
-        return float(self._record.resid @ self._record.resid)
+        return self._record.ssr
 
     @property
     def rsquared(self) -> float:
@@ -364,7 +412,8 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
     @property
     def llf(self) -> float:
         """The prediction equation's Gaussian log-likelihood."""
-        return -self.nobs / 2 * (math.log(2 * math.pi * self.ssr / self.nobs) + 1)
+        plain = -self.nobs / 2 * (math.log(2 * math.pi * self.ssr / self.nobs) + 1)
+        return plain + float(np.log(self._record.weights).sum()) / 2
 
     @property
     def aic(self) -> float:

@@ -66,6 +66,9 @@ def regression_summary(
         "AIC": fixed(results.aic, 1),
         "BIC": fixed(results.bic, 1),
     }
+    if record.inputs.weighted:
+        model["Method"] = "WLS"
+        fit["Weights"] = record.weights_label
     if record.equation.sparse:
         model["Selected; controls"] = f"{record.chosen.size}; {record.controls.size}"
         two_equations = record.chosen.size or record.controls.size

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import checks
-from fsvar_stats.data.aliases import Cumulative, Data, Dates, Missing, Rotate
+from fsvar_stats.data.aliases import Cumulative, Data, Dates, Missing, Rotate, Weights
 from fsvar_stats.data.notes import upgraded
 from fsvar_stats.orders.factor_space import factor_space
 from fsvar_stats.regression.design import estimate_factors, is_criterion
@@ -43,7 +43,7 @@ class FactorAugmentedSystem(Brief):
         Terms that every equation has.
     horizons : int or list of int
         How many rows the targets lie ahead of the regressors.
-    panel, trend, standardize, missing, clip, cumulative, exclude, subset, rotation
+    panel, trend, standardize, missing, clip, cumulative, exclude, subset, rotation, weights
         As for ``FactorAugmentedRegression``.
 
     Examples
@@ -71,9 +71,15 @@ class FactorAugmentedSystem(Brief):
         exclude: Dates | None = None,
         subset: Dates | pd.Series | None = None,
         rotation: Rotate | None = None,
+        weights: Weights | None = None,
     ) -> None:
         options: dict[str, Any] = {"standardize": standardize, "missing": missing, "clip": clip}
-        options |= {"trend": trend, "cumulative": cumulative, "rotation": rotation}
+        options |= {
+            "trend": trend,
+            "cumulative": cumulative,
+            "rotation": rotation,
+            "weights": weights,
+        }
         options |= _reusable(exclude=exclude, subset=subset)
         targets = as_frames({"endog": endog, "panel": panel})["endog"]
         self._set_models([
@@ -97,6 +103,7 @@ class FactorAugmentedSystem(Brief):
         exclude: Dates | None = None,
         subset: Dates | pd.Series | None = None,
         rotation: Rotate | None = None,
+        weights: Weights | None = None,
     ) -> Self:
         """Build an equation for each formula at each horizon.
 
@@ -110,7 +117,7 @@ class FactorAugmentedSystem(Brief):
             How many rows the left sides lie ahead of the right.
         panel : DataFrame or array, optional
             The series that give the factors; by default the numeric columns of ``data``.
-        standardize, missing, clip, cumulative, exclude, subset, rotation
+        standardize, missing, clip, cumulative, exclude, subset, rotation, weights
             As for ``FactorAugmentedRegression``.
 
         Returns
@@ -119,7 +126,12 @@ class FactorAugmentedSystem(Brief):
             The model, ready for ``fit``.
         """
         options: dict[str, Any] = {"standardize": standardize, "missing": missing, "clip": clip}
-        options |= {"panel": panel, "cumulative": cumulative, "rotation": rotation}
+        options |= {
+            "panel": panel,
+            "cumulative": cumulative,
+            "rotation": rotation,
+            "weights": weights,
+        }
         options |= _reusable(exclude=exclude, subset=subset)
         system = cls.__new__(cls)
         system._set_models([

@@ -90,6 +90,8 @@ Hansen, B. E. (1999). The grid bootstrap and the autoregressive model. Review of
     Statistics, 81, 594-607.
 Harvey, D., Leybourne, S. and Newbold, P. (1997). Testing the equality of prediction mean squared
     errors. International Journal of Forecasting, 13, 281-291.
+Harvey, A. C. and Chakravarty, T. (2008). Beta-t-(E)GARCH. Cambridge Working Papers in Economics,
+    0840.
 Herbst, E. P. and Johannsen, B. K. (2024). Bias in local projections. Journal of Econometrics, 240,
     105655.
 Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal of
@@ -145,6 +147,8 @@ Saikkonen, P. (1991). Asymptotically efficient estimation of cointegration regre
     Theory, 7, 1-21.
 Satterthwaite, F. E. (1946). An approximate distribution of estimates of variance components.
     Biometrics Bulletin, 2, 110-114.
+Romano, J. P. and Wolf, M. (2017). Resurrecting weighted least squares. Journal of Econometrics,
+    197, 1-19.
 Schwarz, G. (1978). Estimating the dimension of a model. Annals of Statistics, 6, 461-464.
 Simes, R. J. (1986). An improved Bonferroni procedure for multiple tests of significance.
     Biometrika, 73, 751-754.

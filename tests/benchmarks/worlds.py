@@ -41,6 +41,7 @@ class World:
     clip: float | None = None
     violent: tuple = ()
     exclude: list | None = None
+    weights: str | None = None
 
     def regression(self, **options):
         model = fs.FactorAugmentedRegression(
@@ -52,6 +53,7 @@ class World:
             rotation=self.rotation,
             clip=self.clip,
             exclude=self.exclude,
+            weights=self.weights,
         )
         return model.fit(factors=len(self.beta) + self.extra, **{"sparse": self.sparse} | options)
 

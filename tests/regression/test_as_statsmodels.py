@@ -30,7 +30,7 @@ def test_ols_is_the_equation_behind_params(selecting, cov_type):
     for member in ("params", "bse", "pvalues"):
         assert_allclose(getattr(ols, member)[names], getattr(far, member), atol=1e-12)
     assert_allclose(ols.model.fit().params[names], far.params)
-    assert str(ols.cov_type) in str(ols.summary(notes="all"))
+    assert str(ols.cov_type) in str(ols.summary())
     with pytest.raises(AttributeError, match=r"ols\.wresid.*sparse=False"):
         cov_hac(far)
 

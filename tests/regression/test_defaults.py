@@ -101,6 +101,7 @@ def test_an_event_takes_its_variance_from_the_other_dates(dates, horizon):
     assert "taken from the others" in words(far)
 
 
+@pytest.mark.filterwarnings("ignore:A few dates make")
 def test_a_turbulent_event_keeps_its_own_larger_variance():
     rng, _, _, x = strong(300, 12)
     y, event = rng.normal(size=300), np.isin(np.arange(300), range(100, 104)) * 1.0
@@ -256,6 +257,5 @@ def test_every_name_reaches_its_own_coefficient(panel):
 
 def test_the_summary_says_whose_measures_of_fit_it_prints(with_a_total):
     model = FAR(with_a_total[1], panel=with_a_total[0], horizon=1)
-    assert "R-squared (p):" in words(model.fit())
-    assert "marked (p) are the prediction equation's" in words(model.fit())
-    assert "(p)" not in words(model.fit(sparse=False))
+    assert "Fit of equation: prediction" in words(model.fit())
+    assert "Fit of equation" not in words(model.fit(sparse=False))

@@ -167,5 +167,5 @@ def test_notes_name_a_text_column_and_a_ragged_term(panel):
     data = panel.assign(y5=panel["y5"].astype(str))
     data.iloc[-1, 0] = np.nan
     far = FAR.from_formula("y1 ~ y1", data, horizon=1, missing="fill-em").fit()
-    assert "not in the panel: y5" in far.summary().extra_txt
-    assert "y1 is missing at 2009-12" in far.summary().extra_txt
+    assert "not in the panel: y5" in far.summary(notes="all").extra_txt
+    assert "y1 is missing at 2009-12" in far.summary(notes="all").extra_txt

@@ -161,7 +161,7 @@ def test_own_lags_are_single_periods_of_the_left_side_and_skip_what_the_terms_sp
     options = {"panel": old.iloc[:, :-3], "horizon": 2, "cumulative": "sum", "exclude": "2005-06"}
     choice = FAR.from_formula("D(level) ~ I(2 * D(level) + 1)", old, **options).select_order(0, 2)
     assert choice.ics.index.get_level_values("lags").tolist() == [0, 2]
-    assert "already hold D(level) at t," in choice.summary().extra_txt
+    assert "already hold D(level) at t," in choice.summary(notes="all").extra_txt
     text = "D(level) ~ I(2 * D(level) + 1) + L(D(level), 1)"
     expected = FAR.from_formula(text, old, **options).fit(factors=0)
     assert_same_fit(choice.fit(), expected, new, new.iloc[:, :-3])
@@ -229,7 +229,7 @@ def test_a_backtest_chooses_in_each_window(data):
 def test_open_maxima_shrink_in_a_short_sample(data):
     choice = FAR(data["y"].iloc[-20:], panel=data, horizon=1).select_order()
     assert 2 * choice.ics["parameters"].max() <= choice.nobs
-    assert "rows, the search had max_factors=" in choice.summary().extra_txt
+    assert "rows, the search had max_factors=" in choice.summary(notes="all").extra_txt
     with pytest.warns(fs.EstimationWarning, match="favour the largest"):
         FAR(data["y"].iloc[-20:], panel=data, horizon=1).select_order(4, 2, 1)
 

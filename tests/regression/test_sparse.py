@@ -70,7 +70,7 @@ def test_a_second_fit_leaves_the_first_unchanged(panel):
     first = model.fit(factors=1)
     before = str(first.summary(notes="all"))
     model.fit(factors=3, factor_lags=2, cov_type="nonrobust")
-    assert str(first.summary()) == before
+    assert str(first.summary(notes="all")) == before
     assert first.model.exog_names == ["Intercept", "y1", "F1"]
 
 

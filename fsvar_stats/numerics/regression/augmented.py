@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.lags import stack_lags, take_rows
 from fsvar_stats.numerics.lasso import Penalty
-from fsvar_stats.numerics.linalg import orthonormalise, residualise
+from fsvar_stats.numerics.linalg import orthonormalise, residualise, scale_rows
 from fsvar_stats.numerics.regression.double_selection import Controls, DoubleSelection, near_twins
 from fsvar_stats.numerics.regression.overlap import score_inflation
 
@@ -25,6 +26,7 @@ class Equation:
     their place, and ``factors`` is r. With ``persistence`` the selection and the tests allow for
     persistent series; the controls of the ``differenced`` terms are then always selected on first
     differences. With ``bridges_gaps``, a term's persistence is judged at all the dates that it has.
+    The origins may have ``weights``, and the methods that select then take ``scaled`` rows.
     """
 
     horizon: int = 1
@@ -42,6 +44,7 @@ class Equation:
     persistence: bool = False
     differenced: tuple[int, ...] = ()
     bridges_gaps: bool = False
+    weights: Floats | None = None
 
     @property
     def rows(self) -> range | Ints:
@@ -52,6 +55,19 @@ class Equation:
     def places(self) -> Ints | None:
         """Their distances from the first one, if some rows between them are left out."""
         return None if self.kept is None else self.kept - self.kept[0]
+
+    @cached_property
+    def root(self) -> Floats | None:
+        """The weights' square roots."""
+        return None if self.weights is None else np.sqrt(self.weights)
+
+    def scaled(self, rows: Floats) -> Floats:
+        """The sample's rows as weighted least squares sees them."""
+        return scale_rows(rows, self.root)
+
+    def unscaled(self, rows: Floats) -> Floats:
+        """The inverse of ``scaled``."""
+        return rows if self.root is None else scale_rows(rows, 1 / self.root)
 
     def response(self, target: Floats) -> Floats:
         """y_t+h for those origins."""
@@ -91,6 +107,7 @@ class Equation:
             persistence=self.persistence,
             differenced=self.differenced,
             moments=moments,
+            root=self.root,
         )
 
     def with_twins(self, terms: Ints, fixed: Floats, candidates: Floats) -> Self:

@@ -15,10 +15,10 @@ from scipy import linalg
 
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints, kernel
 from fsvar_stats.numerics.lasso import Gram, Penalty, solve_lasso
-from fsvar_stats.numerics.linalg import mean_squares, orthonormalise, residualise
+from fsvar_stats.numerics.linalg import mean_squares, orthonormalise, residualise, scale_rows
 from fsvar_stats.numerics.regression.least_squares import LeastSquares, WorkingModel, least_squares
 from fsvar_stats.numerics.regression.overlap import score_inflation
-from fsvar_stats.numerics.regression.persistence import differences, wandering
+from fsvar_stats.numerics.regression.persistence import differences, neighbours, wandering
 from fsvar_stats.numerics.variance import autocorrelations, newey_west_lags, spaced
 
 # The share of a term's own variation that the controls must leave it. A term that is a series of
@@ -84,7 +84,8 @@ class DoubleSelection:
     factors) are uncorrelated with them. No lasso keeps more than ``most`` candidates, or any of
     ``barred``. Errors ``overlap`` rows apart may be correlated. The controls leave each of the
     ``sparing`` terms at least half its variation. The rows have ``places`` if they have gaps.
-    ``moments`` are the candidates' mean products, if the caller has them.
+    ``moments`` are the candidates' mean products, if the caller has them. In a weighted
+    regression, each row has been scaled by its ``root``.
 
     A lasso of one persistent series on others is a spurious regression, and each control that it
     keeps acts as a fitted trend. With ``persistence`` such a lasso runs on first differences, as
@@ -107,7 +108,9 @@ class DoubleSelection:
         persistence: bool = False,
         differenced: Sequence[int] = (),
         moments: Floats | None = None,
+        root: Floats | None = None,
     ) -> None:
+        self._root = root
         self._y, self._fixed, self._exposed, self._candidates = y, fixed, exposed, candidates
         self._penalty, self._most = penalty, most
         self._nobs = nobs = len(y)
@@ -154,7 +157,7 @@ class DoubleSelection:
         if not self._persistence:
             return self._solve(gram, self._candidates, resid, penalty)
         lags = 1 + self._overlap * of_target * (every == 0)
-        apart = wandering(responses, resid, lags, self._places)
+        apart = wandering(self._unscaled(responses), self._unscaled(resid), lags, self._places)
         if of_target and len(every) > 1 and self._differenced.any():
             apart = np.union1d(apart, 1 + np.flatnonzero(self._differenced))
         coefs = np.zeros((len(every), len(gram.rms)))
@@ -169,18 +172,30 @@ class DoubleSelection:
         if apart.size == 0:
             return coefs
         changes, moments = self._changes
-        fixed = differences(self._basis[:, :terms], self._places)
-        basis = linalg.orth(
-            np.column_stack([np.ones(len(fixed)) / math.sqrt(len(fixed)), fixed]), 1e-8
-        )
+        fixed = self._differences(self._basis[:, :terms])
+        drift = scale_rows(np.ones(len(fixed)), self._roots_of_changes)
+        basis = linalg.orth(np.column_stack([drift / math.sqrt(len(fixed)), fixed]), 1e-8)
         moments = moments.partialled(basis.T @ changes / math.sqrt(len(changes)))
         coefs[apart] = self._solve(
             replace(moments, rms=moments.rms * (gram.rms > 0)),
             changes,
-            residualise(differences(responses[:, apart], self._places), basis),
+            residualise(self._differences(responses[:, apart]), basis),
             replace(penalty.for_responses(apart), strictness=self._penalty.strictness),
         )
         return coefs
+
+    def _unscaled(self, rows: Floats) -> Floats:
+        return rows if self._root is None else scale_rows(rows, 1 / self._root)
+
+    @cached_property
+    def _roots_of_changes(self) -> Floats | None:
+        """A change counts as the lighter of its two rows, so a date that was cut stays so."""
+        if self._root is None:
+            return None
+        return np.minimum(self._root[1:], self._root[:-1])[neighbours(len(self._y), self._places)]
+
+    def _differences(self, rows: Floats) -> Floats:
+        return scale_rows(differences(self._unscaled(rows), self._places), self._roots_of_changes)
 
     def _pruned(self, y: Floats, chosen: Ints, terms: int | None) -> Ints:
         """Those that pay the criterion's charge with their own t ratio under overlapping errors.
@@ -215,7 +230,7 @@ class DoubleSelection:
     @cached_property
     def _changes(self) -> tuple[Floats, Gram]:
         """The candidates' first differences, and their Gram matrix."""
-        changes = differences(self._candidates, self._places)
+        changes = self._differences(self._candidates)
         return changes, Gram.from_moments(changes.T @ changes / len(changes), len(changes))
 
     @cached_property

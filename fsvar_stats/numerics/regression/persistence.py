@@ -12,7 +12,7 @@ import numpy as np
 from scipy import signal
 
 from fsvar_stats.numerics.arrays import Floats, Ints
-from fsvar_stats.numerics.linalg import column_means, lstsq_residuals, orthonormalise
+from fsvar_stats.numerics.linalg import column_means, lstsq_residuals, orthonormalise, scale_rows
 from fsvar_stats.numerics.regression.least_squares import FEW_DATES, WorkingModel, least_squares
 from fsvar_stats.numerics.variance import autocorrelations, cosine_covariance, cosine_terms, spaced
 
@@ -47,12 +47,16 @@ def wandering(series: Floats, resid: Floats, lags: Ints, places: Ints | None) ->
     return np.array(found, int)
 
 
-def differences(x: Floats, places: Ints | None) -> Floats:
-    """Between the rows that are adjacent; or between all, if most are not."""
-    changes = np.diff(x, axis=0)
+def neighbours(nobs: int, places: Ints | None) -> Ints | slice:
+    """Of the pairs of successive rows, those that are adjacent; or all, if most are not."""
     if places is None or np.mean(np.diff(places) == 1) < _FEWEST_ADJACENT:
-        return changes
-    return changes[np.diff(places) == 1]
+        return slice(nobs)
+    return np.flatnonzero(np.diff(places) == 1)
+
+
+def differences(x: Floats, places: Ints | None) -> Floats:
+    """Between the rows that are ``neighbours``."""
+    return np.diff(x, axis=0)[neighbours(len(x), places)]
 
 
 def _with_gaps(x: Floats, places: Ints | None) -> Floats:
@@ -155,6 +159,7 @@ class Feedback:
     ``rest`` has the sample's rows, and follows the working ``model``. With the leads of the shocks
     as regressors the term's coefficient is ``estimate``, of this ``variance``. It rises by
     ``slope`` per unit of the autoregression's total (Amihud and Hurvich, 2004).
+    In a weighted regression the rows, and so ``rest``, are scaled by ``root``.
     """
 
     law: Autoregression
@@ -164,6 +169,7 @@ class Feedback:
     estimate: float
     variance: float
     slope: float
+    root: Floats | None = None
 
     @classmethod
     def of(
@@ -175,6 +181,7 @@ class Feedback:
         horizon: int,
         span: int,
         places: Ints | None,
+        root: Floats | None = None,
     ) -> Self | None:
         """Errors may be correlated up to ``span`` - 1 rows apart. A term that is published late
         moves with them after more than ``horizon`` rows, so BIC may add leads (Saikkonen, 1991).
@@ -185,6 +192,7 @@ class Feedback:
             return None
         # An unknown shock counts as zero, and stays in the rest.
         leads = np.nan_to_num(_windows(np.r_[law.shocks[1:], np.nan], most))[rows]
+        y, design, leads = (scale_rows(x, root) for x in (y, design, leads))
         count = least + _count_by_bic(y, np.hstack([design, leads[:, :least]]), leads[:, least:])
         try:
             fit = least_squares(y, np.hstack([design, leads[:, :count]]))
@@ -195,13 +203,17 @@ class Feedback:
         influence = fit.basis @ fit.inverse[column]
         levels = np.nan_to_num(_windows(law.level + 0 * np.r_[law.shocks[1:], np.nan], count))
         variance = model.variance(spaced(influence, places)[:, None]).item()
-        slope = influence @ levels[rows] @ weights
-        return cls(law, weights, fit.resid, model, fit.params[column], variance, slope)
+        slope = influence @ scale_rows(levels[rows], root) @ weights
+        return cls(law, weights, fit.resid, model, fit.params[column], variance, slope, root)
 
     @property
     def correlation(self) -> float:
         """Of the errors and the shocks in the long run; at one step, as a rule, the plain one."""
-        shared = self.weights.sum() * np.nanstd(self.law.shocks)
+        spread = np.nanstd(self.law.shocks)
+        if self.root is not None:
+            following = self.law.shocks[np.flatnonzero(self.model.ordinary)[:-1] + 1]
+            spread = np.nanstd(following * self.root[:-1])
+        shared = self.weights.sum() * spread
         gamma = self.model.autocovariances
         return float(shared / math.sqrt(shared**2 + 2 * gamma.sum() - gamma[0]))
 

@@ -82,7 +82,7 @@ def bootstrap_regressions(
 def _labelled(
     record: RegressionRecord, target: Target, found: RegressionDraw, world: World, run: Run
 ) -> RegressionBootstrapRecord:
-    fit = least_squares(record.y, record.design(record.controls))
+    fit = least_squares(*record.problem(record.controls))
     draws, corrected, warnings = _coefficients(record, fit, target, found, world, run)
     biased = [term for term in record.persistent if term.biased]
     persistent, uncorrected = of_bootstrap(biased, record.names, run.estimand)
@@ -98,8 +98,13 @@ def _labelled(
         fields["notes"] += _held_fixed(record, target.regressors.plan)
     fields["notes"] += (*named_factor_notes(record), *rotation_notes(record.sample))
     selected, forecast = _selected(record, target, found), pd.Series(dtype=float)
+    errors = found.forecast_errors
     if record.future_rows.size:
-        forecast = prediction.future_origins(record).mean(record)
+        origins = prediction.future_origins(record)
+        forecast = origins.mean(record)
+        if record.inputs.weighted:  # only the new error, and not the estimates', has its own size
+            later = found.mean_errors - errors
+            errors = found.mean_errors - later * prediction.error_scales(record, origins)
     return RegressionBootstrapRecord(
         draws=draws,
         names=record.names,
@@ -114,7 +119,7 @@ def _labelled(
         forecast=forecast,
         mean_errors=found.mean_errors,
         # The residuals hold the factors' noise already, and each draw has added it again.
-        errors=found.forecast_errors * np.sqrt(fit.resid.var() / found.variance.mean()),
+        errors=errors * np.sqrt(fit.resid.var() / found.variance.mean()),
         nobs=len(record.y),
         corrected=corrected,
         selected_pvalues=_adjusted_pvalues(record, selected),
@@ -185,8 +190,9 @@ def _persistence_bias(record: RegressionRecord, fit: LeastSquares, found: Regres
 
 def _ceiling(record: RegressionRecord, target: Target) -> Ceiling:
     """The factors can explain no more of the target than the terms leave."""
-    basis = orthonormalise(record.regressors[0][:, : len(record.inputs.term_names)])[0]
-    left = np.mean(residualise(record.y, basis) ** 2)
+    y, fixed, _ = record.scaled
+    basis = orthonormalise(fixed[:, : len(record.inputs.term_names)])[0]
+    left = np.mean(residualise(y, basis) ** 2)
     return Ceiling(target.partial, left * min(np.nanvar(record.inputs.target) / record.y.var(), 1))
 
 

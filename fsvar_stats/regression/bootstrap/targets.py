@@ -64,7 +64,8 @@ class Target:
     its projection on Z*, whose coefficients are ``projection``. ``omitted`` is the effect of the
     factors that a formula does not name. The errors of forecasts are resampled from ``pool``.
     The inverse of the mean of Z*'Z* is ``whiten @ whiten.T``, and ``partial`` is the covariance of
-    the true factors given the rest of Z*.
+    the true factors given the rest of Z*. Under weights, which the draws hold fixed, all of these
+    are of scaled rows.
     """
 
     regressors: Regressors
@@ -90,14 +91,12 @@ class Target:
         """``overlapping`` asks for that kind of errors at any horizon."""
         xi = record.sample.z - world.common
         fixed, parts = regressors.in_the_world(record, world)
-        design, places = (
-            np.hstack([fixed, parts[:, regressors.controls]]),
-            regressors.equation.places,
-        )
-        fit, ordinary = least_squares(regressors.y, design), ~regressors.events.any(axis=1)
-        own = least_squares(
-            regressors.y - regressors.in_target(xi, regressors.origins)[regressors.kept, 0], design
-        )
+        equation, ordinary = regressors.equation, ~regressors.events.any(axis=1)
+        scaled, places = equation.scaled, equation.places
+        design = scaled(np.hstack([fixed, parts[:, regressors.controls]]))
+        shared = regressors.in_target(xi, regressors.origins)[regressors.kept, 0]
+        fit = least_squares(scaled(regressors.y), design)
+        own = least_squares(scaled(regressors.y - shared), design)
         stretch = np.maximum(1 - fit.leverage, 1e-8) ** -0.5
         resid = spaced(own.resid * (1 if regressors.plain else stretch), places)
         errors: SignedErrors | WildErrors | OverlappingErrors
@@ -112,7 +111,7 @@ class Target:
             errors = OverlappingErrors.of(model, resid) if overlapping else errors
         omitted, count = np.zeros(len(design)), regressors.factors.shape[1]
         if record.named is not None and not regressors.plain:
-            every = take_rows(world.factors, regressors.equation.rows)
+            every = scaled(take_rows(world.factors, equation.rows))
             left = residualise(every, fit.basis)
             new = np.linalg.norm(left, axis=0) > 1e-6 * np.linalg.norm(every, axis=0)
             omitted = every[:, new] @ np.linalg.lstsq(left[:, new], fit.resid, rcond=1e-8)[0]
@@ -151,15 +150,16 @@ class Target:
                 (stacked[:, :count], estimated, stacked[:, factors]),
             )
             drawn = designs(target := replace(self, calibration=calibration))
-        own = np.concatenate([columns.own[kept] for columns in trials])
-        pooled = least_squares(own, np.concatenate(drawn[:, kept]))
-        omitted = least_squares(np.tile(self.omitted, len(trials)), np.concatenate(drawn[:, kept]))
+        scaled = regressors.equation.scaled
+        every = np.concatenate([scaled(design[kept]) for design in drawn])
+        pooled = least_squares(np.concatenate([scaled(one.own[kept]) for one in trials]), every)
+        omitted = least_squares(np.tile(self.omitted, len(trials)), every)
         # The next origins' factors are known too, and with them all have exactly unit variance.
         later = np.arange(
             kept[-1] + 1, min(kept[-1] + 1 + regressors.equation.horizon, drawn.shape[1])
         )
         rows = np.r_[kept, later[np.isnan(drawn[0, later]).any(axis=1).cumsum() == 0]]
-        every = np.concatenate(drawn[:, rows])
+        every = np.concatenate(drawn[:, rows]) if regressors.equation.weights is None else every
         inverse = least_squares(every[:, 0], every).inverse[factors]
         return replace(
             target,
@@ -175,9 +175,8 @@ class Target:
         """Z* at all the origins, and the errors in the estimation sample."""
         regressors, factors, kept = self.regressors, self.regressors.factors, self.regressors.kept
         first = regressors.equation.first + kept[0] + min(regressors.equation.horizon, 1)
-        own = self.own.draw(random, None if multipliers is None else multipliers[:, first:])[
-            kept - kept[0]
-        ]
+        own = self.own.draw(random, None if multipliers is None else multipliers[:, first:])
+        own = regressors.equation.unscaled(own[kept - kept[0]])
         design = np.hstack([columns.terms, factors, columns.controls])
         count = columns.terms.shape[1]
         if regressors.plan.from_target:
@@ -186,9 +185,8 @@ class Target:
         if self.calibration is not None:
             design[:, :count] = self.calibration(design[:, :count], factors)
         shared = (columns.own - design @ self.projection)[kept]
-        if (
-            events := regressors.events.sum(axis=1) > 0
-        ).any():  # the panel holds an event's own effect
+        events = regressors.events.sum(axis=1) > 0
+        if events.any():  # the panel holds an event's own effect
             shared[events] = ordinary_stretch(shared, ~events, random)
         return design, own + shared
 
@@ -196,11 +194,8 @@ class Target:
         self, panel: DrawnPanel, multipliers: Floats | None, random: np.random.Generator
     ) -> RegressionDraw:
         """One draw's statistics. A system's equations share the panel and the ``multipliers``."""
-        regressors, equation, columns = (
-            self.regressors,
-            self.regressors.equation,
-            self.regressors.read(panel),
-        )
+        regressors, equation = self.regressors, self.regressors.equation
+        columns = regressors.read(panel)
         true, errors = self._simulate(columns, random, multipliers)
         terms, rows = len(equation.exposed), regressors.kept
         future = regressors.future
@@ -209,13 +204,17 @@ class Target:
         if equation.panel_lags:
             parts = stack_lags(panel.xi, regressors.origins, equation.panel_lags)
         sample = slice(equation.stop - equation.first) if equation.kept is None else rows
-        fixed, candidates, count = everywhere[sample], parts[sample], everywhere.shape[1]
+        count = everywhere.shape[1]
         true[:, count:] -= columns.means  # the intercept is that at the controls' sample means
-        y = true[sample] @ self.params + errors
+        fixed, candidates, design, errors = map(
+            equation.scaled, (everywhere[sample], parts[sample], true[sample], errors)
+        )
+        y = design @ self.params + errors
         fit = held = least_squares(y, np.hstack([fixed, candidates.take(regressors.controls, 1)]))
         coef, (missed, se) = np.zeros(candidates.shape[1]), np.zeros((2, 0))
         if equation.sparse:
-            moments = None if equation.panel_lags else panel.moments_over(equation.first + rows)
+            shares_moments = not equation.panel_lags and equation.weights is None
+            moments = panel.moments_over(equation.first + rows) if shares_moments else None
             selection = equation.selection(y, fixed, candidates, moments)
             coef, controls = selection.coef, selection.controls().kept
             if not np.array_equal(controls, regressors.controls):
@@ -234,15 +233,15 @@ class Target:
         later = self.pool[random.integers(len(self.pool), size=len(mean_errors))]
         later *= 2 * random.integers(2, size=len(later)) - 1
         influence = held.inverse[:count] @ held.basis.T
-        oracle, feedback = self.whiten[:count] @ (errors @ true[sample] @ self.whiten), np.zeros(0)
+        oracle, feedback = self.whiten[:count] @ (errors @ design @ self.whiten), np.zeros(0)
         if persistent := regressors.persistent:
-            feedback = least_squares(errors, true[sample]).params[persistent] - oracle[persistent]
+            feedback = least_squares(errors, design).params[persistent] - oracle[persistent]
         return RegressionDraw(
             errors=fit.params[:count] - self.params[:count],
             covariance=regressors.covariance(fit, count),
             held=held.params[:count] - self.params[:count] + influence @ self.omitted,
             oracle=oracle,
-            columns=influence @ true[sample, terms:count],
+            columns=influence @ design[:, terms:count],
             feedback=feedback,
             reliability=panel.reliability,
             missed=missed,

@@ -23,6 +23,7 @@ from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors.pca import Components
 from fsvar_stats.numerics.lags import lagged_columns
+from fsvar_stats.numerics.linalg import scale_rows
 from fsvar_stats.numerics.regression import order_scores
 from fsvar_stats.numerics.regression.order_scores import CRITERIA, Models
 from fsvar_stats.orders.factor_space import FactorSpace, at_maximum, factor_space
@@ -36,6 +37,7 @@ from fsvar_stats.regression.design import (
 )
 from fsvar_stats.regression.formulas.factor_terms import named_factors
 from fsvar_stats.regression.inputs import Inputs, Subset
+from fsvar_stats.regression.weights import weighting
 from fsvar_stats.report.description import CHOOSERS, in_words
 from fsvar_stats.storage.codec import saved_as
 
@@ -301,7 +303,13 @@ def _scores(largest: _Largest, rows: Ints, request: Request) -> tuple[Scores, li
     design = np.hstack([terms, stacked])
     names = [*full.term_names, *lag_names(largest.terms.columns, lags)]
     check_design(y, design, names, given.name)
-    places = rows - rows[0]
+    places, root = rows - rows[0], None
+    if given.weighted:  # all candidates take the weights of the largest
+        everywhere = np.hstack([full.terms, lagged_columns(largest.terms.to_numpy(), lags)])
+        with checks.holding_warnings():  # the winner's fit will give them
+            weights = weighting(full, everywhere, rows).weights
+        root = None if weights is None else np.sqrt(weights)
+    y, terms, stacked, design = (scale_rows(x, root) for x in (y, terms, stacked, design))
     correlations = order_scores.error_correlations(y, design, given.horizon, places)
     criterion, widths = CRITERIA.index(request.criterion), np.array([*largest.widths.values()], int)
     lags = lags[-1:] if request.fixed_lags else lags
@@ -313,11 +321,12 @@ def _scores(largest: _Largest, rows: Ints, request: Request) -> tuple[Scores, li
             start, (widths * (q + 1)).tolist(), request.subsets
         )
         for size, factors in enumerate(largest.refilled[: len(widths) + 1]):
-            lagged = lagged_columns(factors, range(q + 1))[rows]
+            lagged = scale_rows(lagged_columns(factors, range(q + 1))[rows], root)
             one = Models.of(y, terms[:, : count + added], lagged, correlations, places)
             _, own_ssr, own_parameters = order_scores.score_terms(one, [size * (q + 1)], False)
             ssr[size], parameters[size] = own_ssr[-1], own_parameters[-1]
         ics, sizes = order_scores.information_criteria(ssr, parameters, len(y)), members.sum(axis=1)
+        ics -= 0 if root is None else 2 * np.log(root).sum()  # as in WLS's likelihood
         least = int(q > lags[0] or count + added == 0)  # no model twice, and none that is empty
         if not request.subsets:
             least = len(widths) if largest.named else max(least, len(largest.sample.given_names))
