@@ -92,7 +92,9 @@ class Volatility:
         stalled = np.abs(np.clip(x - best.jac, *np.transpose(_BOUNDS)) - x).max() < _FLAT
         if not (np.isfinite(best.fun) and (best.success or stalled)):
             return None
-        return cls(float(x[0] + math.log(unit)), 1 - math.exp(x[1]), float(x[2] / 20), float(10 / x[3]))
+        return cls(
+            float(x[0] + math.log(unit)), 1 - math.exp(x[1]), float(x[2] / 20), float(10 / x[3])
+        )
 
     def log_scales(self, errors: Floats) -> Floats:
         """l_t given the errors before t, for each of their dates and the next one."""

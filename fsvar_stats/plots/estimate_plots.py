@@ -306,7 +306,7 @@ def volatility(
     """Errors inside a band of two standard deviations. Far outliers stand at the chart's edge."""
     fig, (panel,) = panels(ax, fig, 1, 1, (8, 3.6))
     dates, far_out = time_axis(errors.index), errors.index.isin(outliers)
-    reach = 1.1 * max(2 * deviations.max(), errors[~far_out].abs().max())
+    reach = 4 * deviations.quantile(0.97)  # so that one crash does not flatten the rest
     band = "two standard deviations"
     panel.fill_between(dates, -2 * deviations, 2 * deviations, color=BLUE, alpha=0.25, label=band)
     panel.plot(dates, errors.mask(far_out), color=BLUE, linewidth=0.6, label="errors")
@@ -314,6 +314,7 @@ def volatility(
         shown = errors[far_out].clip(-reach, reach)
         label = "outliers, at the edge if beyond it"
         panel.scatter(dates[far_out], shown, s=16, color=ORANGE, zorder=3, label=label)
+    panel.set_ylim(-1.05 * reach, 1.05 * reach)
     panel.set_title(title, fontsize=10)
     date_ticks(panel.xaxis)
     legend_below(fig, panel, ax is None)

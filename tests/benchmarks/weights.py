@@ -15,12 +15,15 @@ import numpy as np
 import pandas as pd
 
 import fsvar_stats as fs
+from fsvar_stats.regression.design import estimate_factors
+from fsvar_stats.regression.fit import FitOptions, fit_equation
 from tests.benchmarks import worlds
 from tests.benchmarks.common import data_file, each, header, rate, row, run_studies, seconds
 from tests.benchmarks.truth import judged
 
 WEIGHTS = None, "volatility"
-SPANS = {"1991-2019": ("1991", "2019-12", 60), "2022-2025": ("2022", "2025-07", 24)}
+SPANS = {"1991-2019": ("1991", "2019-12"), "2022-2025": ("2022", "2025-07")}
+REFIT = 24  # months
 
 
 @functools.cache
@@ -33,56 +36,83 @@ def targets(seeds):
     return panel().columns[seeds.start % 4 :: 4]
 
 
-def with_own_lags(data, names, horizon, weights):
-    formulas = [f'Q("{name}") ~ L(Q("{name}"), [0, 1, 2, 3])' for name in names]
-    return fs.FactorAugmentedSystem.from_formulas(
-        formulas, data, horizons=horizon, cumulative="sum", clip=5, weights=weights
+def own_lags(series):
+    return pd.concat({f"lag {k}": series.shift(k) for k in range(4)}, axis=1)
+
+
+def with_own_lags(data, name, horizon, weights):
+    return fs.FactorAugmentedRegression(
+        data[name],
+        own_lags(data[name]),
+        panel=data,
+        horizon=horizon,
+        cumulative="sum",
+        clip=5,
+        weights=weights,
     )
 
 
-def squared_errors(names, span, job):
-    """By series, of the regressions that are fitted again so often."""
-    (horizon, weights, sparse), (start, end, every) = job, SPANS[span]
-    data, found = panel().loc[:end], []
-    for stop in range(len(data) - len(data.loc[start:]), len(data), every):
-        fits = with_own_lags(data.iloc[:stop], names, horizon, weights).fit(sparse=sparse)
-        later = data.iloc[stop - 4 : stop + every - 1]
-        found.append(pd.concat([far.predict(later).iloc[3:] for far in fits.values()], axis=1))
-    predicted = pd.concat(found).set_axis(names, axis=1)
-    return ((predicted - data[names].rolling(horizon).sum()) ** 2).mean()
+def predictions(names, end, stop):
+    """From the fits on so many rows, until the next. They share their factors, as a system's do."""
+    data, found = panel().loc[:end], {}
+    train, later = data.iloc[:stop], data.iloc[stop - 1 : stop + REFIT - 1]
+    factors = estimate_factors(with_own_lags(train, names[0], 1, None)._panel, "icp2", None)
+    for name, horizon, weights in itertools.product(names, (1, 12), WEIGHTS):
+        inputs, terms = with_own_lags(train, name, horizon, weights)._inputs, own_lags(data[name])
+        for sparse in (False, True):
+            record = fit_equation(inputs, factors, FitOptions(sparse=sparse))
+            far = fs.FactorAugmentedRegressionResults(record)
+            found[horizon, sparse, str(weights), name] = far.predict(terms, panel=later)
+    return found
 
 
 def autoregressions(names, span, horizon):
     """The same for the backtest's "ar", whose sums add up its iterated forecasts."""
-    start, end, every = SPANS[span]
+    start, end = SPANS[span]
     data, steps = panel().loc[:end, names], range(1, horizon + 1)
-    test = fs.backtest(data, "ar", start=start, horizons=steps, refit_every=every, clip=5)
+    test = fs.backtest(data, "ar", start=start, horizons=steps, refit_every=REFIT, clip=5)
     paths, dates = test._record.forecasts[0], data.loc[start:].index
     predicted = sum(pd.DataFrame(paths[h - 1], dates, names).shift(horizon - h) for h in steps)
     return ((predicted - data.rolling(horizon).sum()) ** 2).mean()
 
 
-def forecasts(seeds, jobs, sparse=(False, True), horizons=(1, 12), weights=WEIGHTS):
+def forecasts(seeds, jobs):
     """The squared error over an autoregression's: the mean over the series, and the worst."""
-    header("dates", "h", "selection", *(f"weights={one}" for one in weights))
+    header("dates", "h", "selection", *(f"weights={one}" for one in WEIGHTS))
     names = targets(seeds)
-    for span, horizon in itertools.product(SPANS, horizons):
-        benchmark = autoregressions(names, span, horizon)
-        for selects in sparse:
-            todo = [(horizon, one, selects) for one in weights]
-            done = each(functools.partial(squared_errors, names, span), todo, jobs)
-            ratios = [errors / benchmark for errors in done]
-            row(span, horizon, selects, *(f"{x.mean():.3f} ({x.max():.2f})" for x in ratios))
+    for span, (start, end) in SPANS.items():
+        data = panel().loc[:end]
+        stops = range(len(data) - len(data.loc[start:]), len(data), REFIT)
+        done = each(functools.partial(predictions, names, end), stops, jobs)
+        for horizon in (1, 12):
+            benchmark, actual = (
+                autoregressions(names, span, horizon),
+                data[names].rolling(horizon).sum(),
+            )
+            for sparse in (False, True):
+                cells = []
+                for weights in map(str, WEIGHTS):
+                    joined = {
+                        n: pd.concat(d[horizon, sparse, weights, n] for d in done) for n in names
+                    }
+                    ratios = ((pd.DataFrame(joined) - actual) ** 2).mean() / benchmark
+                    cells.append(f"{ratios.mean():.3f} ({ratios.max():.2f})")
+                row(span, horizon, sparse, *cells)
 
 
 def errors(seeds, _):
     """The median standard error of the slopes, over the unweighted one, on 1960-2024."""
-    header("h", "selection", "ratio")
-    for horizon, sparse in itertools.product((1, 12), (False, True)):
-        data = panel().loc[:"2024"]
-        models = (with_own_lags(data, targets(seeds), horizon, one) for one in WEIGHTS)
-        plain, weighted = (model.fit(sparse=sparse).bse.iloc[1:] for model in models)
-        row(horizon, sparse, f"{np.nanmedian(weighted / plain):.2f}")
+    header("h", "without selection", "with it")
+    for horizon in (1, 12):
+        ratios = []
+        for name in targets(seeds):
+            models = [with_own_lags(panel().loc[:"2024"], name, horizon, one) for one in WEIGHTS]
+            fits = (
+                [model.fit(sparse=sparse).bse.iloc[1:] for model in models]
+                for sparse in (False, True)
+            )
+            ratios.append([weighted / plain for plain, weighted in fits])
+        row(horizon, *np.median(ratios, axis=(0, 2)).round(2))
 
 
 def placebo(names, horizon, seed):
@@ -94,7 +124,7 @@ def placebo(names, horizon, seed):
             data.iloc[:, rng.integers(data.shape[1])], rng.integers(100, len(data) - 100)
         )
     y = data[names[seed // 2 % len(names)]]
-    exog = pd.concat({k: y.shift(k) for k in range(4)}, axis=1).assign(placebo=term)
+    exog = own_lags(y).assign(placebo=term)
     model = fs.FactorAugmentedRegression(
         y, exog, panel=data, horizon=horizon, cumulative="sum", clip=5, weights="volatility"
     )
