@@ -24,8 +24,8 @@ from fsvar_stats.orders.factor_space import selectors_note
 from fsvar_stats.regression.design import Design
 from fsvar_stats.regression.persistence import DRAWS, PersistentTerm
 from fsvar_stats.regression.record import RegressionRecord
-from fsvar_stats.report.column import SIMULATED
 from fsvar_stats.regression.weights import CUT
+from fsvar_stats.report.column import SIMULATED
 from fsvar_stats.report.factors import made_by_few_dates, outlier_notes, rotation_notes
 
 CONSTANT = "The constant shares the bias, and its test is not adjusted."

@@ -191,11 +191,11 @@ class RegressionRecord(Design):
         return np.ones(len(self.y)) if self.equation.weights is None else self.equation.weights
 
     @property
-    def weights_label(self) -> str:
-        """For tables: where the weights came from."""
+    def weights_label(self) -> str | None:
+        """For tables: where the weights came from, if it has any."""
         if self.volatility_path is not None:
             return "volatility"
-        return "none" if self.inputs.weights is None else "given"
+        return None if self.inputs.weights is None else "given"
 
     @cached_property
     def k_constant(self) -> int:

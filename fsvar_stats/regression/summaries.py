@@ -66,7 +66,7 @@ def regression_summary(
         "AIC": fixed(results.aic, 1),
         "BIC": fixed(results.bic, 1),
     }
-    if record.inputs.weighted:
+    if record.weights_label:
         model["Method"] = "WLS"
         fit["Weights"] = record.weights_label
     if record.equation.sparse:
@@ -109,6 +109,7 @@ def table_column(results: RegressionResultsWrapper, record: RegressionRecord) ->
         factors=results.k_factors,
         selected=record.chosen.size,
         controls=record.controls.size,
+        weights=record.weights_label,
         factors_pvalue=(lambda: results.test_factors().pvalue) if has_factors else None,
         simulated=tuple(record.names[list(record.biases)]),
         constant_biased=bool(record.biases) and not record.equation.exposed.all(),

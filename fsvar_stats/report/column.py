@@ -52,6 +52,7 @@ class Column:
     factors: int | None = None
     selected: int | None = None
     controls: int | None = None
+    weights: str | None = None
     factors_pvalue: Callable[[], float] | None = None
     series: int | None = None  # only a column of loadings has it
     reliability: float | None = None
@@ -87,6 +88,7 @@ class Column:
             "Adj. R-squared": _rounded(self.rsquared_adj),
             "Pseudo R-squared": _rounded(self.pseudo_rsquared),
             "Fit of equation": None if self.rsquared is None else equation,
+            "Weights": self.weights,
             "Errors": self.errors,
         }
 

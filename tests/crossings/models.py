@@ -12,6 +12,7 @@ import fsvar_stats as fs
 LENGTH, FITTED, WIDTH = 108, 96, 9
 SEARCHES = "select_order", "subsets"
 MONTHS = pd.period_range("2000-01", periods=LENGTH + 6, freq="M")
+WEIGHTS = "weights", "volatility"
 SPELLINGS = {
     "starts": lambda months: months.to_timestamp(),
     "periods": lambda months: months,
@@ -137,11 +138,17 @@ class Regression:
     options = (
         *("gaps", "ragged", "clip", "standardize", "exog", "trend", "cumulative", "exclude"),
         *("factor_lags", "panel_lags", "sparse", "cov_type", "lam_ic", *SEARCHES),
-        *("persistence", "rotation"),
+        *("persistence", "rotation", "subset", *WEIGHTS),
     )
 
     def arguments(self, data):
-        return data.treatment() | data.pick(cumulative="sum", exclude=SPANS[data.dates])
+        rows = pd.Series(range(FITTED), data.series(0, FITTED).index)
+        more = data.pick(
+            cumulative="sum", exclude=SPANS[data.dates], subset=rows > 9, weights=rows + 9
+        )
+        return (
+            data.treatment() | more | ({"weights": "volatility"} if data.has("volatility") else {})
+        )
 
     def model(self, data):
         exog = data.series(WIDTH) if data.has("exog") else None
@@ -306,4 +313,4 @@ MODELS = {
 def pairs(model):
     """Of options that can be set together."""
     found = itertools.combinations(MODELS[model].options, 2)
-    return [pair for pair in found if pair not in (("given", "quarter"), SEARCHES)]
+    return [pair for pair in found if pair not in (("given", "quarter"), SEARCHES, WEIGHTS)]

@@ -48,6 +48,7 @@ class RegressionBootstrapRecord(BootstrapRecord):
     rsquared: float | None = None
     system: tuple[str, ...] = ()  # in a system's first equation: the description of the system
     controls: int | None = None
+    weights: str | None = None  # where they came from
     rsquared_adj: float | None = None
     persistent: tuple[str, ...] = ()  # sentences on the terms that were corrected for persistence
 

@@ -188,6 +188,7 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
             factors=held.factors,
             selected=len(held.selected_names),
             controls=held.controls,
+            weights=held.weights,
             factors_pvalue=(lambda: self.test_factors().pvalue) if has_factors else None,
             warnings=self._table_warnings + of_kind(held.notes, "large correction"),
             drawn=replace(self._drawn, persistent=bool(held.persistent)),

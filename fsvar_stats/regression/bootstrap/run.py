@@ -127,6 +127,7 @@ def _labelled(
         rsquared=record.rsquared,
         rsquared_adj=record.rsquared_adj,
         controls=record.controls.size,
+        weights=record.weights_label,
         persistent=persistent,
         description=tuple(regression_sentences(record, bootstrapped=True)),
     )
