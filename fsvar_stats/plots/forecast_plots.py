@@ -1,11 +1,13 @@
 """Plots of forecasts and of their accuracy."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fsvar_stats.data.aliases import Axes, Figure
+from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.plots.canvas import (
     BLUE,
     GREY,
@@ -17,6 +19,41 @@ from fsvar_stats.plots.canvas import (
     plain,
     time_axis,
 )
+
+# Judgements: a past value is huge from so many interquartile ranges off the median, and it flattens
+# a chart if all else would fill less than this share of the height.
+_HUGE, _FLAT = 4.0, 0.5
+
+
+def _leave_off_huge_dates(panel: Any, time: np.ndarray, past: Floats, forecasts: Floats) -> None:
+    """Scale the chart to the ordinary past and all ``forecasts``. A triangle at the edge marks
+    each date beyond it, and the farthest on each side has its value."""
+    known = past[np.isfinite(past)]
+    if known.size == 0:
+        return
+    first, median, third = np.percentile(known, [25, 50, 75])
+    kept = np.r_[known[np.abs(known - median) <= _HUGE * (third - first)], forecasts]
+    kept = kept[np.isfinite(kept)]
+    if kept.size == 0 or not 0 < np.ptp(kept) < _FLAT * np.ptp(np.r_[known, kept]):
+        return
+    low, high = kept.min() - 0.15 * np.ptp(kept), kept.max() + 0.15 * np.ptp(kept)
+    panel.set_ylim(low, high)
+    for edge, sign, marker, align in ((low, -1, "v", "bottom"), (high, 1, "^", "top")):
+        beyond = np.flatnonzero(sign * (past - edge) > 0)
+        if beyond.size == 0:
+            continue
+        panel.scatter(time[beyond], [edge] * beyond.size, 25, "black", marker=marker, clip_on=False)
+        farthest = beyond[np.argmax(sign * past[beyond])]
+        early = farthest < len(past) / 2
+        panel.annotate(
+            f"off the scale: {past[farthest]:.3g}",
+            (time[beyond[-1] if early else beyond[0]], edge),
+            xytext=(14 if early else -14, -2 * sign),
+            textcoords="offset points",
+            ha="left" if early else "right",
+            va=align,
+            fontsize=8,
+        )
 
 
 def fan_chart(
@@ -41,6 +78,8 @@ def fan_chart(
         style = {"color": BLUE, "linewidth": 1, "linestyle": "--", "label": "fitted"}
         panel.plot(time[: len(past)], fitted.reindex(past.index).to_numpy(), **style)
     panel.plot(ahead, centre, color=BLUE, label="forecast")
+    shown = [centre, *(bound for bounds in bands.values() for bound in bounds)]
+    _leave_off_huge_dates(panel, time[: len(past)], past.to_numpy(), np.concatenate(shown))
     panel.set_title(plain(mean.name, 60))
     date_ticks(panel.xaxis)
     legend_below(fig, panel, new_figure)

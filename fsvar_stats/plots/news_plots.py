@@ -1,5 +1,6 @@
 """What moved a nowcast."""
 
+import textwrap
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,12 +13,13 @@ from fsvar_stats.plots.canvas import (
     GREY,
     distinct_colours,
     group_legend,
-    name_ticks,
     panels,
     plain,
 )
 
 _MOST_TICKS = 14
+_LABEL_WIDTH = 36  # characters in a line of a bar's label
+_ROUNDING = 1e-9  # of the largest part
 
 
 def bars(
@@ -27,13 +29,25 @@ def bars(
     ax: Axes | None,
     fig: Figure | None,
 ) -> Figure:
-    """The news in blue, and below it the other parts in grey."""
-    labels = [*news, *others]
-    fig, (panel,) = panels(ax, fig, 1, 1, (7, 1.2 + 0.28 * len(labels)))
+    """The news in blue, and below it the other parts in grey. A part of no size has no row."""
+    least = _ROUNDING * max(map(abs, [*news.values(), *others.values()]))
+    news, others = (
+        {name: value for name, value in parts.items() if abs(value) > least}
+        for parts in (news, others)
+    )
+    if not (news or others):
+        others = {"no change": 0.0}
+    labels = [
+        textwrap.fill(str(name), _LABEL_WIDTH, max_lines=4).replace("$", r"\$")
+        for name in [*news, *others]
+    ]
+    lines = max(label.count("\n") for label in labels) + 1
+    fig, (panel,) = panels(ax, fig, 1, 1, (7, 1.2 + (0.13 + 0.15 * lines) * len(labels)))
     colours = [BLUE] * len(news) + [GREY] * len(others)
     panel.barh(range(len(labels)), [*news.values(), *others.values()], color=colours)
     panel.axvline(0, color="black", linewidth=0.6)
-    name_ticks(panel.yaxis, labels)
+    panel.set_yticks(range(len(labels)), labels, fontsize=9)
+    panel.tick_params(axis="y", length=0)
     panel.set(
         ylim=(len(labels) - 0.5, -0.5), xlabel="impact on the nowcast", title=plain(title, 80)
     )
