@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from fsvar_stats.command.fitting import panel_report, regression_report
+from fsvar_stats.command.fitting import panel_report, regression_report, with_details_last
 from fsvar_stats.command.flags import check_flags, flag_each, parser_of_flags
 from fsvar_stats.command.nowcasting import nowcast_report
 from fsvar_stats.command.reading import read_data
@@ -21,6 +21,7 @@ def _run(args: argparse.Namespace) -> None:
         summaries, figures = panel_report(data, fred, args)
     else:
         summaries, figures = regression_report(data, args)
+    summaries = with_details_last(summaries)
     print(origin, *summaries, sep="\n\n")
     if args.output is not None:
         document.write_report(args.output, origin, summaries, figures)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Figure, Name, Rotate
+from fsvar_stats.data.notes import detail, ordered
 from fsvar_stats.datasets.fred import FredData
 from fsvar_stats.regression.system import FactorAugmentedSystem
 from fsvar_stats.report.summary import Summary
@@ -18,6 +19,28 @@ from fsvar_stats.var.results import FactorSparseVARResults
 Figures = dict[str, Callable[[], Figure]]
 Report = tuple[list[Summary], Figures]
 _MOST_CHARTS = 12  # of forecasts; a judgement, to keep a report short
+
+
+def with_details_last(summaries: list[Summary]) -> list[Summary]:
+    """Each keeps its warnings and notes. The details follow them all, each once."""
+    details: dict[str, str] = {}
+    for summary in summaries:
+        notes = ordered(summary._notes)
+        summary._notes = [
+            one.reworded(one.replace('notes="all" names', "The details name"))
+            for one in notes
+            if one.level != "detail"
+        ]
+        heading = f"{summary._title}: " if len(summaries) > 1 else ""
+        for one in notes:
+            if one.level == "detail":
+                details.setdefault(one, heading + one)
+    if not details:
+        return summaries
+    return [
+        *summaries,
+        Summary("Details", [], [detail("detail", text) for text in details.values()]),
+    ]
 
 
 def _series(names: pd.Index, texts: list[str], flag: str) -> list[Name]:
@@ -63,7 +86,7 @@ def _forecasts(
             note = "The forecaster is the fitted system, as the panel is too wide for fit_average."
     forecast = fitted.get_forecast(args.forecast)
     forecast = fred.levels(forecast) if fred and args.levels else forecast
-    summary = forecast.summary(series=shown)
+    summary = forecast.summary(series=shown, notes="all")
     summary.add_extra_txt([note])
     drawn = (shown or [res.rsquared.idxmax()])[:_MOST_CHARTS]
     return [summary], {f"Forecast of {name}": partial(forecast.plot, name) for name in drawn}
@@ -79,7 +102,7 @@ def panel_report(data: pd.DataFrame, fred: FredData | None, args: argparse.Names
             "fill-em, or choose dates at which it is observed."
         )
     res = model.fit(factors=args.factors)
-    summaries = [res.summary()]
+    summaries = [res.summary(notes="all")]
     figures: Figures = {}
     if res.order_selection is not None:
         figures["Order selection"] = res.order_selection.plot
@@ -87,7 +110,7 @@ def panel_report(data: pd.DataFrame, fred: FredData | None, args: argparse.Names
         figures |= {"Factors": res.plot_factors, "Loadings": res.plot_loadings}
     if args.bootstrap is not None:
         boot = res.bootstrap(args.bootstrap, rng=args.seed)
-        summaries.append(boot.summary())
+        summaries.append(boot.summary(notes="all"))
         figures["Loadings"] = boot.plot
     if args.forecast is not None:
         tables, charts = _forecasts(model, res, fred, args)
@@ -104,20 +127,20 @@ def regression_report(data: pd.DataFrame, args: argparse.Namespace) -> Report:
     )
     system = model.fit() if args.factors is None else model.fit(factors=args.factors)
     if len(system) > 1:
-        summaries = [system.summary()]
+        summaries = [system.summary(notes="all")]
         if args.bootstrap is not None:
-            summaries.append(system.bootstrap(args.bootstrap, rng=args.seed).summary())
+            summaries.append(system.bootstrap(args.bootstrap, rng=args.seed).summary(notes="all"))
         if args.forecast is not None:
             for res in system.values():
-                summaries.append(res.get_prediction().summary(steps=args.forecast))
+                summaries.append(res.get_prediction().summary(steps=args.forecast, notes="all"))
         return summaries, {f"{y}, horizon {h}": res.plot_coefs for (y, h), res in system.items()}
     (res,) = system.values()
-    summaries = [res.summary()]
+    summaries = [res.summary(notes="all")]
     figures: Figures = {"Coefficients": res.plot_coefs}
     if args.bootstrap is not None:
         boot = res.bootstrap(args.bootstrap, rng=args.seed)
-        summaries.append(boot.summary())
+        summaries.append(boot.summary(notes="all"))
         figures["Coefficients"] = boot.plot
     if args.forecast is not None:
-        summaries.append(res.get_prediction().summary(steps=args.forecast))
+        summaries.append(res.get_prediction().summary(steps=args.forecast, notes="all"))
     return summaries, figures

@@ -13,6 +13,7 @@ from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Date
 from fsvar_stats.data.dates import spans
 from fsvar_stats.data.dates.calendar import Calendar
+from fsvar_stats.data.notes import ordered
 from fsvar_stats.datasets.fred import FredData
 from fsvar_stats.nowcast.model import Nowcast
 from fsvar_stats.nowcast.periods import Periods
@@ -83,8 +84,10 @@ def _naming_the_flag(summary: Summary) -> Summary:
     def flag(advice: re.Match) -> str:
         return "pass --exclude " + re.sub("[' ]", "", advice[1])
 
-    if summary.extra_txt:
-        summary.extra_txt = re.sub(r"pass exclude=\[(.*?)\]", flag, summary.extra_txt)
+    summary._notes = [
+        one.reworded(re.sub(r"pass exclude=\[(.*?)\]", flag, one))
+        for one in ordered(summary._notes)
+    ]
     return summary
 
 
@@ -125,19 +128,19 @@ def nowcast_report(
     )
     earlier = model.fit() if args.factors is None else model.fit(factors=args.factors)
     now, steps = earlier if args.since is None else earlier.append(panel=panel), args.forecast or 1
-    summaries = [now.summary()]
+    summaries = [now.summary(notes="all")]
     figures: Figures = {f"Nowcast of {target.name}": partial(now.plot, steps)}
     if args.since is not None:
         news, groups = now.news(earlier), None
         if fred is not None and fred.groups is not None:
             groups = fred.groups.reindex(now.panel_results.names, fill_value="Other")
-        summaries.append(news.summary(groups=groups))
+        summaries.append(news.summary(groups=groups, notes="all"))
         figures["Impacts of the news"] = partial(news.plot, groups)
     if quarterly is not None and args.levels:
         levels = quarterly.levels(now.get_forecast(steps))
-        summaries.append(levels.summary())
+        summaries.append(levels.summary(notes="all"))
         figures[f"Level of {target.name}"] = levels.plot
     elif args.forecast is not None:
-        summaries.append(now.get_forecast(steps).summary())
+        summaries.append(now.get_forecast(steps).summary(notes="all"))
     lines = origin, f"{source} {left_out}".strip(), since
     return "\n".join(filter(None, lines)), ([*map(_naming_the_flag, summaries)], figures)

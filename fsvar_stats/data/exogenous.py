@@ -147,7 +147,9 @@ class Exogenous:
     @property
     def note(self) -> str:
         """For summaries."""
-        parts = ["a linear trend"] * self.trend + [f"{self.period} seasons"] * bool(self.period)
+        parts = ["a linear trend"] if self.trend else []
+        if self.period:
+            parts.append(f"{self.period} seasons")
         taken = listing([*parts, *self.names])
         text = f"Taken out of each series by least squares, and put back in forecasts: {taken}."
         return notes.note("exogenous terms", text)
@@ -183,7 +185,7 @@ class Exogenous:
             "values as given=."
         )
         checks.warn(message)
-        return (message,)
+        return (notes.warning("lags of exog", message),)
 
     def _columns(self, times: Ints, exog: Floats, dates: pd.Index, calendar: Calendar) -> Floats:
         trend = (times - self.origin + 1.0)[:, None][:, : self.trend]

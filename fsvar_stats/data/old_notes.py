@@ -28,7 +28,34 @@ _PATTERNS: list[tuple[str, str, Literal["warning", "note", "detail"]]] = [
     ),
     # Bootstraps
     # The panel model and its forecasts
+    (r"The joint search chose no factor", "no factor", "warning"),
+    (r".* so its name misleads", "misleading name", "warning"),
+    (r"The VAR's coefficients are not identified", "not identified", "warning"),
+    (r"The lags of exog ", "lags of exog", "warning"),
+    (r"A few dates .*make most of the (past )?errors'", "outlying dates", "warning"),
+    (r"The file's codes difference", "second differences", "warning"),
+    (r".* has no effect|There are no factors, so|\"mean\" is the plain", "no effect", "note"),
+    (r"The data have a ragged end|The gaps in the last row", "ragged end", "note"),
+    (
+        r"(Iterated|Direct) forecasts in|The draws keep the data's GLS|F test on \d+ lag",
+        "method",
+        "detail",
+    ),
     # Networks, responses, nowcasts and backtests
+    (r"Many edges may reflect", "outlying dates", "warning"),
+    (r"The test is unreliable|[\d,]+ links? from .* cannot be told", "redundant series", "warning"),
+    (r"The idiosyncratic shocks of .* have no bands", "redundant series", "warning"),
+    (r"Edges are the de-biased", "edges", "detail"),
+    (r"Left out of some of the \d+ windows", "changing series", "warning"),
+    (r"window=\d+ leaves", "short window", "warning"),
+    (r"\d+ of \d+ windows warned", "windows warned", "warning"),
+    (r"They (allow for estimating|correct the bias)|Bands for idiosyncratic", "bands", "detail"),
+    (r"The variation of .* lies in a few dates", "few events", "warning"),
+    (r"cumulate names .* the shock's own series", "no effect", "warning"),
+    (r"cumulate sums ", "summed levels", "warning"),
+    (r"The panel ends in .* no nowcast", "stale panel", "warning"),
+    (r"clip cut \d+ series", "clipped period", "warning"),
+    (r".* was not fitted for horizon", "missing horizon", "warning"),
 ]
 _MOST_NAMES = 10**6  # bounds the memory that a count in a damaged file can claim
 _DROPPED = re.compile(r"Dropped (\d+) [a-z ]+: (.*?)(?: and \d+ more)?\.(?: Each lacks .*)?", re.S)

@@ -9,6 +9,7 @@ import pandas as pd
 from fsvar_stats.data import align, checks, frames
 from fsvar_stats.data.aliases import Name
 from fsvar_stats.data.dates.calendar import Calendar
+from fsvar_stats.data.notes import warning
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 
 DIFFERENCES = {1: 0, 2: 1, 3: 2, 4: 0, 5: 1, 6: 2, 7: 2}  # by code
@@ -137,7 +138,7 @@ def warn_of_second_differences(names: pd.Index, codes: Ints, steps: Ints | int) 
         "very wide intervals. Read the file with max_differences=1, and fit again."
     )
     checks.warn(message)
-    return (message,)
+    return (warning("second differences", message),)
 
 
 def multiple(seen: Floats, expected: Floats) -> float:

@@ -13,6 +13,7 @@ from fsvar_stats.data.aliases import Data, Date, Missing, Name, Names, Trend
 from fsvar_stats.data.dates import spans
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.exogenous import Terms
+from fsvar_stats.data.notes import note, warning
 from fsvar_stats.data.panel import FEWEST_ROWS, Panel
 from fsvar_stats.data.sample import Treatment
 from fsvar_stats.evaluation import rivals
@@ -119,7 +120,9 @@ def _plain_mean_notes(treatment: Treatment, terms: Terms) -> tuple[str, ...]:
         "seasonal": bool(terms.seasonal),
     }
     if names := checks.listing(name for name, is_given in given.items() if is_given):
-        return (f'"mean" is the plain mean of the data as given, without {names}.',)
+        return (
+            note("no effect", f'"mean" is the plain mean of the data as given, without {names}.'),
+        )
     return ()
 
 
@@ -152,7 +155,10 @@ class _Scored(NamedTuple):
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(
-            f"{label} is scored on its {target.cumulative} over the horizon."
+            note(
+                "cumulative target",
+                f"{label} is scored on its {target.cumulative} over the horizon.",
+            )
             for label, target in self.derived.items()
             if target.cumulative
         )
@@ -202,7 +208,12 @@ class _Plan:
             return ()
         windows = (self.frame.index[self.begin(end) : end] for end in self.ends)
         if idle := dict.fromkeys(name for dates in windows for name in _idle(exog, dates)):
-            return (f"Left out of the windows in which it does not vary: {checks.listing(idle)}.",)
+            return (
+                note(
+                    "idle terms",
+                    f"Left out of the windows in which it does not vary: {checks.listing(idle)}.",
+                ),
+            )
         return ()
 
     def _job(
@@ -353,7 +364,8 @@ def backtest(
     terms = Terms(exog, trend, seasonal)
     option_notes = _plain_mean_notes(treatment, terms) if "mean" in named.values() else ()
     if all(callable(model) or model == "mean" for model in named.values()):
-        notes, option_notes = notes + option_notes, ()  # no model takes those options, so warn
+        # No model takes those options, so warn.
+        notes, option_notes = notes + tuple(warning("no effect", one) for one in option_notes), ()
     else:
         Panel.checked(frame.iloc[plan.begin(first) :], "data", treatment, terms)
         option_notes += plan.idle_notes(exog)

@@ -10,6 +10,7 @@ from scipy import stats
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, Figure, Name
 from fsvar_stats.data.dates.calendar import Calendar
+from fsvar_stats.data.notes import detail, note, warning
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.variance import bartlett_covariance
 from fsvar_stats.plots import forecast_plots
@@ -45,8 +46,11 @@ class BacktestRecord:
             if own := [failure for failure in self.failures if failure[0] == model]:
                 origins = checks.listing((self.calendar.label(f[1]) for f in own), 3)
                 notes.append(
-                    f"{model} failed at {checks.plural(len(own), 'origin')} ({origins}), which "
-                    f"its errors leave out. The first error was {own[0][2]}"
+                    warning(
+                        "failed origins",
+                        f"{model} failed at {checks.plural(len(own), 'origin')} ({origins}), which "
+                        f"its errors leave out. The first error was {own[0][2]}",
+                    )
                 )
         return notes
 
@@ -191,10 +195,15 @@ class BacktestResults(SavedResult, tag="backtest"):
             {"Window": window, "Refitted every": checks.plural(record.refit_every, "row")},
         )
         several = len(record.targets) > 1
-        table, note = self._across_series(alpha) if several else self._of_one_series()
+        table, legend = self._across_series(alpha) if several else self._of_one_series()
         gain = f"R2 is the out-of-sample R-squared against {record.benchmark}, in percent"
         gain += ", averaged over the series." if several else "."
-        notes = [note, gain, *record.notes, *record.failure_notes()]
+        notes = [
+            note("columns", legend),
+            detail("columns", gain),
+            *record.notes,
+            *record.failure_notes(),
+        ]
         return Summary("Backtest Results", [facts, table], notes, digits)
 
     def _across_series(self, alpha: float) -> tuple[Table, str]:
@@ -209,12 +218,12 @@ class BacktestResults(SavedResult, tag="backtest"):
                     rows.append([model, horizon, len(ratios), *spread, *wins, percent])
         header = ["model", "horizon", "series", "mean", "median", "best", "worst"]
         header += ["better", "worse", "R2 (%)"]
-        note = (
+        legend = (
             f"better, worse: series in which a Diebold-Mariano test at {100 * alpha:g}% finds a "
             "difference. With nested models that test is conservative: see clark_west()."
         )
         title = f"Mean squared error over that of {self._record.benchmark}"
-        return Table.of(title, header, rows), note
+        return Table.of(title, header, rows), legend
 
     def _of_one_series(self) -> tuple[Table, str]:
         record, rmse, pvalues = self._record, self.msfe**0.5, self.diebold_mariano()["pvalue"]
@@ -231,11 +240,11 @@ class BacktestResults(SavedResult, tag="backtest"):
             for model, ratio in ratios.dropna().items()
         ]
         header = ["model", "horizon", "RMSE", "relative MSFE", "P", "R2 (%)"]
-        note = (
+        legend = (
             f"P is from Diebold and Mariano's test of equal accuracy with {record.benchmark}. With "
             "nested models that test is conservative: see clark_west()."
         )
-        return Table.of(f"Forecasts of {record.targets[0]}", header, rows), note
+        return Table.of(f"Forecasts of {record.targets[0]}", header, rows), legend
 
     def plot(self, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:
         """Plot each series' relative error, by model and horizon.

@@ -14,6 +14,7 @@ import pandas as pd
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Name
 from fsvar_stats.data.dates.calendar import Calendar
+from fsvar_stats.data.notes import warning
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.regression.formulas.formula import DesignBuilder, Formula
 from fsvar_stats.regression.inputs import cumulative_target
@@ -99,8 +100,11 @@ def find_targets(
         fitted = {results.horizon for results in equations}
         if fitted & set(horizons) and (absent := sorted(set(horizons) - fitted)):
             notes.append(
-                f"{model} was not fitted for horizon {checks.listing(absent)}, and has no "
-                "forecasts there. A FactorAugmentedSystem takes several horizons."
+                warning(
+                    "missing horizon",
+                    f"{model} was not fitted for horizon {checks.listing(absent)}, and has no "
+                    "forecasts there. A FactorAugmentedSystem takes several horizons.",
+                )
             )
     if mixed := [label for label, kind in kinds.items() if len(kind) > 1]:
         raise ValueError(

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from fsvar_stats.data.checks import listing, plural
+from fsvar_stats.data.notes import detail, issue, note, warning
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors.pca import idiosyncratic_for_fitting
 from fsvar_stats.numerics.lags import stack_lags
@@ -72,17 +73,33 @@ def causality_test(
         statistic /= _robust_variance_ratio(past[:, controls], past[:, tested], y, nobs)
     errors = "for homoskedastic errors" if plain else "allowing for changing variances"
     notes: tuple[str, ...] = (
-        "The test concerns the idiosyncratic parts: what passes through the factors is not tested.",
-        f"F test on {plural(p, 'lag')}, {errors}, with "
-        f"{plural(first, 'control')}{'' if plain else ' from double selection'}.",
+        note(
+            "hypothesis",
+            "The test concerns the idiosyncratic parts: what passes through the factors is not "
+            "tested.",
+        ),
+        detail(
+            "method",
+            f"F test on {plural(p, 'lag')}, {errors}, with "
+            f"{plural(first, 'control')}{'' if plain else ' from double selection'}.",
+        ),
     )
     if not plain and in_identities(shocks.parts, tested).any():
         notes += (
-            f"The test is unreliable: the tested lags cannot be told from others, as {REDUNDANT}. "
-            "Drop the redundant series.",
+            warning(
+                "redundant series",
+                "The test is unreliable: the tested lags cannot be told from others, as "
+                f"{REDUNDANT}. Drop the redundant series.",
+            ),
         )
     if system.components.estimated and not shocks.uses_likelihood:
-        notes += ("With so many series the test rejects too often within a small factor's group.",)
+        notes += (
+            note(
+                "wide panel",
+                "With so many series the test rejects too often within a small factor's group.",
+            ),
+        )
+    issue(notes)
     return HypothesisTest(
         title="Granger Causality Test",
         h0=f"{listing(names[causing])} does not Granger-cause {listing(names[caused])}",

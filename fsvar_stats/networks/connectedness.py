@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from fsvar_stats.data.notes import note
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.responses.shocks import Shocks
 
@@ -79,5 +80,6 @@ def total_notes(common: Floats, call: str) -> tuple[str, ...]:
     else:
         return ()
     if not call:
-        return (why,)
-    return f"{why} That needs many more rows than series times lags.", f"Theirs is {call}"
+        return (note("total", why),)
+    why += " That needs many more rows than series times lags."
+    return note("total", why), note("total", f"Theirs is {call}")

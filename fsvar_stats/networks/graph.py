@@ -10,6 +10,7 @@ import pandas as pd
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Axes, Figure, Groups
 from fsvar_stats.data.names import groups_of
+from fsvar_stats.data.notes import detail
 from fsvar_stats.data.optional import require
 from fsvar_stats.networks.connectedness import directional, total_notes
 from fsvar_stats.numerics.arrays import Bools, Floats
@@ -203,8 +204,11 @@ class Network(SavedResult, tag="network"):
             notes = (
                 *total_notes(record.common, record.classical),
                 *notes,
-                "Edges are only the shares that reach the threshold. The percentages count every "
-                "share, so a series without an edge can still send and receive much.",
+                detail(
+                    "edges",
+                    "Edges are only the shares that reach the threshold. The percentages count "
+                    "every share, so a series without an edge can still send and receive much.",
+                ),
             )
         if groups is not None:
             tables.append(self._group_table(groups_of(self._record.names, groups)))

@@ -9,6 +9,7 @@ from scipy import special, stats
 
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Names
+from fsvar_stats.data.notes import detail, issue, warning
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.parallel import one_blas_thread
 from fsvar_stats.numerics.var.debiased import Links
@@ -43,9 +44,10 @@ class LinkTests:
 
     def _collinearity_note(self, columns: Ints, outcome: str) -> str:
         senders = self.names[np.unique(columns % len(self.names))]
-        return (
+        return warning(
+            "redundant series",
             f"{checks.plural(len(columns), 'link')} from {checks.listing(senders)} cannot be told "
-            f"from others, as {REDUNDANT}. {outcome} Drop the redundant series."
+            f"from others, as {REDUNDANT}. {outcome} Drop the redundant series.",
         )
 
     def table(self, equation: Names | None, regressor: Names | None, alpha: float) -> pd.DataFrame:
@@ -63,7 +65,7 @@ class LinkTests:
             part[rows, columns] for part in (*self.links, *self.pvalues)
         )
         if (collinear := np.isnan(se)).any():
-            checks.warn(self._collinearity_note(columns[collinear], "They are NaN."))
+            issue([self._collinearity_note(columns[collinear], "They are NaN.")])
         margin = stats.t.isf(alpha / 2, df) * se
         return pd.DataFrame({
             "equation": names[rows],
@@ -93,13 +95,18 @@ class LinkTests:
         pairs = within.min(axis=1)[between]  # Simes's p-values
         passed = pairs[stats.false_discovery_control(pairs) <= alpha]
         kept = np.where(between[:, None], within <= passed.max(initial=-1), adjusted <= alpha)
-        joined = f"Simes's test joins a pair's {plain.shape[1]} lags, and " * (plain.shape[1] > 1)
+        joined = (
+            f"Simes's test joins a pair's {plain.shape[1]} lags, and " if plain.shape[1] > 1 else ""
+        )
         notes: tuple[str, ...] = (
-            "Edges are the de-biased links among the idiosyncratic parts that pass at a false "
-            f"discovery rate of {100 * alpha:g}%. {joined}Benjamini and Hochberg's adjustment is "
-            f"over the {len(pairs):,} ordered pairs of different series.",
+            detail(
+                "edges",
+                "Edges are the de-biased links among the idiosyncratic parts that pass at a false "
+                f"discovery rate of {100 * alpha:g}%. {joined}Benjamini and Hochberg's adjustment "
+                f"is over the {len(pairs):,} ordered pairs of different series.",
+            ),
         )
         if (collinear := np.nonzero(np.isnan(self.links.se))[1]).size:
             notes += (self._collinearity_note(collinear, "They are not tested, and make no edge."),)
-            checks.warn(notes[-1])
+            issue(notes)
         return np.linalg.norm(np.where(kept, estimate, 0), axis=1), notes

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from fsvar_stats.data import checks, limits
+from fsvar_stats.data.notes import note
 from fsvar_stats.networks import connectedness, spectra
 from fsvar_stats.networks.causality import spurious_links
 from fsvar_stats.networks.links import LinkTests
@@ -81,18 +82,27 @@ class Measures:
         horizon, ends = checks.count("horizon", horizon, 1, limits.MAX_PERIODS), checked_band(band)
         with np.errstate(over="ignore", invalid="ignore"):
             common, weights = connectedness.shares(self.shocks, horizon, ends)
-        notes = [f"Weights are shares of the variance of {horizon}-step forecast errors."]
+        notes = [
+            note("edges", f"Weights are shares of the variance of {horizon}-step forecast errors.")
+        ]
         if ends is not None:
             notes.append(
-                f"They count the frequencies from {ends[0]:.3g} to {ends[1]:.3g} radians only, and "
-                "add up over bands to the whole."
-            )
-            if any(0 < end < 2 * math.pi / horizon for end in ends):
-                notes.append(
-                    f"{horizon} steps cannot resolve cycles as long as the band's. Raise horizon."
+                note(
+                    "band",
+                    f"They count the frequencies from {ends[0]:.3g} to {ends[1]:.3g} radians only, "
+                    "and add up over bands to the whole.",
                 )
+            )
+            if unresolved := [end for end in ends if 0 < end < 2 * math.pi / horizon]:
+                text = (
+                    f"{horizon} steps cannot resolve cycles as long as the band's. Raise horizon "
+                    f"to {math.ceil(2 * math.pi / min(unresolved))}."
+                )
+                notes.append(note("short horizon", text))
         if dynamics.spectral_radius(self.shocks.forecaster.system.coef) >= 1:
-            notes.append("The sparse VAR is not stable, so the shares do not settle.")
+            notes.append(
+                note("unstable", "The sparse VAR is not stable, so the shares do not settle.")
+            )
         return common, weights, tuple(notes)
 
     def classical_call(self, horizon: int, band: Band) -> str:
@@ -134,8 +144,11 @@ class Measures:
         if radius >= 1:
             coef = dynamics.limit_radius(coef, radius=radius)
             notes.append(
-                f"The sparse VAR is not stable, so it has no spectrum. Its largest root was "
-                f"lowered from {radius:.3f} to {LARGEST_ROOT}."
+                note(
+                    "unstable",
+                    f"The sparse VAR is not stable, so it has no spectrum. Its largest root was "
+                    f"lowered from {radius:.3f} to {LARGEST_ROOT}.",
+                )
             )
         factors = train @ system.components.projection
         windowed = spectra.windowed_autocovariances(factors, window, bandwidth)
@@ -160,11 +173,11 @@ class Measures:
                 "The graphical lasso did not converge, as the innovations are nearly collinear. "
                 'Use a larger precision_lam, or precision="clime".'
             )
-        note = (
+        text = (
             f"CLIME's bound of {found.level:.3g} is infeasible for "
             f"{checks.listing(self.names[found.relaxed])}, which got a larger one."
         )
-        return found, (note,) if found.relaxed.any() else ()
+        return found, (note("relaxed bound", text),) if found.relaxed.any() else ()
 
     def largest_coherence(
         self,
@@ -194,9 +207,12 @@ class Measures:
         spurious = spurious_links(self.shocks) if screen else np.zeros(links.nnz, bool)
         squares = np.zeros((width, width))
         np.add.at(squares, (links.row, links.col % width), links.data**2 * ~spurious)
-        note = "Edges are the lasso's links among the idiosyncratic parts, not significance tests."
+        text = "Edges are the lasso's links among the idiosyncratic parts, not significance tests."
+        notes = [note("edges", text)]
         dropped = (
             f"Left out: {checks.plural(int(spurious.sum()), 'link')} that the estimation of the "
             "factors made, among series that share one. screen=False keeps them."
         )
-        return np.sqrt(squares, out=squares), (note, dropped) if spurious.any() else (note,)
+        if spurious.any():
+            notes.append(note("screened links", dropped))
+        return np.sqrt(squares, out=squares), tuple(notes)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fsvar_stats.data import align, checks, frames, limits
 from fsvar_stats.data.dates.calendar import Calendar
+from fsvar_stats.data.notes import note
 from fsvar_stats.nowcast.record import NowcastRecord
 from fsvar_stats.nowcast.vintages import in_units_of, on_periods
 from fsvar_stats.numerics.arrays import Floats, Ints
@@ -151,9 +152,14 @@ def decomposed(later: NowcastRecord, earlier: NowcastRecord, step: int) -> NewsR
             exog = _as_later(later, exog, earlier.exog).fillna(exog)
         same_information = replace(_given(later, old), target=target, exog=exog)
         refitted = same_information.mean(former_step)[0]
-        notes.append("The model was fitted again. The news and revisions use the later parameters.")
+        notes.append(
+            note(
+                "fitted again",
+                "The model was fitted again. The news and revisions use the later parameters.",
+            )
+        )
     if rebased:
-        notes.append(f"Rebased, which is no revision: {checks.listing(rebased)}.")
+        notes.append(note("rebased", f"Rebased, which is no revision: {checks.listing(rebased)}."))
     completion = (revised := _given(later, now.where(old.notna()))).completion(step)
     rows, columns = np.nonzero((now.notna() & old.isna()).to_numpy()[: len(completion.rows)])
     scale, actual = sample.scale[columns], now.to_numpy()[rows, columns]

@@ -9,6 +9,7 @@ import pandas as pd
 from fsvar_stats.data import align, checks, frames, limits
 from fsvar_stats.data.aliases import Criterion, Data, Dates, Missing, PenaltyName
 from fsvar_stats.data.dates import spans
+from fsvar_stats.data.notes import issue, without
 from fsvar_stats.data.panel import FEWEST_ROWS
 from fsvar_stats.nowcast.periods import AGGREGATIONS, Periods
 from fsvar_stats.nowcast.record import NowcastRecord
@@ -147,13 +148,20 @@ class Nowcast(Brief):
         if max_factors is None and not isinstance(factors, int | np.integer):
             by_width = most_for_width(self._model.endog.shape[1])
             max_factors = min(by_width, len(self._usable) // _PERIODS_PER_FACTOR)
-        monthly = self._model.fit(
-            factors=factors,
-            max_factors=max_factors,
-            lags=lags,
-            factor_lags=factor_lags,
-            progress=False,
-        )
+        with checks.holding_warnings():
+            monthly = self._model.fit(
+                factors=factors,
+                max_factors=max_factors,
+                lags=lags,
+                factor_lags=factor_lags,
+                progress=False,
+            )
+        # Clipping spoils the nowcast of a period like the outlying ones, so the results have their
+        # own note on those.
+        record = monthly._record
+        sample = replace(record.sample, notes=without(record.sample.notes, "outlying dates"))
+        monthly = type(monthly)(replace(record, sample=sample))
+        issue(record.notes)
         bridge = self._bridge(
             monthly._record, FitOptions(sparse=sparse, penalty=penalty, lam_ic=lam_ic)
         )

@@ -9,6 +9,7 @@ from scipy import stats
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Axes, Figure, Groups
 from fsvar_stats.data.names import groups_of
+from fsvar_stats.data.notes import detail
 from fsvar_stats.nowcast.decomposition import NewsRecord
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.plots import news_plots
@@ -17,9 +18,10 @@ from fsvar_stats.report.table import Table, bound_labels
 from fsvar_stats.storage.codec import saved_as
 
 _SHOWN = 10  # cells on a screen, and series in a plot
-_PARTS = (
+_PARTS = detail(
+    "method",
     "An impact is a new value's weight times its surprise. Revisions are those of old values, with "
-    "any newly known target or term. The remainder comes from clipping and filling."
+    "any newly known target or term. The remainder comes from clipping and filling.",
 )
 
 

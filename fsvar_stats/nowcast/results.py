@@ -10,13 +10,14 @@ import pandas as pd
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Axes, Data, Date, Figure
 from fsvar_stats.data.dates import spans
+from fsvar_stats.data.notes import Note, detail, issue, note, own_step, upgraded, warning
 from fsvar_stats.nowcast.decomposition import checked_step, decomposed
 from fsvar_stats.nowcast.news import Evolution, EvolutionRecord, News
 from fsvar_stats.nowcast.record import NowcastRecord
 from fsvar_stats.nowcast.vintages import in_order, updated, with_exog, with_months
 from fsvar_stats.numerics.factors.scaling import median_and_spread
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
-from fsvar_stats.report.description import OWN, in_words, lasso_words
+from fsvar_stats.report.description import in_words, lasso_words
 from fsvar_stats.report.factors import outlier_notes
 from fsvar_stats.report.summary import DescribedResult, Summary
 from fsvar_stats.report.table import Table, bound_labels, fixed
@@ -111,6 +112,7 @@ class NowcastResults(DescribedResult, tag="nowcast"):
         means, covariance = record.predict(count)
         notes = self._known_note(), *self._stale_notes(), *self._clipping_notes()
         notes += _outlier_notes(record)
+        issue(notes)
         return TargetForecast(record.target, means, covariance, calendar, notes)
 
     def append(
@@ -214,7 +216,10 @@ class NowcastResults(DescribedResult, tag="nowcast"):
             news.append(decomposed(now._record, earlier._record, step))
             se.append(now._record.predict(step)[1][-1, -1] ** 0.5)
         notes = (
-            f"The vintage {date} brings no new value, and may be older than the fit."
+            note(
+                "empty vintage",
+                f"The vintage {date} brings no new value, and may be older than the fit.",
+            )
             for date, one in zip(dates, news, strict=True)
             if one.impacts.empty
         )
@@ -229,7 +234,9 @@ class NowcastResults(DescribedResult, tag="nowcast"):
         known = ", ".join(
             f"{n} for {sample.calendar.label(d)}" for n, d in zip(counts, dates, strict=True)
         )
-        return f"Of the panel's {len(sample.names)} series, the nowcast has {known}."
+        return note(
+            "known values", f"Of the panel's {len(sample.names)} series, the nowcast has {known}."
+        )
 
     def _stale_notes(self) -> tuple[str, ...]:
         record, sample = self._record, self._record.sample
@@ -240,8 +247,7 @@ class NowcastResults(DescribedResult, tag="nowcast"):
             f"until {record.periods.calendar.label(record.target.index[-1])}. So this is a long "
             "forecast, and no nowcast. Cut the target, or append later months."
         )
-        checks.warn(message)
-        return (message,)
+        return (warning("stale panel", message),)
 
     def _clipping_notes(self) -> tuple[str, ...]:
         sample, months = self._record.sample, self._record.months
@@ -252,8 +258,7 @@ class NowcastResults(DescribedResult, tag="nowcast"):
             f"clip cut {clipped.sum()} series in the very months that are nowcast, so the nowcast "
             "understates how unusual the period is. Fit without clip."
         )
-        checks.warn(message)
-        return (message,)
+        return (warning("clipped period", message),)
 
     def _sentences(self) -> list[str]:
         return nowcast_sentences(self._record)
@@ -299,10 +304,16 @@ class NowcastResults(DescribedResult, tag="nowcast"):
         ]
         notes = [
             *forecast._notes,
-            "The interval is for the target itself, and allows for the months that are unknown.",
-            "The factors, and the selected series' idiosyncratic parts, enter aggregated.",
-            *bridge.inputs.notes,
-            *bridge.notes,
+            detail(
+                "method",
+                "The interval is for the target itself, and allows for the months that are "
+                "unknown.",
+            ),
+            detail(
+                "method",
+                "The factors, and the selected series' idiosyncratic parts, enter aggregated.",
+            ),
+            *map(_of_the_bridge, (*bridge.inputs.notes, *bridge.notes)),
             *record.panel.notes,
             *sample.notes,
         ]
@@ -342,6 +353,12 @@ def _is_panel(record: NowcastRecord, data: Data) -> bool:
     return several or record.sample.has_its_series(data)
 
 
+def _of_the_bridge(text: str) -> Note:
+    """A regression's warnings concern its tests, of which a nowcast shows none."""
+    found = upgraded(text)
+    return note(found.kind, found) if found.level == "warning" else found
+
+
 def _outlier_notes(record: NowcastRecord) -> tuple[str, ...]:
     """On an earlier crisis in the target, and in the months."""
     bridge, sample, notes = record.bridge, record.panel.training_sample(), []
@@ -349,14 +366,20 @@ def _outlier_notes(record: NowcastRecord) -> tuple[str, ...]:
     if (far := np.abs(bridge.y - median) > _FAR * spread).any() and spread > 0:
         dates = [record.periods.calendar.label(date) for date in bridge.dates[far]]
         notes.append(
-            f"The target is extreme in {checks.listing(dates)}, which sways its equation. Unless "
-            f"the period that is nowcast is like those, pass exclude={dates}."
+            note(
+                "outlying target",
+                f"The target is extreme in {checks.listing(dates)}, which sways its equation. "
+                f"Unless the period that is nowcast is like those, pass exclude={dates}.",
+            )
         )
     components = record.panel.forecaster.system.components
     if sample.treatment.clip is None and outlier_notes(sample, components):
         notes.append(
-            "A few outlying months widen the intervals, most of all for later periods. Unless "
-            "this period is like them, pass clip=5 and exclude their periods."
+            note(
+                "outlying dates",
+                "A few outlying months widen the intervals, most of all for later periods. Unless "
+                "this period is like them, pass clip=5 and exclude their periods.",
+            )
         )
     return tuple(notes)
 
@@ -391,5 +414,6 @@ def nowcast_sentences(record: NowcastRecord) -> list[str]:
         *found,
         "The nowcast's variance adds those of the regression's error, of its coefficients and of "
         "the unpublished values.",
-        f"That variance, and the regularised covariance behind the expectations, are {OWN}.",
+        own_step("the nowcast's variance"),
+        own_step("the regularised covariance behind the expectations"),
     ]

@@ -14,6 +14,7 @@ from fsvar_stats.data.aliases import Data, Date
 from fsvar_stats.data.checks import listing
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.dates.parsing import looks_like_date, parse_dates
+from fsvar_stats.data.notes import note
 from fsvar_stats.nowcast.periods import last_month
 from fsvar_stats.nowcast.record import NowcastRecord
 
@@ -97,7 +98,7 @@ def refuse_other_units(old: pd.DataFrame, new: pd.DataFrame, argument: str) -> N
 
 def _model_series(record: NowcastRecord, panel: Data) -> tuple[pd.DataFrame, list[str]]:
     """The model's columns of some rows, and notes on those that either lacks."""
-    sample, notes = record.sample, []
+    sample, notes = record.sample, list[str]()
     if isinstance(panel, pd.Series) and panel.index.isin(sample.names).any():
         panel = panel.to_frame().T
     if frames.is_labelled(panel):
@@ -105,9 +106,11 @@ def _model_series(record: NowcastRecord, panel: Data) -> tuple[pd.DataFrame, lis
         if panel.columns.isin(sample.names).any():
             lacking = sample.names[~sample.names.isin(panel.columns)]
             unused = panel.columns[~panel.columns.isin(sample.names)]
-            said = [f"lack {listing(lacking)}, taken as unpublished"] * bool(len(lacking))
-            said += [f"have {listing(unused)}, which the model does not use"] * bool(len(unused))
-            notes = [f"The new rows {', and '.join(said)}."] * bool(said)
+            said = [f"lack {listing(lacking)}, taken as unpublished"] if len(lacking) else []
+            if len(unused):
+                said.append(f"have {listing(unused)}, which the model does not use")
+            if said:
+                notes.append(note("other series", f"The new rows {', and '.join(said)}."))
             panel = panel.reindex(columns=sample.names)
     found = sample.match(panel, "panel")
     index = (
@@ -154,8 +157,11 @@ def with_months(record: NowcastRecord, panel: Data) -> NowcastRecord:
     _check_units(old, new)
     if rebased:
         notes.append(
-            f"The new rows have {listing(rebased)} on another base or in other units. They were "
-            "converted to the fitted ones, by the dates that both have."
+            note(
+                "rebased",
+                f"The new rows have {listing(rebased)} on another base or in other units. They "
+                "were converted to the fitted ones, by the dates that both have.",
+            )
         )
     new = new.combine_first(old.iloc[first:])[sample.names]
     sample = head.appended(new)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from fsvar_stats.data.checks import plural
-from fsvar_stats.data.notes import of_kind
+from fsvar_stats.data.notes import of_kind, own_step
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.factors.selectors import SELECTORS
 from fsvar_stats.numerics.lasso import Penalty
@@ -14,7 +14,7 @@ OWN = "the fsvar_stats package's own, with no published source"
 
 _INNOVATION = (
     "the innovation criterion, which applies Bai and Ng's (2002) IC_p2 to the innovations of a "
-    f"sparse VAR of the idiosyncratic components and is {OWN}"
+    "sparse VAR of the idiosyncratic components"
 )
 CHOOSERS = {
     **{name: selector.words for name, selector in SELECTORS.items()},
@@ -40,6 +40,11 @@ def in_words(items: Iterable[object], most: int = 12) -> str:
 def chosen_by(source: str) -> str:
     """How an order came about; ``source`` is "fixed" or a key of ``CHOOSERS``."""
     return "set in advance" if source == "fixed" else f"chosen by {CHOOSERS[source]}"
+
+
+def own_choice(source: str) -> list[str]:
+    """The step, if that way of choosing is the package's own."""
+    return [own_step("the innovation criterion")] if CHOOSERS.get(source) == _INNOVATION else []
 
 
 def panel_sentences(sample: Sample, span: str | None = None) -> list[str]:
@@ -76,10 +81,10 @@ def factor_sentences(r: int, source: str = "", weighted: bool = False) -> list[s
     if weighted:
         found.append(
             "The components are weighted (Boivin and Ng, 2006) by the inverse of the idiosyncratic "
-            f"covariance that the sparse VAR implies, and iterated, as {PAPER} propose. The "
-            f"regularisation of that covariance is {OWN}."
+            f"covariance that the sparse VAR implies, and iterated, as {PAPER} propose."
         )
-    return found
+        found.append(own_step("the regularisation of the weights' covariance"))
+    return found + own_choice(source)
 
 
 def rotation_sentences(sample: Sample | None) -> list[str]:

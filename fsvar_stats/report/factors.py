@@ -1,11 +1,13 @@
 """What each factor is, and the outlying dates that dominate a factor or a series' errors."""
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 import pandas as pd
 
 from fsvar_stats.data.checks import listing
 from fsvar_stats.data.dates.calendar import Calendar
-from fsvar_stats.data.notes import Note, note, warning
+from fsvar_stats.data.notes import Note, issue, note, of_kind, warning
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.numerics.factors import pca, scaling
@@ -14,6 +16,7 @@ from fsvar_stats.numerics.factors.scaling import median_and_spread
 from fsvar_stats.report.table import Table, fixed
 
 _CLIPS = (5, 4, 3, 2)  # the values of clip that a warning may suggest
+CLIP_MARGIN = 0.1  # the room that a suggested clip must leave, as the refit differs a little
 _FAR = 4.0  # interquartile ranges; a normal variable is that far out once in 15 million rows
 # Rules of thumb, which decide only whether the note is shown and which dates it names.
 _FEW = 5  # outlying rows counted for each factor
@@ -80,15 +83,29 @@ def _outlying_shares(factors: Floats) -> Floats:
     return squares / squares.sum(axis=0) * (among_few & (distances > _FAR * spread))
 
 
-def _sufficient_clip(sample: Sample, count: int) -> float | None:
-    """The mildest with which no few dates dominate any of so many factors, with room to spare."""
+def mildest_clip(
+    sample: Sample, rows: Floats, is_dominated: Callable[[Floats, Bools], bool]
+) -> float | None:
+    """The mildest ``clip`` below the sample's that cures ``rows``, whose first columns are its
+    series. ``is_dominated`` judges the clipped rows, and is told which series have bounds."""
+    width = len(sample.names)
     for clip in (k for k in _CLIPS if k < (sample.treatment.clip or np.inf)):
-        clipped = np.clip(sample.z, *scaling.clip_bounds(sample.z, clip))
-        z = scaling.fill_and_rescale(clipped, 0, sample.treatment.standardize).z
-        factors = z @ pca.principal_components(z, count).projection
-        if _outlying_shares(factors).sum(axis=0).max() < 0.9 * _SHARE:
+        bounds, clipped = scaling.clip_bounds(rows[:, :width], clip), rows.copy()
+        clipped[:, :width] = np.clip(rows[:, :width], *bounds)
+        if not is_dominated(clipped, np.isfinite(bounds[0])):
             return clip
     return None
+
+
+def _sufficient_clip(sample: Sample, count: int) -> float | None:
+    """The mildest with which no few dates dominate any of so many factors, with room to spare."""
+
+    def is_dominated(clipped: Floats, _: Bools) -> bool:
+        z = scaling.fill_and_rescale(clipped, 0, sample.treatment.standardize).z
+        factors = z @ pca.principal_components(z, count).projection
+        return _outlying_shares(factors).sum(axis=0).max() >= (1 - CLIP_MARGIN) * _SHARE
+
+    return mildest_clip(sample, sample.z, is_dominated)
 
 
 def outlier_notes(sample: Sample, components: Components) -> tuple[Note, ...]:
@@ -107,3 +124,19 @@ def outlier_notes(sample: Sample, components: Components) -> tuple[Note, ...]:
     remedy = "End the sample before them" if clip is None else f"Pass clip={clip}"
     text = f"A few outlying dates make {made}, by variance: {dates}. {remedy}."
     return (warning("outlying dates", text),)
+
+
+def following_the_fit(sample: Sample, own: tuple[Note, ...]) -> tuple[Note, ...]:
+    """What a later result says of outlying dates, given its ``own`` warning of them.
+
+    If the fit has warned, that warning stands for both, and the result's own becomes a note.
+    """
+    warned = of_kind(sample.notes, "outlying dates")
+    if own and warned:
+        return (*warned, *(note(one.kind, one) for one in own))
+    return own
+
+
+def issue_unless_inherited(notes: Iterable[str], sample: Sample) -> None:
+    """Issue the warnings that the fit has not."""
+    issue(one for one in notes if one not in sample.notes)

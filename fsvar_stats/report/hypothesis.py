@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from fsvar_stats.data.notes import note
 from fsvar_stats.report.summary import Result, Summary
 from fsvar_stats.report.table import Table, fixed
 
@@ -65,7 +66,9 @@ class HypothesisTest(Result):
             f"At {100 * self.alpha:g}%": self.conclusion,
         }
         table = Table.of("", cells, [cells.values()])
-        return Summary(self.title, [table], [f"H0: {self.h0}.", *self.notes], digits)
+        return Summary(
+            self.title, [table], [note("hypothesis", f"H0: {self.h0}."), *self.notes], digits
+        )
 
     def __repr__(self) -> str:
         return f"<{self.title}: statistic={self.test_statistic:.3f}, pvalue={self.pvalue:.3f}>"

@@ -9,11 +9,12 @@ import pandas as pd
 
 from fsvar_stats.bootstrap.methods import METHODS
 from fsvar_stats.bootstrap.responses.factor_shocks import DynamicsDraws
+from fsvar_stats.data.notes import own_step
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Ints
 from fsvar_stats.numerics.var.system import System
 from fsvar_stats.report import description as words
-from fsvar_stats.report.description import OWN, in_words
+from fsvar_stats.report.description import in_words
 
 _ESTIMANDS = {
     "unit": "at unit variance, rotated orthogonally towards the estimated ones",
@@ -49,8 +50,9 @@ def band_sentences(draws: DynamicsDraws, system: System) -> list[str]:
         sentences.append(
             "The factors are estimated again in each draw (Yamamoto, 2019) and compared with the "
             f"draw's true factors {_ESTIMANDS[draws.estimand]}. The resulting error is "
-            f"subtracted from the estimates; the comparison and this correction are {OWN}."
+            "subtracted from the estimates."
         )
+        sentences.append(own_step("the bands' correction for estimated factors"))
     return sentences
 
 

@@ -7,6 +7,7 @@ from fsvar_stats.bootstrap.methods import build_world
 from fsvar_stats.bootstrap.responses.factor_shocks import DynamicsDraws
 from fsvar_stats.bootstrap.runs import ESTIMANDS, Run
 from fsvar_stats.data import checks
+from fsvar_stats.data.notes import detail, note
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.parallel import one_blas_thread
@@ -24,8 +25,11 @@ def check_estimand(estimand: str) -> None:
 
 def describe_run(run: Run, reps: int) -> str:
     """How to repeat it."""
-    failed = f" ({run.reps - reps} more failed)" * (reps < run.reps)
-    return f"Bands for one period at a time, from {reps} draws{failed} with seed {run.seeds.seed}."
+    failed = f" ({run.reps - reps} more failed)" if reps < run.reps else ""
+    return note(
+        "draws",
+        f"Bands for one period at a time, from {reps} draws{failed} with seed {run.seeds.seed}.",
+    )
 
 
 def draw_factor_dynamics(
@@ -50,12 +54,14 @@ def draw_factor_dynamics(
             run,
             instrument=instrument,
         )
-    diagnostics.warn(warnings := (diagnostics.NOT_CONVERGED,) * (not world.converged))
-    note = (
-        "They allow for estimating the factors and correct the bias, so they need not be centred "
-        "on the estimates."
+    warnings = () if world.converged else (diagnostics.NOT_CONVERGED,)
+    diagnostics.warn(warnings)
+    text = (
+        "The bands allow for estimating the factors and correct the bias, so they need not be "
+        "centred on the estimates."
     )
-    return draws, (describe_run(run, len(draws.coef)), note, *warnings, *world.notes)
+    run_notes = describe_run(run, len(draws.coef)), detail("bands", text)
+    return draws, (*run_notes, *warnings, *world.notes)
 
 
 def draw_series_dynamics(
@@ -72,7 +78,10 @@ def draw_series_dynamics(
     with one_blas_thread():
         parts = sample.z, np.eye(width), lags, rows, None, run, sample.design, instrument
         draws = DynamicsDraws.of(*parts)
-    note = "They correct the bias, so they need not be centred on the estimates."
     if system.coef.nnz < width**2 * system.lags:
-        note = "They are those of the VAR without the lasso's penalty, which biases the estimates."
-    return draws, (describe_run(run, len(draws.coef)), note)
+        text = "The bands are of the VAR without the lasso's penalty, which biases the estimates."
+        meaning = note("bands", text)
+    else:
+        text = "The bands correct the bias, so they need not be centred on the estimates."
+        meaning = detail("bands", text)
+    return draws, (describe_run(run, len(draws.coef)), meaning)

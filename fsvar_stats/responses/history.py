@@ -8,6 +8,7 @@ import pandas as pd
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, Figure, Name
 from fsvar_stats.data.dates.calendar import Calendar
+from fsvar_stats.data.notes import note
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.system import System
@@ -106,16 +107,27 @@ class HistoricalDecomposition(DescribedResult, tag="historical decomposition"):
 def _notes(var: ShockedVar) -> list[str]:
     if not var.of_factors:
         return [
-            "The model has no factors, so all shocks are idiosyncratic. For what one series' "
-            "shock did, take shock_response(name).contribution."
+            note(
+                "no factors",
+                "The model has no factors, so all shocks are idiosyncratic. For what one series' "
+                "shock did, take shock_response(name).contribution.",
+            )
         ]
     notes = [
-        f"The shocks are recursive, in the order {checks.listing(var.names, 20)}: none moves an "
-        "earlier factor within the period. The baseline holds the mean, any exogenous terms and "
-        "the starting values."
+        note(
+            "identification",
+            f"The shocks are recursive, in the order {checks.listing(var.names, 20)}: none moves "
+            "an earlier factor within the period. The baseline holds the mean, any exogenous terms "
+            "and the starting values.",
+        )
     ]
     if var.sample.observed and var.sample.slow is None and var.system.components.estimated:
-        notes.append("Without slow series, an observed factor's shock has no causal meaning here.")
+        notes.append(
+            note(
+                "identification",
+                "Without slow series, an observed factor's shock has no causal meaning here.",
+            )
+        )
     return notes
 
 

@@ -18,6 +18,7 @@ from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Cumulate, Data, Name, Names, Seed
 from fsvar_stats.data.checks import plural
+from fsvar_stats.data.notes import note, warning
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.covariance.matrices import is_positive_definite
@@ -31,6 +32,7 @@ from fsvar_stats.numerics.var.identification import (
     shock_series,
 )
 from fsvar_stats.numerics.var.system import System
+from fsvar_stats.report.factors import issue_unless_inherited
 from fsvar_stats.report.table import Table, fixed
 from fsvar_stats.responses.description import band_sentences, cumulated_sentences, model_sentences
 from fsvar_stats.responses.factor_bands import draw_factor_dynamics, draw_series_dynamics
@@ -184,7 +186,7 @@ class ShockRecord:
         left: dict[str, object] = {"Sample": self.span, "Factors (r)": r, **lags}
         right: dict[str, object] = {
             "Shock": f"{name}, ordered {self.order}" if self.order else name,
-            "Size": f"{size:.4g}{' (1 s.d.)' * (self.size is None)}",
+            "Size": f"{size:.4g}{' (1 s.d.)' if self.size is None else ''}",
             "Responses": len(self.rows),
         }
         if self.instrument is not None and self.first_stage is not None:
@@ -192,25 +194,46 @@ class ShockRecord:
             left["Instrument"] = f"{self.instrument_name}, {self.sample.calendar.span(dates)}"
             right["First-stage F (HC1)"] = fixed(self.first_stage[0], 1)
         assumed = identifying_assumption(self)
-        notes = [f"Responses are in the data's units. The shock is identified only if {assumed}."]
+        notes: list[str] = [
+            note(
+                "identification",
+                f"Responses are in the data's units. The shock is identified only if {assumed}.",
+            )
+        ]
         if self.shock < r:
-            notes.append(f"{name} is estimated, so its shock depends on the factors' rotation.")
+            notes.append(
+                note(
+                    "rotation",
+                    f"{name} is estimated, so its shock depends on the factors' rotation.",
+                )
+            )
         if self.shock < r and self.order == "last" and len(var.names) > 1:
             notes.append(
-                "Ordered last, it is only what the other factors' innovations leave, and much of "
-                'that can be noise in their estimates. order="first" is far less sensitive to it.'
+                note(
+                    "ordered last",
+                    "Ordered last, it is only what the other factors' innovations leave, and much "
+                    "of "
+                    'that can be noise in their estimates. order="first" is far less sensitive to it.',
+                )
             )
         if self.constant:
             notes.append(
-                "Some series wander, so the VAR was fitted again with a constant for this."
+                note(
+                    "constant",
+                    "Some series wander, so the VAR was fitted again with a constant for this.",,
+                )
             )
         if self.unsummed:
             notes.append(
-                f"cumulate names {checks.listing(self.unsummed)}, but an observed factor is never "
-                "summed. If you passed it as a difference, take cumsum() of its column of irfs."
+                note(
+                    "no effect",
+                    f"cumulate names {checks.listing(self.unsummed)}, but an observed factor is "
+                    "never summed. If you passed it as a difference, take cumsum() of its column "
+                    "of irfs.",
+                )
             )
         if self.draws is None:
-            notes.append("Call bootstrap() for bands.")
+            notes.append(note("no bands", "Call bootstrap() for bands."))
         elif self.draws.estimand is None and self.shock < r:
             notes.insert(0, diagnostics.outdated())
         title = f"Responses to a shock of {size:.3g} to {name}"
@@ -225,8 +248,11 @@ def _unstable(var: ShockedVar) -> tuple[str, ...]:
     if var.of_factors:
         which, remedy = "factor VAR", "observed factor, or use fewer factor_lags"
     return (
-        f"The {which} is not stable: its largest root is {radius:.3f}. The responses do not die "
-        f"out, and their bands are unreliable. Difference a trending {remedy}.",
+        warning(
+            "unstable",
+            f"The {which} is not stable: its largest root is {radius:.3f}. The responses do not "
+            f"die out, and their bands are unreliable. Difference a trending {remedy}.",
+        ),
     )
 
 
@@ -301,8 +327,7 @@ def shock_response(
         sample, var.system, root, span, k, size, order, periods, rows, times, (), None, fit, values,
         label, unsummed, lacks_constant,
     )  # fmt: skip
-    for message in record.warnings:
-        checks.warn(message)
+    issue_unless_inherited(record.warnings, sample)
     record.values  # noqa: B018  (an overflow is raised here)
     return Responses(record)
 

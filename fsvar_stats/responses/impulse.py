@@ -12,6 +12,7 @@ from fsvar_stats.bootstrap import diagnostics
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, Figure, Name, Names, Seed
+from fsvar_stats.data.notes import detail, note
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.plots import response_plots
 from fsvar_stats.report.summary import DescribedResult, Summary
@@ -238,12 +239,12 @@ class ImpulseResponses(_ByShock, tag="impulse responses"):
         """
         (rows, columns), bands = self._choose(impulse, response), self._record.bands
         steps, last = list(range(self.periods + 1)), self.periods
-        notes = bands.notes if bands else ("Call bootstrap() for bands.",)
+        notes = bands.notes if bands else (note("no bands", "Call bootstrap() for bands."),)
         if periods is not None:
             steps = checked_periods(periods, last, "Call irf with more periods.")
         elif len(steps) * len(rows) * len(columns) > _SCREEN and last > 3:
             steps = [0, 1, last // 2, last]
-            notes += ("Four periods are shown. Name others with periods=.",)
+            notes += (note("periods shown", "Four periods are shown. Name others with periods=."),)
         parts = [self._values(orth, cumulative)]
         parts += self.conf_int(alpha, orth=orth, cumulative=cumulative) if bands else ()
         body = (
@@ -259,7 +260,9 @@ class ImpulseResponses(_ByShock, tag="impulse responses"):
             notes = (diagnostics.outdated(), *notes)
         shown = np.array(parts)[np.ix_(range(len(parts)), steps, rows, columns)]
         notes += outside_note(shown, estimated > 0)
-        return Summary("Impulse Responses", [Table.of(title, header, body)], notes, digits)
+        return Summary(
+            "Impulse Responses", [Table.of(title, header, body)], notes + self._record.notes, digits
+        )
 
     def plot(
         self,
@@ -370,17 +373,31 @@ class VarianceDecomposition(_ByShock, tag="variance decomposition"):
         )
         header = ["series", "step", "factors", *self._observed, "own", "others"]
         table = Table.of("", header, rows, screen_rows=30)
-        notes = ["The split between own and others depends on the order of the series."]
+        notes = [
+            note(
+                "identification",
+                "The split between own and others depends on the order of the series.",
+            )
+        ]
         if self._observed:
             sample = self._record.shocks.sample
             notes.append(
-                '"factors" are the estimated ones. The observed ones are ordered after them.'
+                detail(
+                    "observed factors",
+                    '"factors" are the estimated ones. The observed ones are ordered after them.',
+                )
             )
             if sample and sample.slow is None and self._record.estimated:
                 notes.append(
-                    "That order identifies no shock unless the model is built with slow=[...]."
+                    note(
+                        "identification",
+                        "Ordering the observed factors last identifies no shock unless the model "
+                        "is built with slow=[...].",
+                    )
                 )
-        return Summary("Forecast Error Variance Decomposition", [table], notes, digits)
+        return Summary(
+            "Forecast Error Variance Decomposition", [table], [*notes, *self._record.notes], digits
+        )
 
     def plot(
         self, response: Names | None = None, *, ax: Axes | None = None, fig: Figure | None = None

@@ -14,11 +14,12 @@ from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Name, Names
 from fsvar_stats.data.checks import plural
 from fsvar_stats.data.names import factor_names
+from fsvar_stats.data.notes import detail, issue, own_step, warning
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.parallel import one_blas_thread
 from fsvar_stats.numerics.var.dynamics import dense_responses
 from fsvar_stats.report import description as words
-from fsvar_stats.report.description import OWN, PAPER
+from fsvar_stats.report.description import PAPER
 from fsvar_stats.responses.description import band_sentences, model_sentences
 from fsvar_stats.responses.factor_bands import describe_run, draw_factor_dynamics
 from fsvar_stats.responses.shocks import MOST_FOR_LIKELIHOOD, REDUNDANT, Shocks, finite
@@ -69,6 +70,7 @@ class ImpulseRecord:
     root: Floats | None = None
     bands: ImpulseBands | None = None
     fit: tuple[str, ...] = ()  # the sentences that describe the fit
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def checked(
@@ -146,18 +148,24 @@ class ImpulseRecord:
             fit, sigma = shocks.debiasing.without_redundant(), shocks.covariances[1]
             own = draw_propagation(fit, sigma, sample, self.rows, self.periods, run)
         found += (
-            "Bands for idiosyncratic shocks are de-biased. They do not take a dropped link for a "
-            "known zero, so they stay wide where the estimate has died out.",
+            detail(
+                "bands",
+                "Bands for idiosyncratic shocks are de-biased. They do not take a dropped link for "
+                "a known zero, so they stay wide where the estimate has died out.",
+            ),
         )
         blank = self._unidentified()
         if not (blank.any() and self.periods):
             return ImpulseBands(draws, own, found)
         found += (
-            f"The idiosyncratic shocks of {checks.listing(self.series[blank[0]])} have no bands "
-            f"after period 0, nor have the {blank[1].sum()} orthogonalised shocks that move those "
-            f"series, as {REDUNDANT}. Drop the redundant series.",
+            warning(
+                "redundant series",
+                f"The idiosyncratic shocks of {checks.listing(self.series[blank[0]])} have no "
+                f"bands after period 0, nor have the {blank[1].sum()} orthogonalised shocks that "
+                f"move those series, as {REDUNDANT}. Drop the redundant series.",
+            ),
         )
-        checks.warn(found[-1])
+        issue(found[-1:])
         return ImpulseBands(draws, own, found, blank)
 
     def _unidentified(self) -> Bools:
@@ -218,8 +226,9 @@ def impulse_sentences(record: ImpulseRecord, shares: bool = False) -> list[str]:
     if not shocks.is_plain_var:
         sentences.append(
             "The covariance of the sparse VAR's innovations is regularised, by thresholding or on "
-            f"a sparse graph as held-out data decide; this procedure is {OWN}."
+            "a sparse graph as held-out data decide."
         )
+        sentences.append(own_step("the regularisation of the innovations' covariance"))
     if bands and bands.draws:
         sentences += band_sentences(bands.draws, system)
     if bands and bands.own:
@@ -229,6 +238,7 @@ def impulse_sentences(record: ImpulseRecord, shares: bool = False) -> list[str]:
         sentences.append(
             "Bands for the series' own shocks are normal intervals around de-biased responses, "
             "adapted from Krampe, Paparoditis and Trenkler (2023), with the bias and standard "
-            f"error from draws of {base}; the adaptation is {OWN}."
+            f"error from draws of {base}."
         )
+        sentences.append(own_step("the adaptation of the de-biased bands"))
     return sentences

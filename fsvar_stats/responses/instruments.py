@@ -6,6 +6,7 @@ import pandas as pd
 from fsvar_stats.data import align, checks, frames
 from fsvar_stats.data.aliases import Data
 from fsvar_stats.data.dates.calendar import Calendar
+from fsvar_stats.data.notes import Note, warning
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.regression.least_squares import FEW_DATES
 
@@ -41,7 +42,7 @@ def check_overlap(values: Floats, dates: pd.Index, calendar: Calendar) -> None:
 def few_dates_notes(
     name: str, values: Floats, dates: pd.Index, calendar: Calendar
 ) -> tuple[str, ...]:
-    """A warning's text if an instrument leaves its usual value at a few dates only, or nearly so.
+    """A warning if an instrument leaves its usual value at a few dates only, or nearly so.
 
     The first stage then fits those dates almost exactly, and its robust variance lacks their
     errors. Dates of unequal size count as (sum d^2)^2 / sum d^4 equal ones, for the deviations d.
@@ -56,19 +57,26 @@ def few_dates_notes(
     largest = np.argsort(-shares, kind="stable")[:FEW_DATES]
     largest = largest[shares[largest] > shares.max() / 100]
     return (
-        f"The variation of {name} lies in a few dates "
-        f"({checks.listing(map(calendar.label, dates[largest]), 4)}). The responses then mix the "
-        "shock with whatever else happened at those dates, and the first stage's F and the bands "
-        "are unreliable, however large F is. Use an instrument with more events.",
+        warning(
+            "few events",
+            f"The variation of {name} lies in a few dates "
+            f"({checks.listing(map(calendar.label, dates[largest]), 4)}). The responses then mix "
+            "the shock with whatever else happened at those dates, and the first stage's F and the "
+            "bands are unreliable, however large F is. Use an instrument with more events.",
+        ),
     )
 
 
-def weak_notes(name: str, first_stage: Floats) -> tuple[str, ...]:
-    """A warning's text if the first stage's F, by period, is ever below 10."""
+def weak_notes(name: str, first_stage: Floats) -> tuple[Note, ...]:
+    """A warning if the first stage's F, by period, is ever below 10."""
     if (least := np.nanmin(first_stage)) >= WEAK:
         return ()
     size = f"{'is' if least == np.nanmax(first_stage) else 'falls to'} {least:.1f}"
     return (
-        f"The first stage's F {size}, below {WEAK}, so {name} is a weak instrument. The estimates "
-        "are then unreliable. Go by the bands, which allow for that and can be unbounded.",
+        warning(
+            "weak instrument",
+            f"The first stage's F {size}, below {WEAK}, so {name} is a weak instrument. The "
+            "estimates are then unreliable. Go by the bands, which allow for that and can be "
+            "unbounded.",
+        ),
     )

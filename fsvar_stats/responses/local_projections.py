@@ -21,7 +21,7 @@ from fsvar_stats.data.checks import plural
 from fsvar_stats.data.dates import spans
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.names import with_lags
-from fsvar_stats.data.notes import Note
+from fsvar_stats.data.notes import issue, note, upgraded, warning
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.sample import Sample, Treatment
 from fsvar_stats.numerics.factors.pca import idiosyncratic_for_fitting
@@ -208,18 +208,24 @@ class LocalProjections(Brief):
         if own is not None:
             summed = checks.listing(self._names[self._cumulate > 0]) or "nothing"
             notes.append(
-                f"cumulate names {own}, the shock's own series, which a dict never sums. It summed "
-                f"{summed}, so the responses are to a move of {own} on impact, and are no "
-                f"cumulative multipliers. For those, make {own} one of the responses, pass "
-                f"cumulate=1, and divide the others' irfs by its own. Otherwise map {own} to 0."
+                warning(
+                    "no effect",
+                    f"cumulate names {own}, the shock's own series, which a dict never sums. It "
+                    f"summed {summed}, so the responses are to a move of {own} on impact, and are "
+                    f"no cumulative multipliers. For those, make {own} one of the responses, pass "
+                    f"cumulate=1, and divide the others' irfs by its own. Otherwise map {own} to "
+                    "0.",
+                )
             )
         if levels:
             notes.append(
-                f"cumulate sums {checks.listing(levels)}, which seem to be in levels already. If "
-                "so, map them to 0."
+                warning(
+                    "summed levels",
+                    f"cumulate sums {checks.listing(levels)}, which seem to be in levels already. "
+                    "If so, map them to 0.",
+                )
             )
-        for text in notes:
-            checks.warn(text)
+        issue(notes)
         return tuple(notes)
 
     def fit(
@@ -338,15 +344,21 @@ class LocalProjections(Brief):
         notes: tuple[str, ...],
         fit: tuple[str, ...],
     ) -> Responses | StateResponses:
-        more, warnings = self._more, _first_distinct(found.warnings for found in done)
+        more, held = self._more, _first_distinct(found.warnings for found in done)
+        warnings: tuple[str, ...] = tuple(warning(upgraded(text).kind, text) for text in held)
         notes += _first_distinct(found.notes for found in done)
         if dropped := dict.fromkeys(name for found in done for name in found.dropped):
             names = checks.listing(dropped)
-            notes += (f"Dropped as controls, since the regression holds them already: {names}.",)
+            notes += (
+                note(
+                    "dropped controls",
+                    f"Dropped as controls, since the regression holds them already: {names}.",
+                ),
+            )
         if self._excluded.any():
             span = spans.in_words(self._dates, self._excluded, calendar)
             text = f"Observations that use an excluded date are left out: {span}."
-            notes += (Note(text, "excluded dates"),)
+            notes += (note("excluded dates", text),)
         first, last = min(found.first for found in done), max(found.last for found in done)
         estimates = np.stack([found.estimates for found in done], axis=3)
         instrumented = np.stack([found.instrumented for found in done], axis=3)

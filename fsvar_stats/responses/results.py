@@ -10,6 +10,7 @@ import pandas as pd
 
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, BootstrapMethod, Cumulate, Figure, Name, Names, Seed
+from fsvar_stats.data.notes import note
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.parallel import Workers
 from fsvar_stats.plots import response_plots
@@ -85,8 +86,11 @@ def outside_note(parts: Floats, factors: bool) -> tuple[str, ...]:
     if factors:
         causes += ", any penalty, and the noise in estimated factors"
     return (
-        f"The estimate lies outside its band in {count:,} of these {values.size:,} rows. The bands "
-        f"correct a bias that the estimates keep, from {causes}. There, go by the band.",
+        note(
+            "outside the band",
+            f"The estimate lies outside its band in {count:,} of these {values.size:,} rows. The "
+            f"bands correct a bias that the estimates keep, from {causes}. There, go by the band.",
+        ),
     )
 
 
@@ -329,9 +333,12 @@ class Responses(DescribedResult, tag="responses"):
         notes += outside_note(parts[:, rows][:, :, columns], record.corrects_factors)
         if np.isinf(parts[:, rows][:, :, columns]).any():
             notes += (
-                "An infinite band means that the instrument is too weak to bound the response. The "
-                "bands judge that more cautiously than the first stage's F, so they can be "
-                "infinite although F is above 10, as when a few dates dominate the instrument.",
+                note(
+                    "infinite band",
+                    "An infinite band means that the instrument is too weak to bound the response. "
+                    "The bands judge that more cautiously than the first stage's F, so they can be "
+                    "infinite although F is above 10, as when a few dates dominate the instrument.",
+                ),
             )
         return Summary(title, [facts, *tables], notes, digits)
 

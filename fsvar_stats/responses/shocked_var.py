@@ -8,12 +8,13 @@ import pandas as pd
 from scipy import sparse
 
 from fsvar_stats.data import checks
+from fsvar_stats.data.notes import warning
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.factors.scaling import median_and_spread
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.system import System, residual_covariance
-from fsvar_stats.report.factors import largest_dates, made_by_few_dates
+from fsvar_stats.report.factors import following_the_fit, largest_dates, made_by_few_dates
 
 
 @dataclass(frozen=True)
@@ -78,11 +79,12 @@ class ShockedVar:
             return ()
         dates = largest_dates(self.errors[:, dominated], self.dates, self.sample.calendar)
         remedy = "pass clip=5" if self.sample.treatment.clip is None else "lower clip"
-        return (
+        text = (
             f"A few dates ({dates}) make most of the errors' variance for "
             f"{checks.listing(self.names[dominated], 4)}, so the responses mostly describe that "
-            f"episode. End the sample before them or, if the series are stationary, {remedy}.",
+            f"episode. End the sample before them or, if the series are stationary, {remedy}."
         )
+        return following_the_fit(self.sample, (warning("outlying dates", text),))
 
     def loadings(self, rows: Ints) -> Floats:
         """Those of the series among ``rows`` on its variables."""

@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Cumulate, Data, Name, Names
+from fsvar_stats.data.notes import issue, note, of_kind
 from fsvar_stats.networks.causality import causality_test
 from fsvar_stats.networks.graph import KINDS, Network, NetworkRecord, default_threshold
 from fsvar_stats.networks.measures import Measures, checked_frequencies
 from fsvar_stats.networks.spectra import Spectrum
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.var.system import residual_covariance
-from fsvar_stats.report.factors import outlier_notes
+from fsvar_stats.report.factors import issue_unless_inherited, outlier_notes
 from fsvar_stats.report.hypothesis import HypothesisTest
 from fsvar_stats.responses import identified
 from fsvar_stats.responses.history import HistoricalDecomposition, historical_decomposition
@@ -264,12 +265,13 @@ class DependenceTools(PanelResults):
     def _outlier_warnings(self) -> tuple[str, ...]:
         """Dates that make much of a factor also link whatever jumped at them."""
         sample = self._record.training_sample()
-        notes = outlier_notes(sample, self._record.forecaster.system.components)
-        if sample.treatment.clip is not None or not notes:
-            return ()
-        message = f"Many edges may reflect no more than one episode. {notes[0]}"
-        checks.warn(message)
-        return (message,)
+        text = "Many edges may reflect no more than one episode."
+        if warned := of_kind(sample.notes, "outlying dates"):
+            return (*warned, note("outlying dates", text))
+        # The fits of earlier releases did not warn.
+        found = outlier_notes(sample, self._record.forecaster.system.components)
+        issue(found := tuple(one.reworded(f"{text} {one}") for one in found))
+        return found
 
     def irf(self, periods: int = 10, *, response: Names | None = None) -> ImpulseResponses:
         """Impulse responses to the factors' shocks and the N idiosyncratic ones.
@@ -312,9 +314,8 @@ class DependenceTools(PanelResults):
     def _impulses(self, periods: int, response: Names | None) -> ImpulseRecord:
         found = ImpulseRecord.checked(self._measures.shocks, self._record.root, periods, response)
         var = ShockedVar(self._record.training_sample(), self._record.forecaster.system)
-        for message in var.outlier_warnings():
-            checks.warn(message)
-        return replace(found, fit=tuple(system_sentences(self._record)))
+        issue_unless_inherited(notes := var.outlier_warnings(), var.sample)
+        return replace(found, fit=tuple(system_sentences(self._record)), notes=notes)
 
     def shock_response(
         self,

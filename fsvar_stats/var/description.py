@@ -3,9 +3,10 @@
 import numpy as np
 
 from fsvar_stats.data.checks import plural
+from fsvar_stats.data.notes import own_step
 from fsvar_stats.numerics.forecast.average import CLIP
 from fsvar_stats.report import description as words
-from fsvar_stats.report.description import OWN, PAPER, chosen_by, in_words
+from fsvar_stats.report.description import PAPER, chosen_by, in_words
 from fsvar_stats.var.records import AverageRecord, LocalRecord, PanelRecord, SystemRecord
 from fsvar_stats.var.selection import SelectionRecord
 
@@ -37,11 +38,12 @@ def _orders(sources: tuple[str, ...], selection: SelectionRecord | None) -> list
     groups: dict[str, list[str]] = {}
     for k, source in enumerate(sources):
         bound = f" (at most {selection.scores.orders[:, k].max()})" if selection else ""
-        groups.setdefault(source or deciders[k], []).append(_ORDERS[k] + bound * (not source))
-    return [
-        f"T{in_words(orders)[1:]} {'are' if orders[1:] else 'is'} {chosen_by(source)}."
-        for source, orders in groups.items()
-    ]
+        groups.setdefault(source or deciders[k], []).append(_ORDERS[k] + ("" if source else bound))
+    found = []
+    for source, orders in groups.items():
+        verb = "are" if orders[1:] else "is"
+        found += [f"T{in_words(orders)[1:]} {verb} {chosen_by(source)}.", *words.own_choice(source)]
+    return found
 
 
 def _screening(selection: SelectionRecord | None) -> list[str]:
@@ -49,7 +51,8 @@ def _screening(selection: SelectionRecord | None) -> list[str]:
         return []
     return [
         "Orders that were significantly worse than the best on a sample of the equations were "
-        f"dropped, and the others scored on all {selection.neqs:,}; this screening is {OWN}."
+        f"dropped, and the others scored on all {selection.neqs:,}.",
+        own_step("the screening of the orders"),
     ]
 
 
@@ -93,7 +96,9 @@ def local_sentences(record: LocalRecord) -> list[str]:
     ]
     if searched:
         found.append(f"For each target, {words.CHOOSERS['local']} chooses {in_words(searched)}.")
-    return found + [f"For every target, {in_words(given)}."] * bool(given) + _applied(record)
+    if given:
+        found.append(f"For every target, {in_words(given)}.")
+    return found + _applied(record)
 
 
 def average_sentences(record: AverageRecord) -> list[str]:
@@ -114,6 +119,7 @@ def average_sentences(record: AverageRecord) -> list[str]:
         f"Other series enter a target's forecast winsorised at {CLIP:g} interquartile ranges, and "
         "the two regressions give less weight to dates with large errors in many series.",
         "Each target weights the three forecasts by their estimated out-of-sample errors.",
-        f"This combination and its treatment of outliers are {OWN}.",
+        own_step("the combination of the forecasts"),
+        own_step("its treatment of outliers"),
         *_applied(record),
     ]

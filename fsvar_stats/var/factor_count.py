@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data.aliases import Axes, Data, Figure, Missing
+from fsvar_stats.data.notes import detail
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.sample import Treatment
 from fsvar_stats.numerics.arrays import Floats
@@ -100,7 +101,10 @@ class FactorSelection(SavedResult, tag="factor selection"):
         picks = Table.of("", ["selector", *chosen], [["factors chosen", *chosen.values()]])
         notes = [
             *disagreement(chosen),
-            *(f"{name}: {SELECTORS[name].words}{_RULES[SELECTORS[name].rule]}." for name in chosen),
+            *(
+                detail("method", f"{name}: {SELECTORS[name].words}{_RULES[SELECTORS[name].rule]}.")
+                for name in chosen
+            ),
             *at_maximum("factors", max(chosen.values()), len(rows) - 1),
         ]
         table = Table.of("Criteria (* selected)", header, rows, screen_rows=30)

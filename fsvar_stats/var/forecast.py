@@ -10,10 +10,12 @@ from scipy import stats
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, Figure, Name, Names
 from fsvar_stats.data.dates.calendar import Calendar
+from fsvar_stats.data.notes import detail, note
 from fsvar_stats.datasets.levels import Undo
 from fsvar_stats.datasets.marks import marked
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.plots import forecast_plots
+from fsvar_stats.report.factors import issue_unless_inherited
 from fsvar_stats.report.summary import Result, Summary
 from fsvar_stats.report.table import Table, bound_labels
 from fsvar_stats.storage.saving import Saveable
@@ -173,8 +175,11 @@ class Intervals(Result):
         se = pd.DataFrame(np.sqrt(np.maximum(variances, 0)), mean.index, mean.columns)
         history = levels.raw.fillna(levels.values)
         notes = (
-            "Forecasts of the levels. For a series modelled in logs the forecast is the median, "
-            "and the interval is normal in logs.",
+            note(
+                "levels",
+                "Forecasts of the levels. For a series modelled in logs the forecast is the "
+                "median, and the interval is normal in logs.",
+            ),
             *levels.notes,
             *notes,
         )
@@ -186,7 +191,9 @@ class Intervals(Result):
 
 
 def _method_note(method: str) -> str:
-    return f"{method.capitalize()} forecasts in the data's units, with normal intervals."
+    return detail(
+        "method", f"{method.capitalize()} forecasts in the data's units, with normal intervals."
+    )
 
 
 class Forecast(Intervals):
@@ -215,8 +222,7 @@ class Forecast(Intervals):
         # Levels need much more than this holds, so the call is kept, as plain values.
         exog = None if request.terms is None else request.terms.exog(request.dates)
         self._call = results, request.steps, method, exog, request.given and request.given.given
-        for message in warnings:
-            checks.warn(message)
+        issue_unless_inherited(warnings, request.record.sample)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

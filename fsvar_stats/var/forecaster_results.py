@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from fsvar_stats.data.notes import detail
 from fsvar_stats.numerics.forecast.average import CLIP, MEMBERS
-from fsvar_stats.report.factors import outlier_notes
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, fixed
 from fsvar_stats.var.base import PanelResults
@@ -49,7 +49,7 @@ class LocalResults(PanelResults, tag="local"):
         penalty = describe_penalty(record.forecaster.members[0].penalty)
         facts = self._facts({"Criterion": "local", "Penalty": penalty})
         tables = [facts, *local_tables(record.selection)]
-        notes = outlier_notes(record.sample, record.forecaster.widest.system.components)
+        notes = record.outlier_notes(record.forecaster.widest.system.components)
         return Summary("Local Forecaster Results", tables, notes + record.sample_notes(), digits)
 
 
@@ -87,6 +87,6 @@ class AverageResults(PanelResults, tag="average"):
         overall = Table.of("", ["", *MEMBERS], [["mean weight", *map(fixed, weights.mean())]])
         each = weights.assign(**{"in-sample RMSE": np.sqrt((self.resid**2).mean())})
         table = Table.from_frame("Weights by series", each, ["series"], MEMBERS, screen_rows=20)
-        note = f"Other series enter a forecast winsorised at {CLIP:g} interquartile ranges."
-        notes = [note, *record.sample_notes()]
+        text = f"Other series enter a forecast winsorised at {CLIP:g} interquartile ranges."
+        notes = [detail("method", text), *record.sample_notes()]
         return Summary("Average Forecaster Results", [facts, overall, table], notes, digits)

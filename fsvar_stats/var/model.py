@@ -1,5 +1,6 @@
 """The model class: it checks arguments and calls the numerics."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Criterion, Data, Missing, Names, PenaltyName, Rotate, Trend
 from fsvar_stats.data.exogenous import Terms
 from fsvar_stats.data.gaps import among_kept
+from fsvar_stats.data.notes import issue, note, warning
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.sample import Sample, Treatment
 from fsvar_stats.numerics.arrays import Floats, Ints
@@ -26,6 +28,7 @@ from fsvar_stats.numerics.forecast.forecasters import (
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.var.system import estimate_system
 from fsvar_stats.orders.factor_space import warn_of_no_factor
+from fsvar_stats.report.factors import outlier_notes
 from fsvar_stats.report.summary import Brief
 from fsvar_stats.var.forecaster_results import AverageResults, LocalResults
 from fsvar_stats.var.records import AverageRecord, LocalRecord, SystemRecord
@@ -197,6 +200,7 @@ class FactorSparseVAR(Brief):
             components, root = weighted_components(sample.z, components, p, tuning, workers)
         wide, components = sample.wide, sample.rotated(components)
         joined = with_observed(components, wide, sample.slow)
+        sample = _warned_of_outliers(sample, joined)
         intercept = _has_intercept(intercept, wide, joined.count, p, tuning)
         system = estimate_system(wide, joined, p, q, tuning, intercept=intercept, workers=workers)
         forecaster = SystemForecaster(wide, system, tuning, np.arange(len(sample.names)))
@@ -206,10 +210,12 @@ class FactorSparseVAR(Brief):
         if selection is not None:
             notes += warn_of_no_factor(r, selection.icp2)
         if factor_method == "gls" and r == 0:
-            notes += ('There are no factors, so factor_method="gls" has no effect.',)
+            notes += (
+                note("no effect", 'There are no factors, so factor_method="gls" has no effect.'),
+            )
         if intercept:
             chosen = "" if search.sources[1] else " The number of lags was chosen without it."
-            notes += (f"Each equation has its own constant.{chosen}",)
+            notes += (note("constant", f"Each equation has its own constant.{chosen}"),)
         notes += _exog_notes(sample, forecaster)
         record = SystemRecord(
             sample,
@@ -371,6 +377,7 @@ class FactorSparseVAR(Brief):
         selection = search.run("local", workers, c, rows)._record
         sample, chosen = search.space.sample, selection.scores.best_local()
         forecaster = fit_local(sample.z, search.space.components, chosen, rows, search.penalty)
+        sample = _warned_of_outliers(sample, forecaster.widest.system.components)
         span = sample.calendar.span(sample.index)
         notes = search.notes + _exog_notes(sample, forecaster)
         return LocalResults(LocalRecord(sample, forecaster, span, notes, selection))
@@ -427,9 +434,12 @@ class FactorSparseVAR(Brief):
         limits.check_cells("fit_average's Gram matrix", cells, "Use fewer series, or fit_local.")
         forecaster = average.fit_average(sample.z, rows, r, grid, workers, sample.gaps)
         span = sample.calendar.span(sample.index)
-        note = "fit_average scales each series in its own way, so standardize=False has no effect."
-        notes = search.notes + (note,) * (not sample.treatment.standardize)
-        notes += _exog_notes(sample, forecaster)
+        notes = search.notes + _exog_notes(sample, forecaster)
+        if not sample.treatment.standardize:
+            text = (
+                "fit_average scales each series in its own way, so standardize=False has no effect."
+            )
+            notes += (note("no effect", text),)
         return AverageResults(AverageRecord(sample, forecaster, span, notes))
 
     def _brief(self) -> str:
@@ -458,6 +468,12 @@ def _has_intercept(asked: bool | None, z: Floats, factors: int, p: int, penalty:
             "rows. Use a penalty, or fewer lags."
         )
     return asked
+
+
+def _warned_of_outliers(sample: Sample, components: Components) -> Sample:
+    """The sample keeps the warning, so that later results know that it was issued."""
+    issue(found := outlier_notes(sample, components))
+    return replace(sample, notes=sample.notes + found)
 
 
 def _exog_notes(sample: Sample, forecaster: Forecaster) -> tuple[str, ...]:
@@ -490,7 +506,7 @@ def _identification_note(penalty: Penalty, r: int, p: int, names: pd.Index) -> t
         "but links, networks and responses are arbitrary. Use a penalty, or factors=0."
     )
     checks.warn(message)
-    return (message,)
+    return (warning("not identified", message),)
 
 
 def _missed_factor_note(wide: Floats, components: Components) -> tuple[str, ...]:
@@ -499,6 +515,9 @@ def _missed_factor_note(wide: Floats, components: Components) -> tuple[str, ...]
     if not (components.observed and r) or missed_share(wide, components) < _MOST_MISSED:
         return ()
     return (
-        "The panel's components partly repeat the observed factors, so they miss much of another "
-        f"factor. Check that factors={r + 1} gives the same responses.",
+        note(
+            "missed factor",
+            "The panel's components partly repeat the observed factors, so they miss much of "
+            f"another factor. Check that factors={r + 1} gives the same responses.",
+        ),
     )

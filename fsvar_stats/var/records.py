@@ -6,12 +6,15 @@ from typing import Self
 import pandas as pd
 
 from fsvar_stats.data.dates.calendar import Calendar
+from fsvar_stats.data.notes import Note, note
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats
+from fsvar_stats.numerics.factors.pca import Components
 from fsvar_stats.numerics.factors.scaling import looks_trending
 from fsvar_stats.numerics.forecast import var_form
 from fsvar_stats.numerics.forecast.average import AverageForecaster
 from fsvar_stats.numerics.forecast.forecasters import Forecaster, LocalForecaster, SystemForecaster
+from fsvar_stats.report.factors import outlier_notes
 from fsvar_stats.storage.codec import saved_as
 from fsvar_stats.var.selection import SelectionRecord
 
@@ -39,11 +42,24 @@ class PanelRecord:
         """The same parameters on another sample."""
         return replace(self, sample=sample)
 
+    @property
+    def is_moved(self) -> bool:
+        """Whether the parameters come from other dates than the sample's."""
+        return self.span != self.sample.calendar.span(self.sample.index)
+
     def sample_notes(self) -> tuple[str, ...]:
         """Notes on the data, and on parameters that come from another sample."""
-        moved = self.span != self.sample.calendar.span(self.sample.index)
-        origin = (f"The parameters were estimated on {self.span}.",) if moved else ()
-        return origin + self.notes + self.sample.notes
+        notes = self.notes + self.sample.notes
+        if not self.is_moved:
+            return notes
+        return (note("other sample", f"The parameters were estimated on {self.span}."), *notes)
+
+    def outlier_notes(self, components: Components) -> tuple[Note, ...]:
+        """Of the present sample. Rows that came after the fit spoil none of its estimates."""
+        found = outlier_notes(self.sample, components)
+        if self.is_moved:
+            return tuple(note(one.kind, one) for one in found if one not in self.sample.notes)
+        return found
 
 
 @saved_as("system record")

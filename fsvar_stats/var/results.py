@@ -26,6 +26,7 @@ from fsvar_stats.data.aliases import (
     Seed,
 )
 from fsvar_stats.data.names import lag_names
+from fsvar_stats.data.notes import detail
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.parallel import one_blas_thread
@@ -506,7 +507,9 @@ def bootstrap_loadings(record: SystemRecord, run: Run) -> LoadingsBootstrap:
     )
     diagnostics.warn(warnings)
     fields = common_fields(run, world, record.span, reliability, warnings)
-    fields["notes"] += () if record.root is None else ("The draws keep the data's GLS weights.",)
+    fields["notes"] += (
+        () if record.root is None else (detail("method", "The draws keep the data's GLS weights."),)
+    )
     fields["observed"] = None if sample.observed is None else sample.observed.names
     fields["description"] = tuple(system_sentences(record))
     return LoadingsBootstrap(BootstrapRecord(draws=draws, names=sample.names, **fields))

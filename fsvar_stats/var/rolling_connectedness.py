@@ -11,7 +11,7 @@ import pandas as pd
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Axes, Data, Figure, Missing, Names
 from fsvar_stats.data.dates.calendar import Calendar
-from fsvar_stats.data.notes import of_kind
+from fsvar_stats.data.notes import issue, note, of_kind, warning, without
 from fsvar_stats.data.panel import FEWEST_ROWS, Panel
 from fsvar_stats.data.sample import Treatment
 from fsvar_stats.networks.connectedness import classical_arguments, total_notes
@@ -170,7 +170,7 @@ def _measure(
             raise ValueError(f"In the window {span}: {error}") from None
     table = found.table.reindex(rows.columns).to_numpy()
     orders = res.k_factors, res.k_ar, res.k_factor_ar
-    notes = tuple(note for note in found._record.notes if note not in held)
+    notes = without(found._record.notes, "outlying dates")  # the fit's warning is among those held
     return table, orders, notes, held, not found._record.classical
 
 
@@ -282,27 +282,32 @@ def rolling_connectedness(
     )
     if counts:
         named = checks.listing((f"{name} ({count})" for name, count in counts.items()), 30)
-        found.append(
+        text = (
             f"Left out of some of the {len(ends)} windows, as incomplete or constant there: "
             f"{named}. The total moves when a series enters or leaves."
         )
-        if ((absent > 0) & (absent < len(ends))).any():
-            checks.warn(found[-1])
-    found += dict.fromkeys(note for some in notes for note in some)
+        enters_or_leaves = ((absent > 0) & (absent < len(ends))).any()
+        found.append((warning if enters_or_leaves else note)("changing series", text))
+    found += dict.fromkeys(one for some in notes for one in some)
     if len({some[:2] for some in orders}) > 1:
         found.append(
-            "The windows chose different orders, which moves the total. Fix factors=, lags=."
+            note(
+                "changing orders",
+                "The windows chose different orders, which moves the total. Fix factors=, lags=.",
+            )
         )
     penalised = fit.get("lam") is None or bool(np.any(fit["lam"]))
     if short := _too_short(window, len(panel.names), max(some[1] for some in orders), penalised):
-        found.append(short)
-        checks.warn(short)
+        found.append(warning("short window", short))
     if warned := Counter(message for messages in held for message in messages):
         count = sum(map(bool, held))
         found.append(
-            f"{count} of {len(ends)} windows warned, such as: {warned.most_common(1)[0][0]}"
+            warning(
+                "windows warned",
+                f"{count} of {len(ends)} windows warned, such as: {warned.most_common(1)[0][0]}",
+            )
         )
-        checks.warn(found[-1])
+    issue(found)
     dates = panel.index[window - 1 :: ends.step]
     kept = absent < len(ends)
     record = RollingRecord(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data.aliases import Axes, Figure
+from fsvar_stats.data.notes import detail, note
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.var.orders import OrderScores
 from fsvar_stats.orders.factor_space import at_maximum
@@ -202,13 +203,19 @@ def selection_notes(record: SelectionRecord) -> tuple[str, ...]:
             notes += at_maximum(name, chosen, tried.max())
     if scores.sampled.any():
         notes += (
-            f"Of {len(scores.orders)} candidates, {scores.sampled.sum()} were clearly worse on a "
-            "sample of the equations and were dropped, so their criteria are estimates. The "
-            f"others were scored on all {record.neqs:,}. select_order() scores all in full.",
+            detail(
+                "search",
+                f"Of {len(scores.orders)} candidates, {scores.sampled.sum()} were clearly worse on "
+                "a sample of the equations and were dropped, so their criteria are estimates. The "
+                f"others were scored on all {record.neqs:,}. select_order() scores all in full.",
+            ),
         )
     if record.icp2 is not None and 1 < record.neqs < _FEW_SERIES:
         notes += (
-            f"With fewer than {_FEW_SERIES} series, criteria tend to choose too many factors. "
-            "Consider fixing factors=.",
+            note(
+                "few series",
+                f"With fewer than {_FEW_SERIES} series, criteria tend to choose too many factors. "
+                "Consider fixing factors=.",
+            ),
         )
     return notes

@@ -12,6 +12,7 @@ from fsvar_stats.bootstrap.stability import draw_largest, panel_means
 from fsvar_stats.data import checks, limits
 from fsvar_stats.data.aliases import Date, Seed
 from fsvar_stats.data.dates.spans import rows_between
+from fsvar_stats.data.notes import detail, note
 from fsvar_stats.data.panel import FEWEST_ROWS
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Bools, Ints
@@ -74,17 +75,30 @@ def _middle_rows(length: int, fewest: int) -> Ints:
 
 
 def _notes(record: SystemRecord, tested: Bools, fewest: int, converged: bool) -> tuple[str, ...]:
-    notes = {
-        f"Not tested, for want of {fewest} values in each period or of an idiosyncratic part: "
-        f"{checks.listing(record.sample.names[~tested])}.": not tested.all(),
-        "Filled values are left out of their series' tests.": record.train_gaps.any(),
-        "The number of factors was chosen from the data. A large break adds factors, which then "
-        "hide it, so try fewer as well.": record.sources[0] != "fixed",
-        "The draws keep the data's GLS weights.": record.root is not None,
-        "The likelihood behind the draws had not converged, so the p-values are rough. Try fewer "
-        "factors.": not converged,
-    }
-    return tuple(note for note, holds in notes.items() if holds)
+    notes = []
+    if not tested.all():
+        text = (
+            f"Not tested, for want of {fewest} values in each period or of an idiosyncratic part: "
+            f"{checks.listing(record.sample.names[~tested])}."
+        )
+        notes.append(note("not tested", text))
+    if record.train_gaps.any():
+        notes.append(detail("filled values", "Filled values are left out of their series' tests."))
+    if record.sources[0] != "fixed":
+        text = (
+            "The number of factors was chosen from the data. A large break adds factors, which "
+            "then hide it, so try fewer as well."
+        )
+        notes.append(note("chosen factors", text))
+    if record.root is not None:
+        notes.append(detail("method", "The draws keep the data's GLS weights."))
+    if not converged:
+        text = (
+            "The likelihood behind the draws had not converged, so the p-values are rough. Try "
+            "fewer factors."
+        )
+        notes.append(note("not converged", text))
+    return tuple(notes)
 
 
 def stability_test(

@@ -11,9 +11,9 @@ from fsvar_stats.bootstrap.methods import METHODS
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Axes, Date, Figure
 from fsvar_stats.data.dates.calendar import Calendar
+from fsvar_stats.data.notes import detail, note, own_step
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.plots import stability_plots
-from fsvar_stats.report.description import OWN
 from fsvar_stats.report.summary import DescribedResult, Summary
 from fsvar_stats.report.table import Table, fixed
 from fsvar_stats.storage.codec import saved_as
@@ -144,12 +144,14 @@ class StabilityTest(DescribedResult, tag="stability test"):
         """
         record, table, alpha = self._record, self._least_stable, checks.significance(alpha)
         level, label = f"{100 * alpha:g}%", record.calendar.label
+        failed = f" ({record.asked - self.reps} more failed)" if record.asked > self.reps else ""
         facts = Table.facts(
             {
                 "Sample": record.span,
                 "Likeliest break" if record.searched else "Break": label(self.date),
                 "Factors": record.factors,
                 "Series tested": len(table),
+                "Draws": f"{self.reps}{failed}",
             },
             {
                 "Panel's statistic": fixed(self.statistic),
@@ -162,13 +164,18 @@ class StabilityTest(DescribedResult, tag="stability test"):
         table["date"] = [label(date) for date in record.dates[places]]
         table = table if record.searched else table.drop(columns="date")
         each = Table.from_frame("", table, ["series"], ["pvalue", "pvalue_adj"], screen_rows=10)
-        failed = f" ({record.asked - self.reps} more failed)" * (record.asked > self.reps)
         notes = [
-            f"H0: no loadings changed. H1: some did, {self._when}.",
-            f"Score statistics with HAC errors ({checks.plural(record.lags, 'lag')}); the panel's "
-            "is their mean. A change of means or of volatility is no break.",
-            f"P-values are from {self.reps} draws{failed}, seed {record.seed}, so none is below "
-            f"{1 / (self.reps + 1):.2g}. pvalue_adj allows for the number of series.",
+            note("hypothesis", f"H0: no loadings changed. H1: some did, {self._when}."),
+            detail(
+                "method",
+                f"Score statistics with HAC errors ({checks.plural(record.lags, 'lag')}); the "
+                "panel's is their mean. A change of means or of volatility is no break.",
+            ),
+            detail(
+                "draws",
+                f"P-values are from {self.reps} draws{failed}, seed {record.seed}, so none is "
+                f"below {1 / (self.reps + 1):.2g}. pvalue_adj allows for the number of series.",
+            ),
             *record.notes,
         ]
         return Summary("Test of Stable Loadings", [facts, each], notes, digits)
@@ -231,7 +238,8 @@ class StabilityTest(DescribedResult, tag="stability test"):
             "volatility.",
             "Adjusted p-values compare each series with the draws' largest statistic (Westfall and "
             "Young, 1993).",
-            f"The panel's test and this use of the bootstrap are {OWN}.",
+            own_step("the panel's test"),
+            own_step("this use of the bootstrap"),
         ]
         return [*record.description, *sentences]
 

@@ -6,13 +6,14 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data.checks import listing
+from fsvar_stats.data.notes import detail, note
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors.gaps import Explained
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.orders.factor_space import selectors_note
-from fsvar_stats.report.factors import factor_table, outlier_notes, rotation_notes
+from fsvar_stats.report.factors import factor_table, rotation_notes
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, fixed
 from fsvar_stats.var.records import SystemRecord
@@ -50,7 +51,7 @@ def describe_penalty(penalty: Penalty) -> str:
 
 def _units_note(record: SystemRecord) -> str:
     done = "standardised" if record.sample.treatment.standardize else "centred"
-    return f"Loadings and coefficients refer to the {done} series."
+    return detail("units", f"Loadings and coefficients refer to the {done} series.")
 
 
 def system_summary(record: SystemRecord, digits: int | None) -> Summary:
@@ -94,21 +95,32 @@ def system_summary(record: SystemRecord, digits: int | None) -> Summary:
         tables.append(_factor_table(record))
         notes += rotation_notes(sample)
         if _judged(record).gaps.any():
-            notes.append("The shares, and the order of the loadings, leave out filled cells.")
+            notes.append(
+                detail(
+                    "filled values",
+                    "The shares, and the order of the loadings, leave out filled cells.",
+                )
+            )
     if system.lags:
         tables.append(_link_table(record))
     if record.sources[0] != "fixed":
         notes += selectors_note(_judged(record), orders[0])
-    notes += outlier_notes(sample, system.components)
+    notes += record.outlier_notes(system.components)
     if observed:
         notes.append(
-            "An observed factor's loadings are per unit of it, and its share is what it adds to "
-            "the factors before it. The factor VAR is fitted by least squares, with a constant."
+            detail(
+                "observed factors",
+                "An observed factor's loadings are per unit of it, and its share is what it adds "
+                "to the factors before it. The factor VAR is fitted by least squares, with a "
+                "constant.",
+            )
         )
     if factor_radius >= 1:
-        notes.append("The factor VAR is not stable. Difference a trending observed factor.")
+        notes.append(
+            note("unstable", "The factor VAR is not stable. Difference a trending observed factor.")
+        )
     if radius >= 1:
-        notes.append("The sparse VAR is not stable, so long forecasts diverge.")
+        notes.append(note("unstable", "The sparse VAR is not stable, so long forecasts diverge."))
     notes += record.sample_notes()
     return Summary("Factor Model with Sparse VAR Results", tables, notes, digits)
 
@@ -160,8 +172,14 @@ def equation_summary(record: SystemRecord, row: int, digits: int | None) -> Summ
         lags, series = np.divmod(kept.indices, len(names))
         labels = (f"L{lag + 1}.{name}" for lag, name in zip(lags, names[series], strict=True))
         links = zip(labels, kept.data, strict=True)
-        tables.append(Table.of("Selected idiosyncratic lags", ["", "coef"], links, screen_rows=30))
-        notes.append("Lasso coefficients are shrunk towards zero and have no standard errors.")
+        tables.append(
+            Table.of("Selected idiosyncratic lags", ["", "lasso coef"], links, screen_rows=30)
+        )
+        notes.append(
+            detail(
+                "method", "Lasso coefficients are shrunk towards zero and have no standard errors."
+            )
+        )
     else:
-        notes.append("No idiosyncratic lag was selected.")
+        notes.append(note("no lags", "No idiosyncratic lag was selected."))
     return Summary(f"Equation for {names[row]}", tables, [*notes, *record.sample_notes()], digits)

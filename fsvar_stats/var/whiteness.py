@@ -8,6 +8,7 @@ from scipy import linalg, stats
 from statsmodels.stats.multitest import multipletests
 
 from fsvar_stats.data import checks
+from fsvar_stats.data.notes import detail, note
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.lags import stack_lags
 from fsvar_stats.numerics.lasso.solve import supports
@@ -105,10 +106,15 @@ class WhitenessTest(SavedResult, tag="whiteness test"):
         )
         each = Table.from_frame("", table, ["series"], ["pvalue", "pvalue_adj"], screen_rows=10)
         notes = [
-            f"H0: no series' residuals are autocorrelated up to lag {self.df}.",
-            "Breusch-Godfrey tests that allow for changing variances, adjusted by Holm's method.",
-            *["More lags or factor_lags may help."] * (self.conclusion == "reject"),
+            note("hypothesis", f"H0: no series' residuals are autocorrelated up to lag {self.df}."),
+            detail(
+                "method",
+                "Breusch-Godfrey tests that allow for changing variances, adjusted by Holm's "
+                "method.",
+            ),
         ]
+        if self.conclusion == "reject":
+            notes.append(note("autocorrelated", "More lags or factor_lags may help."))
         return Summary("Whiteness Test", [facts, each], notes, digits)
 
     def _brief(self) -> str:

@@ -10,13 +10,13 @@ from scipy import stats
 
 from fsvar_stats.data.aliases import Seed
 from fsvar_stats.data.checks import plural
-from fsvar_stats.data.notes import of_kind
+from fsvar_stats.data.notes import detail, note, of_kind, own_step
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.parallel import Workers
 from fsvar_stats.numerics.regression import anderson_rubin
 from fsvar_stats.regression.covariance import KINDS
 from fsvar_stats.regression.description import DOUBLE_SELECTION, EWC_CORRECTION, HAC_CORRECTION
-from fsvar_stats.report.description import OWN, in_words
+from fsvar_stats.report.description import in_words
 from fsvar_stats.report.table import Table
 from fsvar_stats.responses.description import cumulated_sentences, horizons_in_words
 from fsvar_stats.responses.instruments import weak_notes
@@ -101,7 +101,7 @@ class ProjectionRecord:
             return ()
         found = weak_notes(str(self.instrument), self.first_stage)
         where = "For the difference" if self.side == "difference" else f"In the {self.side} state"
-        return tuple(f"{where}, t{text[1:]}" for text in found) if self.side else found
+        return tuple(one.reworded(f"{where}, t{one[1:]}") for one in found) if self.side else found
 
     @property
     def strength(self) -> str:
@@ -128,20 +128,32 @@ class ProjectionRecord:
         return left, right
 
     def headings(self) -> tuple[str, Table, tuple[str, ...]]:
-        given = "the past" + f" and the current {', '.join(self.exog)}" * bool(self.exog)
+        given = f"the past and the current {', '.join(self.exog)}" if self.exog else "the past"
         notes = [
-            "Responses are in the data's units, with bands for one period at a time. They are "
-            f"causal only if {self.instrument or self.shock} is unrelated to other shocks, given "
-            f"{given}."
+            note(
+                "identification",
+                "Responses are in the data's units, with bands for one period at a time. They are "
+                f"causal only if {self.instrument or self.shock} is unrelated to other shocks, "
+                f"given {given}.",
+            )
         ]
         if self.instrument is not None:
-            notes.append("The bands are Anderson and Rubin's, which allow for a weak instrument.")
+            notes.append(
+                detail(
+                    "bands",
+                    "The bands are Anderson and Rubin's, which allow for a weak instrument.",
+                )
+            )
         title = self.title
         if self.side is not None:
             title += ", high less low" if self.side == "difference" else f", {self.side} state"
             notes.append(
-                f"The state is {self.state} in the period before the shock: high is 1 and low is "
-                "0. If the shock can change later states, the responses hold for small shocks only."
+                note(
+                    "state",
+                    f"The state is {self.state} in the period before the shock: high is 1 and low "
+                    "is 0. If the shock can change later states, the responses hold for small "
+                    "shocks only.",
+                )
             )
         return title, Table.facts(*self.facts()), (*notes, *self.weakness, *self.notes)
 
@@ -168,8 +180,9 @@ def _identification(record: ProjectionRecord) -> list[str]:
         if record.state is not None:
             sentences.append(
                 "Where both states' first stages matter, the test is of a determinant, with its "
-                f"variance from the delta method; this extension is {OWN}."
+                "variance from the delta method."
             )
+            sentences.append(own_step("the extension of that test to two states"))
     return sentences
 
 

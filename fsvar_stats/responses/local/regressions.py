@@ -9,6 +9,7 @@ import pandas as pd
 from fsvar_stats.data import checks
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.names import factor_names, lag_names
+from fsvar_stats.data.notes import warning
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.lags import stack_lags
 from fsvar_stats.numerics.linalg import lstsq_residuals
@@ -163,9 +164,13 @@ class HorizonRegressions:
         if not made_by_few_dates(errors).any():
             return ()
         return (
-            f"A few dates ({largest_dates(errors, dates, self.calendar)}) make most of the errors' "
-            f"variance for {name}, so its response rests on what the shock happened to be before "
-            "them. Leave them out with exclude=, since clip applies only to the panel.",
+            warning(
+                "outlying dates",
+                f"A few dates ({largest_dates(errors, dates, self.calendar)}) make most of the "
+                f"errors' variance for {name}, so its response rests on what the shock happened to "
+                "be before them. Leave them out with exclude=, since clip applies only to the "
+                "panel.",
+            ),
         )
 
     def _checked(self, design: Design, name: str, where: str) -> Design:

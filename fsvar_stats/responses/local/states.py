@@ -92,7 +92,9 @@ class StateResponses(DescribedResult, Mapping[str, Responses], tag="state respon
         whole, tables, notes = self._record.difference, list[Table](), list[str]()
         left, right = whole.facts()
         for side, title in zip(SIDES, _TITLES, strict=True):
-            own = self[side].summary(alpha, response=response, periods=periods, digits=digits)
+            own = self[side].summary(
+                alpha, response=response, periods=periods, digits=digits, notes="all"
+            )  # type: ignore[call-arg]
             for table in own._tables[1:]:
                 tables.append(replace(table, title=", ".join(filter(None, [table.title, title]))))
             notes += own._notes

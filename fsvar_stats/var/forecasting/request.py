@@ -11,7 +11,8 @@ from fsvar_stats.data import checks, limits
 from fsvar_stats.data.aliases import Data, Date
 from fsvar_stats.data.dates import spans
 from fsvar_stats.data.exogenous import Exogenous
-from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.data.notes import Note, note, warning
+from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.numerics.factors.adjustment import leverage
 from fsvar_stats.numerics.forecast import average, conditioning, var_form
 from fsvar_stats.numerics.forecast.average import AverageForecaster
@@ -22,7 +23,12 @@ from fsvar_stats.numerics.forecast.forecasters import (
     SystemForecaster,
     one_step_errors,
 )
-from fsvar_stats.report.factors import made_by_few_dates
+from fsvar_stats.report.factors import (
+    CLIP_MARGIN,
+    following_the_fit,
+    made_by_few_dates,
+    mildest_clip,
+)
 from fsvar_stats.var.forecasting import scenario
 from fsvar_stats.var.records import PanelRecord
 
@@ -174,24 +180,33 @@ class ForecastRequest:
             count = checks.plural(int(sample.gaps[-self.depth :].sum()), "value")
             first = sample.calendar.label(sample.index[-self.depth])
             notes.append(
-                f"The data have a ragged end, lacking {count} from {first} on. The forecasts are "
-                "conditional on the rest, and their intervals allow for what is unknown."
+                note(
+                    "ragged end",
+                    f"The data have a ragged end, lacking {count} from {first} on. The forecasts "
+                    "are conditional on the rest, and their intervals allow for what is unknown.",
+                )
             )
         elif sample.gaps[-1].any():
             notes.append(
-                "The gaps in the last row count as they were filled, and do not widen the "
-                "intervals. fit and fit_average allow for them, with up to "
-                f"{conditioning.WIDEST:,} series."
+                note(
+                    "ragged end",
+                    "The gaps in the last row count as they were filled, and do not widen the "
+                    "intervals. fit and fit_average allow for them, with up to "
+                    f"{conditioning.WIDEST:,} series.",
+                )
             )
         if self.given is not None and conditional is not None and conditional.on_scenario.size:
             known = ~np.isnan(self.given.fixed)
             what = "value" if self.given.periods is None else "mean"
             notes.append(
-                f"Given {checks.plural(conditional.on_scenario.shape[2], what)} of "
-                f"{checks.listing(sample.wide_names[known.any(axis=0)], 4)}. To reach them takes "
-                f"shocks of {conditional.shock_size:.1f} standard deviations on average, where 1 "
-                f"is usual, and the largest is {conditional.largest_shock:.1f}. The other series "
-                "are what goes with that path, not what it causes."
+                note(
+                    "scenario",
+                    f"Given {checks.plural(conditional.on_scenario.shape[2], what)} of "
+                    f"{checks.listing(sample.wide_names[known.any(axis=0)], 4)}. To reach them "
+                    f"takes shocks of {conditional.shock_size:.1f} standard deviations on average, "
+                    f"where 1 is usual, and the largest is {conditional.largest_shock:.1f}. The "
+                    "other series are what goes with that path, not what it causes.",
+                )
             )
         return (*notes, *self._forecaster_notes())
 
@@ -206,27 +221,37 @@ class ForecastRequest:
         if too_wide or len(sample.wide_names) > width:
             return []
         return [
-            "These forecasts come from fit(). On real panels those of fit_average() are usually "
-            "more accurate."
+            note(
+                "forecaster",
+                "These forecasts come from fit(). On real panels those of fit_average() are "
+                "usually more accurate.",
+            )
         ]
 
-    def outlier_warnings(self) -> tuple[str, ...]:
-        """A warning's text if a few dates make most of a target's error variance."""
+    def outlier_warnings(self) -> tuple[Note, ...]:
+        """If a few dates make most of a target's error variance."""
         sample, forecaster = self.record.sample, self.record.forecaster
         dominated = made_by_few_dates(one_step_errors(forecaster, forecaster.train))
-        clip, remedy = sample.treatment.clip, "Fit with clip=5."
-        if clip is not None:
+        if sample.treatment.clip is not None:
             # A series without bounds is a dummy, or nearly: rare jumps are all that it does.
             dominated &= np.isfinite(sample.bounds[0, forecaster.targets])
-        if clip is not None and clip <= 5:
-            remedy = f"Fit with a clip below {clip:g}, or on a sample without those dates."
         if not dominated.any():
             return ()
-        names = checks.listing(sample.names[forecaster.targets[dominated]], 4)
-        return (
-            f"A few dates make most of the past errors' variance for {names}, so the "
-            f"intervals are too wide for ordinary times. {remedy}",
+
+        def is_dominated(rows: Floats, bounded: Bools) -> bool:
+            errors = one_step_errors(forecaster, rows)[:, bounded[forecaster.targets]]
+            return bool(made_by_few_dates(errors, CLIP_MARGIN).any())
+
+        clip = mildest_clip(sample, forecaster.train, is_dominated)
+        remedy = (
+            "Fit on a sample without those dates." if clip is None else f"Fit with clip={clip}."
         )
+        names = checks.listing(sample.names[forecaster.targets[dominated]], 4)
+        text = (
+            f"A few dates make most of the past errors' variance for {names}, so the "
+            f"intervals are too wide for ordinary times. {remedy}"
+        )
+        return following_the_fit(sample, (warning("outlying dates", text),))
 
 
 def _finite(values: Floats) -> Floats:
