@@ -21,6 +21,11 @@ Report = tuple[list[Summary], Figures]
 _MOST_CHARTS = 12  # of forecasts; a judgement, to keep a report short
 
 
+def whole_summary(result: Any, **options: Any) -> Summary:
+    """With all of its notes, for ``with_details_last``."""
+    return result.summary(notes="all", **options)
+
+
 def with_details_last(summaries: list[Summary]) -> list[Summary]:
     """Each keeps its warnings and notes. The details follow them all, each once."""
     details: dict[str, str] = {}
@@ -86,7 +91,7 @@ def _forecasts(
             note = "The forecaster is the fitted system, as the panel is too wide for fit_average."
     forecast = fitted.get_forecast(args.forecast)
     forecast = fred.levels(forecast) if fred and args.levels else forecast
-    summary = forecast.summary(series=shown, notes="all")
+    summary = whole_summary(forecast, series=shown)
     summary.add_extra_txt([note])
     drawn = (shown or [res.rsquared.idxmax()])[:_MOST_CHARTS]
     return [summary], {f"Forecast of {name}": partial(forecast.plot, name) for name in drawn}
@@ -102,7 +107,7 @@ def panel_report(data: pd.DataFrame, fred: FredData | None, args: argparse.Names
             "fill-em, or choose dates at which it is observed."
         )
     res = model.fit(factors=args.factors)
-    summaries = [res.summary(notes="all")]
+    summaries = [whole_summary(res)]
     figures: Figures = {}
     if res.order_selection is not None:
         figures["Order selection"] = res.order_selection.plot
@@ -110,7 +115,7 @@ def panel_report(data: pd.DataFrame, fred: FredData | None, args: argparse.Names
         figures |= {"Factors": res.plot_factors, "Loadings": res.plot_loadings}
     if args.bootstrap is not None:
         boot = res.bootstrap(args.bootstrap, rng=args.seed)
-        summaries.append(boot.summary(notes="all"))
+        summaries.append(whole_summary(boot))
         figures["Loadings"] = boot.plot
     if args.forecast is not None:
         tables, charts = _forecasts(model, res, fred, args)
@@ -127,20 +132,20 @@ def regression_report(data: pd.DataFrame, args: argparse.Namespace) -> Report:
     )
     system = model.fit() if args.factors is None else model.fit(factors=args.factors)
     if len(system) > 1:
-        summaries = [system.summary(notes="all")]
+        summaries = [whole_summary(system)]
         if args.bootstrap is not None:
-            summaries.append(system.bootstrap(args.bootstrap, rng=args.seed).summary(notes="all"))
+            summaries.append(whole_summary(system.bootstrap(args.bootstrap, rng=args.seed)))
         if args.forecast is not None:
             for res in system.values():
-                summaries.append(res.get_prediction().summary(steps=args.forecast, notes="all"))
+                summaries.append(whole_summary(res.get_prediction(), steps=args.forecast))
         return summaries, {f"{y}, horizon {h}": res.plot_coefs for (y, h), res in system.items()}
     (res,) = system.values()
-    summaries = [res.summary(notes="all")]
+    summaries = [whole_summary(res)]
     figures: Figures = {"Coefficients": res.plot_coefs}
     if args.bootstrap is not None:
         boot = res.bootstrap(args.bootstrap, rng=args.seed)
-        summaries.append(boot.summary(notes="all"))
+        summaries.append(whole_summary(boot))
         figures["Coefficients"] = boot.plot
     if args.forecast is not None:
-        summaries.append(res.get_prediction().summary(steps=args.forecast, notes="all"))
+        summaries.append(whole_summary(res.get_prediction(), steps=args.forecast))
     return summaries, figures

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.command.fitting import Figures, Report
+from fsvar_stats.command.fitting import Figures, Report, whole_summary
 from fsvar_stats.command.reading import read_data
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Date
@@ -128,19 +128,19 @@ def nowcast_report(
     )
     earlier = model.fit() if args.factors is None else model.fit(factors=args.factors)
     now, steps = earlier if args.since is None else earlier.append(panel=panel), args.forecast or 1
-    summaries = [now.summary(notes="all")]
+    summaries = [whole_summary(now)]
     figures: Figures = {f"Nowcast of {target.name}": partial(now.plot, steps)}
     if args.since is not None:
         news, groups = now.news(earlier), None
         if fred is not None and fred.groups is not None:
             groups = fred.groups.reindex(now.panel_results.names, fill_value="Other")
-        summaries.append(news.summary(groups=groups, notes="all"))
+        summaries.append(whole_summary(news, groups=groups))
         figures["Impacts of the news"] = partial(news.plot, groups)
     if quarterly is not None and args.levels:
         levels = quarterly.levels(now.get_forecast(steps))
-        summaries.append(levels.summary(notes="all"))
+        summaries.append(whole_summary(levels))
         figures[f"Level of {target.name}"] = levels.plot
     elif args.forecast is not None:
-        summaries.append(now.get_forecast(steps).summary(notes="all"))
+        summaries.append(whole_summary(now.get_forecast(steps)))
     lines = origin, f"{source} {left_out}".strip(), since
     return "\n".join(filter(None, lines)), ([*map(_naming_the_flag, summaries)], figures)

@@ -9,7 +9,7 @@ import pandas as pd
 from fsvar_stats.data import align, checks, frames
 from fsvar_stats.data.aliases import Name
 from fsvar_stats.data.dates.calendar import Calendar
-from fsvar_stats.data.notes import warning
+from fsvar_stats.data.notes import note, warning
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 
 DIFFERENCES = {1: 0, 2: 1, 3: 2, 4: 0, 5: 1, 6: 2, 7: 2}  # by code
@@ -121,9 +121,10 @@ def bridge_start(
 
 def bridged_note(names: Iterable[Name]) -> str:
     """For series with a gap just before their last level."""
-    return (
+    return note(
+        "bridged level",
         f"The file lacks a level of {checks.listing(names, 4)} shortly before the forecast starts. "
-        "It is estimated so that the published change across the gap holds."
+        "It is estimated so that the published change across the gap holds.",
     )
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, Figure, Name
 from fsvar_stats.data.dates.calendar import Calendar
-from fsvar_stats.data.notes import detail, note, warning
+from fsvar_stats.data.notes import Note, detail, note, warning
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.variance import bartlett_covariance
 from fsvar_stats.plots import forecast_plots
@@ -39,7 +39,7 @@ class BacktestRecord:
     failures: tuple[tuple[str, Name, str], ...]
     notes: tuple[str, ...] = ()
 
-    def failure_notes(self) -> list[str]:
+    def failure_notes(self) -> list[Note]:
         """A sentence for each model that failed somewhere."""
         notes = []
         for model in self.models:

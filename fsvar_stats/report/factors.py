@@ -126,15 +126,14 @@ def outlier_notes(sample: Sample, components: Components) -> tuple[Note, ...]:
     return (warning("outlying dates", text),)
 
 
-def following_the_fit(sample: Sample, own: tuple[Note, ...]) -> tuple[Note, ...]:
-    """What a later result says of outlying dates, given its ``own`` warning of them.
+def spoilt_by_outliers(sample: Sample, text: str, remedy: Callable[[], str]) -> tuple[Note, ...]:
+    """What a later result says of the outlying dates that ``text`` tells of.
 
-    If the fit has warned, that warning stands for both, and the result's own becomes a note.
+    If the fit has warned, that warning and its remedy stand for both, and ``text`` is a note.
     """
-    warned = of_kind(sample.notes, "outlying dates")
-    if own and warned:
-        return (*warned, *(note(one.kind, one) for one in own))
-    return own
+    if warned := of_kind(sample.notes, "outlying dates"):
+        return (*warned, note("outlying dates", text))
+    return (warning("outlying dates", f"{text} {remedy()}"),)
 
 
 def issue_unless_inherited(notes: Iterable[str], sample: Sample) -> None:

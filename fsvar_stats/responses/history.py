@@ -8,7 +8,7 @@ import pandas as pd
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, Figure, Name
 from fsvar_stats.data.dates.calendar import Calendar
-from fsvar_stats.data.notes import note
+from fsvar_stats.data.notes import Note, note
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.system import System
@@ -104,7 +104,7 @@ class HistoricalDecomposition(DescribedResult, tag="historical decomposition"):
         return f"{record.response}, {len(record.table)} dates"
 
 
-def _notes(var: ShockedVar) -> list[str]:
+def _notes(var: ShockedVar) -> list[Note]:
     if not var.of_factors:
         return [
             note(

@@ -194,33 +194,25 @@ class ShockRecord:
             left["Instrument"] = f"{self.instrument_name}, {self.sample.calendar.span(dates)}"
             right["First-stage F (HC1)"] = fixed(self.first_stage[0], 1)
         assumed = identifying_assumption(self)
-        notes: list[str] = [
-            note(
-                "identification",
-                f"Responses are in the data's units. The shock is identified only if {assumed}.",
-            )
-        ]
+        text = f"Responses are in the data's units. The shock is identified only if {assumed}."
+        notes: list[str] = [note("identification", text)]
         if self.shock < r:
-            notes.append(
-                note(
-                    "rotation",
-                    f"{name} is estimated, so its shock depends on the factors' rotation.",
-                )
-            )
+            text = f"{name} is estimated, so its shock depends on the factors' rotation."
+            notes.append(note("rotation", text))
         if self.shock < r and self.order == "last" and len(var.names) > 1:
             notes.append(
                 note(
                     "ordered last",
                     "Ordered last, it is only what the other factors' innovations leave, and much "
-                    "of "
-                    'that can be noise in their estimates. order="first" is far less sensitive to it.',
+                    'of that can be noise in their estimates. order="first" is far less sensitive '
+                    "to it.",
                 )
             )
         if self.constant:
             notes.append(
                 note(
                     "constant",
-                    "Some series wander, so the VAR was fitted again with a constant for this.",,
+                    "Some series wander, so the VAR was fitted again with a constant for this.",
                 )
             )
         if self.unsummed:

@@ -8,13 +8,18 @@ import pandas as pd
 from scipy import sparse
 
 from fsvar_stats.data import checks
-from fsvar_stats.data.notes import warning
 from fsvar_stats.data.sample import Sample
-from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors.scaling import median_and_spread
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.system import System, residual_covariance
-from fsvar_stats.report.factors import following_the_fit, largest_dates, made_by_few_dates
+from fsvar_stats.report.factors import (
+    CLIP_MARGIN,
+    largest_dates,
+    made_by_few_dates,
+    mildest_clip,
+    spoilt_by_outliers,
+)
 
 
 @dataclass(frozen=True)
@@ -65,7 +70,7 @@ class ShockedVar:
         return residual_covariance(self.errors, used)
 
     def outlier_warnings(self) -> tuple[str, ...]:
-        """A warning's text if a few dates make most of a variable's errors.
+        """A warning if a few dates make most of a variable's errors.
 
         Observed factors do not count, nor do series that mostly stay put: a measured shock may
         well be a few events.
@@ -78,13 +83,22 @@ class ShockedVar:
         if not dominated.any():
             return ()
         dates = largest_dates(self.errors[:, dominated], self.dates, self.sample.calendar)
-        remedy = "pass clip=5" if self.sample.treatment.clip is None else "lower clip"
+
+        def is_dominated(rows: Floats, _: Bools) -> bool:
+            errors = self.system.innovations(rows)[0 if self.of_factors else 1]
+            return bool((counted & made_by_few_dates(errors, CLIP_MARGIN)).any())
+
+        def remedy() -> str:
+            if (clip := mildest_clip(self.sample, self.sample.wide, is_dominated)) is None:
+                return "End the sample before them."
+            return f"End the sample before them or, if the series are stationary, pass clip={clip}."
+
         text = (
             f"A few dates ({dates}) make most of the errors' variance for "
             f"{checks.listing(self.names[dominated], 4)}, so the responses mostly describe that "
-            f"episode. End the sample before them or, if the series are stationary, {remedy}."
+            f"episode."
         )
-        return following_the_fit(self.sample, (warning("outlying dates", text),))
+        return spoilt_by_outliers(self.sample, text, remedy)
 
     def loadings(self, rows: Ints) -> Floats:
         """Those of the series among ``rows`` on its variables."""

@@ -11,7 +11,7 @@ from fsvar_stats.data import checks, limits
 from fsvar_stats.data.aliases import Data, Date
 from fsvar_stats.data.dates import spans
 from fsvar_stats.data.exogenous import Exogenous
-from fsvar_stats.data.notes import Note, note, warning
+from fsvar_stats.data.notes import Note, note
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.numerics.factors.adjustment import leverage
 from fsvar_stats.numerics.forecast import average, conditioning, var_form
@@ -25,9 +25,9 @@ from fsvar_stats.numerics.forecast.forecasters import (
 )
 from fsvar_stats.report.factors import (
     CLIP_MARGIN,
-    following_the_fit,
     made_by_few_dates,
     mildest_clip,
+    spoilt_by_outliers,
 )
 from fsvar_stats.var.forecasting import scenario
 from fsvar_stats.var.records import PanelRecord
@@ -242,16 +242,18 @@ class ForecastRequest:
             errors = one_step_errors(forecaster, rows)[:, bounded[forecaster.targets]]
             return bool(made_by_few_dates(errors, CLIP_MARGIN).any())
 
-        clip = mildest_clip(sample, forecaster.train, is_dominated)
-        remedy = (
-            "Fit on a sample without those dates." if clip is None else f"Fit with clip={clip}."
-        )
+        def remedy() -> str:
+            clip = mildest_clip(sample, forecaster.train, is_dominated)
+            return (
+                "Fit on a sample without those dates." if clip is None else f"Fit with clip={clip}."
+            )
+
         names = checks.listing(sample.names[forecaster.targets[dominated]], 4)
         text = (
             f"A few dates make most of the past errors' variance for {names}, so the "
-            f"intervals are too wide for ordinary times. {remedy}"
+            f"intervals are too wide for ordinary times."
         )
-        return following_the_fit(sample, (warning("outlying dates", text),))
+        return spoilt_by_outliers(sample, text, remedy)
 
 
 def _finite(values: Floats) -> Floats:
