@@ -15,7 +15,7 @@ from fsvar_stats.data.dates.labels import in_zone
 from fsvar_stats.data.exogenous import Exogenous
 from fsvar_stats.data.gaps import MISSING, cells
 from fsvar_stats.data.names import factor_names
-from fsvar_stats.data.notes import detail, of_kind, warning
+from fsvar_stats.data.notes import detail, note, of_kind, warning
 from fsvar_stats.data.rotation import Rotation
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors import scaling
@@ -291,6 +291,9 @@ class Sample:
         elif observed is not None:
             raise ValueError("observed was given, but the model has no observed factors.")
         z, gaps, notes = self.convert(frame, argument, terms)
+        if notes and not of_kind(self.notes, "new rows"):
+            text = 'In the new rows, values were filled or clipped. notes="all" names the series.'
+            notes += (note("new rows", text),)
         notes = self.notes + notes
         return replace(
             self, z=z, gaps=gaps, index=dates, notes=notes, observed=factors, exogenous=terms

@@ -10,7 +10,7 @@ import pandas as pd
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Axes, Data, Date, Figure
 from fsvar_stats.data.dates import spans
-from fsvar_stats.data.notes import Note, detail, issue, note, own_step, upgraded, warning
+from fsvar_stats.data.notes import Note, detail, issue, note, own_step, upgraded, warning, without
 from fsvar_stats.nowcast.decomposition import checked_step, decomposed
 from fsvar_stats.nowcast.news import Evolution, EvolutionRecord, News
 from fsvar_stats.nowcast.record import NowcastRecord
@@ -315,7 +315,7 @@ class NowcastResults(DescribedResult, tag="nowcast"):
             ),
             *map(_of_the_bridge, (*bridge.inputs.notes, *bridge.notes)),
             *record.panel.notes,
-            *sample.notes,
+            *without(sample.notes, "new rows"),  # a nowcast's always have gaps
         ]
         return Summary("Nowcast Results", tables, notes, digits)
 

@@ -13,6 +13,8 @@ from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.numerics.factors import pca, scaling
 from fsvar_stats.numerics.factors.pca import Components
 from fsvar_stats.numerics.factors.scaling import median_and_spread
+from fsvar_stats.numerics.var import dynamics
+from fsvar_stats.numerics.var.system import System
 from fsvar_stats.report.table import Table, fixed
 
 _CLIPS = (5, 4, 3, 2)  # the values of clip that a warning may suggest
@@ -95,6 +97,18 @@ def mildest_clip(
         if not is_dominated(clipped, np.isfinite(bounds[0])):
             return clip
     return None
+
+
+def refit_is_dominated(system: System, rows: Floats, counted: Bools) -> bool:
+    """Whether a few dates would make the ``counted`` errors of a small VAR without factors, if it
+    were fitted to ``rows``. Outliers sway its coefficients too much for the old ones to tell."""
+    if system.components.count or 2 * rows.shape[1] * system.lags > len(rows):
+        return False
+    try:
+        errors = dynamics.fit_var(rows, system.lags)[2]
+    except np.linalg.LinAlgError:  # collinear series, which only the lasso can fit
+        return False
+    return bool((counted & made_by_few_dates(errors, CLIP_MARGIN)).any())
 
 
 def _sufficient_clip(sample: Sample, count: int) -> float | None:

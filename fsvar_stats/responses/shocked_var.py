@@ -18,6 +18,7 @@ from fsvar_stats.report.factors import (
     largest_dates,
     made_by_few_dates,
     mildest_clip,
+    refit_is_dominated,
     spoilt_by_outliers,
 )
 
@@ -85,6 +86,8 @@ class ShockedVar:
         dates = largest_dates(self.errors[:, dominated], self.dates, self.sample.calendar)
 
         def is_dominated(rows: Floats, _: Bools) -> bool:
+            if refit_is_dominated(self.system, rows, counted):
+                return True
             errors = self.system.innovations(rows)[0 if self.of_factors else 1]
             return bool((counted & made_by_few_dates(errors, CLIP_MARGIN)).any())
 

@@ -62,7 +62,7 @@ def test_trading_days_with_holidays():
     days = INDEXES["B"]
     res = fit(days[:60].delete([10, 34, 35]))
     assert list(res.forecast(3).index) == list(days[60:])
-    assert "business day" in str(res.summary())
+    assert "business day" in str(res.summary(notes="all"))
     assert res.append(pd.DataFrame(NOISE[:2], days[61:])).resid.index[-1] == days[-1]
 
 
@@ -74,7 +74,7 @@ def test_dates_as_text_or_objects_become_timestamps():
 def test_other_labels_give_numbered_forecasts():
     res = fit(pd.Index([f"wave {i}" for i in range(60)]))
     assert list(res.forecast(2).index) == [60, 61]
-    assert "numbered" in str(res.summary())
+    assert "numbered" in str(res.summary(notes="all"))
 
 
 def test_month_ends_may_follow_month_starts():

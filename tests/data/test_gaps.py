@@ -23,7 +23,7 @@ def test_auto_fills_short_gaps_and_drops_the_rest(length, most):
         f"y2. Each lacks more than {most} rows",
         "series: y3",
     ):
-        assert part in words(res.summary())
+        assert part in words(res.summary(notes="all"))
 
 
 def test_a_quarterly_series_is_pointed_to_nowcast(panel):

@@ -47,7 +47,7 @@ def test_drop_col_drops_and_names(panel, res):
     messy = panel.assign(flat=1.0, empty=np.nan, holed=panel["y1"].shift())
     dropped = fs.FactorSparseVAR(messy, missing="drop-col").fit(**ORDERS)
     assert_allclose(dropped.forecast(2), res.forecast(2))
-    assert "constant or empty series: flat, empty" in str(dropped.summary())
+    assert "constant or empty series: flat, empty" in str(dropped.summary(notes="all"))
     assert "incomplete series: holed" in str(dropped.summary())
 
 
@@ -88,7 +88,7 @@ def test_small_panels_fit_with_smaller_maxima(shape):
     res = fs.FactorSparseVAR(data).fit()
     assert res.k_factors <= max(shape[1] // 4, shape[1] > 1)
     assert np.isfinite(res.forecast(3).to_numpy()).all()
-    assert (f"With {shape[0]} rows" in str(res.summary())) == (shape[0] < 80)
+    assert (f"With {shape[0]} rows" in str(res.summary(notes="all"))) == (shape[0] < 80)
     assert "icp1" in str(fs.select_factors(data).summary())
 
 

@@ -44,7 +44,7 @@ def test_filling_equals_the_literal_procedure(holed):
     res = fs.FactorSparseVAR(holed, missing="fill-em").fit(**ORDERS)
     assert_allclose(in_units(res), x)
     assert res.forecast().index[0] == pd.Timestamp("2010-01-01")
-    assert "Filled 37 values in 6 series (y1: 30" in str(res.summary())
+    assert "Filled 37 values in 6 series (y1: 30" in str(res.summary(notes="all"))
 
 
 def test_after_choosing_r_the_panel_is_filled_again(holed):
@@ -59,7 +59,7 @@ def test_appended_rows_are_filled_from_their_own_values(holed):
     z = ((holed - res.location) / res.scale).iloc[-1].dropna()
     expected = np.linalg.lstsq(res.loadings.loc[z.index], z, rcond=None)[0]
     assert_allclose(longer.factors.iloc[-1], expected)
-    assert "Filled 4 values" in str(longer.summary())
+    assert "Filled 4 values" in str(longer.summary(notes="all"))
     with pytest.raises(ValueError, match=r"y11 \(first at 2009-12\).*fill-em"):
         fs.FactorSparseVAR(holed.iloc[60:110]).fit(**ORDERS).append(holed.iloc[110:])
 
@@ -76,7 +76,7 @@ def test_clip_winsorises_old_and_new_rows_at_the_same_bounds(panel):
     res = fs.FactorSparseVAR(data.iloc[:110], clip=0.8).fit(**ORDERS)
     expected = fs.FactorSparseVAR(by_hand.iloc[:110]).fit(**ORDERS)
     assert_allclose(res.append(data.iloc[110:]).resid, expected.append(by_hand.iloc[110:]).resid)
-    assert "range 0: dummy, rare" in " ".join(str(res.summary()).split())
+    assert "range 0: dummy, rare" in " ".join(str(res.summary(notes="all")).split())
 
 
 def test_each_draw_blanks_and_fills_the_same_cells(holed, monkeypatch):
@@ -97,6 +97,6 @@ def test_a_regression_fills_the_panel_and_never_the_target(holed):
     far = far.fit(factors=2)
     assert_allclose(far.model.endog, holed["y1"].iloc[31:])
     assert (len(far.factors), far.bootstrap(39, rng=0).reps) == (120, 39)
-    assert "Filled 37 values" in str(far.summary())
+    assert "Filled 37 values" in str(far.summary(notes="all"))
     dropped = fs.FactorAugmentedRegression(holed["y1"], panel=holed, horizon=1, missing="drop-col")
     assert len(dropped.fit().loadings) == 18

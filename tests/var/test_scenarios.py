@@ -196,7 +196,7 @@ def test_intervals_that_a_few_dates_make_warn_until_they_are_clipped(panel, meth
     )
     with pytest.warns(fs.EstimationWarning, match="variance for y2, so .* clip=5"):
         assert "too wide" in plain.get_forecast().summary().extra_txt
-    assert "too wide" not in clipped.get_forecast().summary().extra_txt
+    assert "too wide" not in clipped.get_forecast().summary(notes="all").extra_txt
 
 
 def test_a_scenario_tells_of_its_largest_shock(panel):

@@ -101,7 +101,7 @@ def test_a_regressions_joint_choice_is_screened(wide, monkeypatch):
     model = fs.FactorAugmentedRegression(wide["y30"], panel=wide, horizon=1)
     far = model.fit(factors="joint", max_factors=3, sparse=False)
     assert far.k_factors == 2
-    assert "worse on a sample of the equations" in " ".join(str(far.summary()).split())
+    assert "worse on a sample of the equations" in " ".join(str(far.summary(notes="all")).split())
 
 
 @pytest.mark.parametrize("cells", [0, 1000])

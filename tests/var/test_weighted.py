@@ -21,7 +21,7 @@ def test_factors_are_the_components_of_the_weighted_data(sample):
     assert_allclose(res.loadings, np.linalg.lstsq(res.factors, z, rcond=None)[0].T, atol=1e-10)
     assert_allclose(res.transform(sample.panel.iloc[5:9]), res.factors.iloc[5:9])
     assert_allclose(res.apply(sample.panel.iloc[:-1]).forecast(), res.fittedvalues.iloc[-1:])
-    assert "GLS" in str(res.bootstrap(39, rng=0).summary())
+    assert "GLS" in str(res.bootstrap(39, rng=0).summary(notes="all"))
 
 
 def test_weighting_finds_the_factors_better(sample):

@@ -25,8 +25,10 @@ from fsvar_stats.numerics.forecast.forecasters import (
 )
 from fsvar_stats.report.factors import (
     CLIP_MARGIN,
+    largest_dates,
     made_by_few_dates,
     mildest_clip,
+    refit_is_dominated,
     spoilt_by_outliers,
 )
 from fsvar_stats.var.forecasting import scenario
@@ -231,7 +233,8 @@ class ForecastRequest:
     def outlier_warnings(self) -> tuple[Note, ...]:
         """If a few dates make most of a target's error variance."""
         sample, forecaster = self.record.sample, self.record.forecaster
-        dominated = made_by_few_dates(one_step_errors(forecaster, forecaster.train))
+        past = one_step_errors(forecaster, forecaster.train)
+        dominated = made_by_few_dates(past)
         if sample.treatment.clip is not None:
             # A series without bounds is a dummy, or nearly: rare jumps are all that it does.
             dominated &= np.isfinite(sample.bounds[0, forecaster.targets])
@@ -239,14 +242,20 @@ class ForecastRequest:
             return ()
 
         def is_dominated(rows: Floats, bounded: Bools) -> bool:
+            if isinstance(forecaster, SystemForecaster) and refit_is_dominated(
+                forecaster.system, rows, bounded
+            ):
+                return True
             errors = one_step_errors(forecaster, rows)[:, bounded[forecaster.targets]]
             return bool(made_by_few_dates(errors, CLIP_MARGIN).any())
 
         def remedy() -> str:
-            clip = mildest_clip(sample, forecaster.train, is_dominated)
-            return (
-                "Fit on a sample without those dates." if clip is None else f"Fit with clip={clip}."
-            )
+            if (clip := mildest_clip(sample, forecaster.train, is_dominated)) is not None:
+                return f"Fit with clip={clip}."
+            index, dates = sample.index[: len(forecaster.train)], "those dates"
+            if sample.calendar.span(index) == self.record.span:  # apply() brings other dates
+                dates = largest_dates(past[:, dominated], index[-len(past) :], sample.calendar)
+            return f"Fit without those series, or on a sample without {dates}."
 
         names = checks.listing(sample.names[forecaster.targets[dominated]], 4)
         text = (
