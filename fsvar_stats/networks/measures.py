@@ -194,10 +194,11 @@ class Measures:
         largest = np.zeros_like(found.matrix)
         for frequency in frequencies:
             np.maximum(largest, spectrum.coherence(frequency, found.matrix), out=largest)
-        how = (
+        how = note(
+            "edges",
             f"Weights are the largest partial coherence from {frequencies[0]:.3g} to "
             f"{frequencies[-1]:.3g} radians. Precision: {precision} at {found.level:.3g}"
-            f"{', chosen on held-out rows' * (precision_lam is None)}."
+            f"{', chosen on held-out rows' * (precision_lam is None)}.",
         )
         return largest, (how, *repairs, *relaxed)
 

@@ -42,6 +42,7 @@ def same(found, expected):
     assert_allclose(found, expected)
 
 
+@pytest.mark.filterwarnings("ignore:The lags of exog")
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_argument_takes_another_librarys_frame(panel, kind):
     panel.iloc[3, 5] = np.nan

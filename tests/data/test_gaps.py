@@ -83,12 +83,14 @@ def test_the_summary_names_the_dates_that_make_a_factor(panel):
     shock = np.random.default_rng(0).normal(size=24) * panel.std()
     panel.loc["2005-04-01"] += 12 * shock
     panel.loc["2005-05-01"] -= 8 * shock
-    fits = (
-        fs.FactorSparseVAR(panel).fit(factors=3, lags=0),
-        fs.FactorAugmentedRegression.from_formula("y1 ~ 1", panel, horizon=1).fit(factors=3),
+    models = (
+        fs.FactorSparseVAR(panel),
+        fs.FactorAugmentedRegression.from_formula("y1 ~ 1", panel, horizon=1),
     )
-    for res in fits:
-        assert "of F1, by variance: 2005-04, 2005-05. Pass clip=5" in words(res.summary())
+    for model in models:
+        with pytest.warns(fs.EstimationWarning, match="A few outlying dates"):
+            res = model.fit(factors=3)
+        assert "of F1, by variance: 2005-04, 2005-05. " in words(res.summary())
     assert "of F1" not in words(
         fs.FactorSparseVAR(panel, clip=1.5).fit(factors=1, lags=0).summary()
     )

@@ -72,7 +72,7 @@ def test_everything_that_is_shown_or_saved_names_the_sample(res, tmp_path):
     loaded = fs.load(tmp_path / "fit.fsvar")
     selection = loaded.order_selection
     pd.testing.assert_frame_equal(selection.ics, res.order_selection.ics)
-    for summary in (loaded.summary(), selection.summary()):
+    for summary in (loaded.summary(notes="all"), selection.summary(notes="all")):
         text = " ".join(str(summary).split())
         assert "sample of the equations" in text
         assert "all equations" in text

@@ -127,5 +127,7 @@ def test_onatskis_rule_against_a_literal_version():
 def test_summaries_give_the_selectors_range(paper_panel):
     far = fs.FactorAugmentedRegression(paper_panel["GS10"], panel=paper_panel, horizon=1)
     for result in fs.select_factors(paper_panel), far.fit():
-        assert "choose from 1 (er) to 8 (icp1)" in " ".join(str(result.summary(notes="all")).split())
+        assert "choose from 1 (er) to 8 (icp1)" in " ".join(
+            str(result.summary(notes="all")).split()
+        )
     assert "disagree" not in str(far.fit(factors=8).summary())
