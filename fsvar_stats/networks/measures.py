@@ -198,7 +198,7 @@ class Measures:
             "edges",
             f"Weights are the largest partial coherence from {frequencies[0]:.3g} to "
             f"{frequencies[-1]:.3g} radians. Precision: {precision} at {found.level:.3g}"
-            f"{', chosen on held-out rows' * (precision_lam is None)}.",
+            f"{', chosen on held-out rows' if precision_lam is None else ''}.",
         )
         return largest, (how, *repairs, *relaxed)
 
