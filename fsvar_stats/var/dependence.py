@@ -268,7 +268,7 @@ class DependenceTools(PanelResults):
         text = "Many edges may reflect no more than one episode."
         if warned := of_kind(sample.notes, "outlying dates"):
             return (*warned, note("outlying dates", text))
-        # The fits of earlier releases did not warn.
+        # A nowcast's monthly fit has not warned, nor have the fits of earlier releases.
         found = outlier_notes(sample, self._record.forecaster.system.components)
         issue(found := tuple(one.reworded(f"{text} {one}") for one in found))
         return found

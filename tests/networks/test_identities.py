@@ -30,7 +30,8 @@ def test_their_links_are_not_estimated(rounded):
     with pytest.warns(fs.EstimationWarning, match="make no edge"):
         network = rounded.network("granger", alpha=0.05)
     assert not {"total", "spread"} & set(network.edges["source"])
-    assert "unreliable" in str(rounded.test_causality("y5", "total").summary())
+    with pytest.warns(fs.EstimationWarning, match="The test is unreliable"):
+        assert "unreliable" in str(rounded.test_causality("y5", "total").summary())
     assert "unreliable" not in str(rounded.test_causality("y5", "y6").summary())
 
 

@@ -56,7 +56,7 @@ def test_own_lags_do_not_let_false_edges_in():
         by_edge += not network.edges.empty
     assert by_edge <= 3 and by_link >= 8
     assert np.diag(network.weights).min() > 0.3
-    assert "870 ordered pairs" in network.summary().extra_txt
+    assert "870 ordered pairs" in network.summary(notes="all").extra_txt
 
 
 def test_the_errors_of_all_links_are_standard_normal():

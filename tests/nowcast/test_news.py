@@ -93,7 +93,7 @@ def test_a_new_fit_and_a_new_target(data, now, tmp_path):
     parts = [news.impacts["impact"].sum(), news.revisions, news.estimates]
     assert_allclose([sum(parts), news.total], moved(later, now))
     assert min(map(abs, parts)) > 1e-4 and "2015Q2" in str(news.summary())
-    assert len(news.plot().axes[0].patches) == 14
+    assert len(news.plot().axes[0].patches) == 13  # no row for the remainder, which is zero
 
 
 def test_clipping_is_the_remainder(data):
@@ -281,6 +281,6 @@ def test_an_earlier_crisis_is_named_beside_the_intervals_and_the_network(data, n
     crisis = known((target, months))
     assert "outlying months widen" in str(crisis.get_forecast(2).summary())
     assert "outlying" not in str(now.get_forecast(2).summary())
-    with pytest.warns(fs.EstimationWarning, match="one episode.*2008-05. Pass clip=5"):
+    with pytest.warns(fs.EstimationWarning, match="one episode.*2008-05. Pass clip=3"):
         crisis.panel_results.network("connectedness")
-    known((target, months), clip=5).panel_results.network("connectedness")
+    known((target, months), clip=3).panel_results.network("connectedness")

@@ -14,14 +14,15 @@ def crashed(panel):
 
 @pytest.mark.parametrize("factors", [0, 1])
 def test_a_vars_responses(crashed, factors):
-    plain, clipped = (
-        fs.FactorSparseVAR(crashed, clip=clip).fit(factors=factors, lags=1) for clip in (None, 3)
-    )
-    shock = "F1" if factors else "y1"
-    for call in (lambda r: r.shock_response(shock, 2, order="first"), lambda r: r.irf(2)):
-        with pytest.warns(fs.EstimationWarning, match=r"A few dates \(2005-01\).* clip=5"):
-            call(plain)
-        call(clipped)
+    def responses(clip):
+        res = fs.FactorSparseVAR(crashed, clip=clip).fit(factors=factors, lags=1)
+        return res.shock_response("F1" if factors else "y1", 2, order="first"), res.irf(2)
+
+    with pytest.warns(fs.EstimationWarning, match=r"2005-01.* clip=\d") as caught:
+        for found in responses(None):
+            assert "A few dates (2005-01)" in found.summary().extra_txt
+    assert len(caught) == (1 if factors else 2)
+    responses(int(str(caught[0].message)[-2]))
 
 
 def test_projections(crashed):
@@ -37,7 +38,7 @@ def test_a_regressions_prediction(crashed):
         fs.FactorAugmentedRegression(crashed["y2"], panel=crashed, horizon=1, clip=3, exclude=dates)
         for dates in (None, "2005-01")
     )
-    with pytest.warns(fs.EstimationWarning, match=r"A few dates \(2005-01\).* exclude="):
+    with pytest.warns(fs.EstimationWarning, match=r"A few dates.* exclude=\['2005-01'\]"):
         wide = plain.fit(factors=1, sparse=False).get_prediction()
     narrow = excluded.fit(factors=1, sparse=False).get_prediction()
     assert narrow.se_obs.iloc[0] < wide.se_obs.iloc[0] / 2
