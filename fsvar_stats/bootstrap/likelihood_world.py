@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from fsvar_stats.bootstrap.world import VarNoise, World, trial_generators
+from fsvar_stats.data.notes import detail, note
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.numerics.factors import pca, selectors
@@ -24,9 +25,10 @@ from fsvar_stats.orders.factor_space import (
 # These are rules of thumb, measured by bootstrap_worlds (real, few) and bootstrap_sense.
 _EIGENVALUE_RATIO, _COSINE = 1.2, 0.75
 _WEAK = 0.85  # the first factor's reliability, below which more factors are tried
-ROUGH = (
+ROUGH = note(
+    "rough draws",
     "The drawn panels reproduce the data's weakest factors only roughly, so inference on them is "
-    "rough too. Try fewer factors."
+    "rough too. Try fewer factors.",
 )
 
 
@@ -39,12 +41,13 @@ class Trial(NamedTuple):
 
 
 def var_notes(coef: sparse.csr_array, radius: float) -> tuple[str, ...]:
-    note = f"The idiosyncratic parts follow a VAR({dynamics.lag_order(coef)})."
-    lowered = (
-        f" To keep the draws stationary, its largest root was lowered from {radius:.3f} to "
-        f"{LARGEST_ROOT}."
-    )
-    return (note + lowered * (radius > LARGEST_ROOT),)
+    text = f"The idiosyncratic parts follow a VAR({dynamics.lag_order(coef)})."
+    if radius > LARGEST_ROOT:
+        text += (
+            f" To keep the draws stationary, its largest root was lowered from {radius:.3f} to "
+            f"{LARGEST_ROOT}."
+        )
+    return (detail("draws", text),)
 
 
 def likelihood_world(sample: Sample, plain: World, coef: sparse.csr_array) -> World:
@@ -64,19 +67,20 @@ def likelihood_world(sample: Sample, plain: World, coef: sparse.csr_array) -> Wo
     world, trial = attempt(used, False)
     suspect = trial.first < _WEAK or trial.misfit > 1
     if suspect and (more := _all_factors(sample.z, plain.root)).count > used.count:
-        note = (
+        text = (
             f"The data appear to have {more.count} factors, so the bootstrap's panels do too. "
             f"Each is fitted with {used.count}, as the data were."
         )
-        other = attempt(more, False, note)
+        other = attempt(more, False, detail("draws", text))
         if 1 - other[1].first < (1 - trial.first) / 2 or other[1].misfit <= 1 < trial.misfit:
             used, (world, trial) = more, other
     if trial.misfit > 1:
-        note = (
+        text = (
             "The likelihood drifted to other factors than the principal components, so the draws "
             "keep those components' loadings."
         )
-        world, trial = min((world, trial), attempt(used, True, note), key=lambda x: x[1].misfit)
+        held = attempt(used, True, detail("draws", text))
+        world, trial = min((world, trial), held, key=lambda x: x[1].misfit)
     return world if trial.misfit <= 1 else replace(world, notes=(*world.notes, ROUGH))
 
 

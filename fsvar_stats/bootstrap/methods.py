@@ -13,6 +13,7 @@ from scipy import sparse
 from fsvar_stats.bootstrap.likelihood_world import likelihood_world, var_notes
 from fsvar_stats.bootstrap.observed_world import observed_world
 from fsvar_stats.bootstrap.world import NormalNoise, VarNoise, WildNoise, World
+from fsvar_stats.data.notes import own_step
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.covariance.matrices import (
@@ -26,7 +27,7 @@ from fsvar_stats.numerics.factors import pca
 from fsvar_stats.numerics.linalg import lstsq_residuals
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.idiosyncratic import fit_law
-from fsvar_stats.report.description import OWN, PAPER
+from fsvar_stats.report.description import PAPER
 
 SparseVar = Callable[[], sparse.csr_array]
 """Gives the lasso's VAR for the idiosyncratic parts, which only some methods need."""
@@ -36,12 +37,13 @@ class Method(NamedTuple):
     """``world`` turns the wild bootstrap's world, given the sample and its idiosyncratic parts,
     into this method's. ``words`` end the sentence "Each replication draws the
     idiosyncratic components". A ``dense`` method forms N x N matrices, and so has a size
-    limit. ``lags`` says whether it calls for the VAR."""
+    limit. ``lags`` says whether it calls for the VAR. ``own_steps`` are for ``describe()``."""
 
     world: Callable[[World, Sample, Floats, SparseVar], World]
     words: str
     dense: bool = True
     lags: bool = False
+    own_steps: tuple[str, ...] = ()
 
 
 def _observed_scale(xi: Floats, sample: Sample) -> Floats:
@@ -74,9 +76,9 @@ METHODS = {
         lambda wild, sample, _, sparse_var: likelihood_world(
             sample, replace(wild, estimand="unit"), sparse_var()
         ),
-        "from a sparse VAR that is fitted by Gaussian maximum likelihood with the EM algorithm "
-        f"(Dempster, Laird and Rubin, 1977); this model of the noise is {OWN}",
+        "from a sparse VAR, fitted by maximum likelihood (Dempster, Laird and Rubin, 1977)",
         lags=True,
+        own_steps=(own_step("the bootstrap's design"),),
     ),
     "var-implied": Method(
         _var_implied,

@@ -13,6 +13,7 @@ import numpy as np
 
 from fsvar_stats.bootstrap.likelihood_world import ROUGH, try_out
 from fsvar_stats.bootstrap.world import World, trial_generators
+from fsvar_stats.data.notes import note
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors.observed import observed_part
@@ -22,9 +23,10 @@ from fsvar_stats.numerics.linalg import lstsq_residuals
 # A draw adds noise to factors that hold it once already. Even if their innovations were all noise,
 # that would only double their variance.
 _INNOVATION_RATIO = math.sqrt(2)
-BARELY_IDENTIFIED = (
+BARELY_IDENTIFIED = note(
+    "barely identified",
     "The slow series barely tell some estimated factor from the observed ones, so the draws find "
-    "only part of the bias that this causes. Try fewer factors, or more slow series."
+    "only part of the bias that this causes. Try fewer factors, or more slow series.",
 )
 
 
@@ -53,7 +55,7 @@ def observed_world(sample: Sample, components: Components, rest: World) -> World
         if misfits[-1] <= 1:
             break
     best = int(np.argmin(misfits))
-    notes = [note for note in rest.notes if note != ROUGH]
+    notes = [one for one in rest.notes if one != ROUGH]
     if best > 0:
         notes.append(BARELY_IDENTIFIED)
     if max(misfits[best], try_out(worlds[best]).misfit) > 1:

@@ -14,21 +14,29 @@ from fsvar_stats.data.notes import (
     note,
     of_kind,
     warning,
+    warnings_among,
+    without,
 )
 from fsvar_stats.numerics.arrays import Floats, Ints
-from fsvar_stats.numerics.factors.selectors import SELECTORS
+from fsvar_stats.numerics.factors.selectors import SELECTORS, clear_of_the_noise
 from fsvar_stats.numerics.linalg import lstsq_residuals
 from fsvar_stats.numerics.regression.least_squares import least_squares
 from fsvar_stats.numerics.variance import autocorrelations, spaced
-from fsvar_stats.orders.factor_space import selectors_note
+from fsvar_stats.orders.factor_space import most_for_panel, selectors_note
 from fsvar_stats.regression.design import Design
 from fsvar_stats.regression.persistence import DRAWS, PersistentTerm
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.regression.weights import CUT
 from fsvar_stats.report.column import SIMULATED
-from fsvar_stats.report.factors import made_by_few_dates, outlier_notes, rotation_notes
+from fsvar_stats.report.factors import (
+    made_by_few_dates,
+    outlier_notes,
+    pass_factors,
+    rotation_notes,
+)
 
 CONSTANT = "The constant shares the bias, and its test is not adjusted."
+CORRECTED_PERSISTENCE = "The correction includes a persistent term's bias (Stambaugh, 1999)."
 _MOST_DATES = 8  # that a warning says to exclude
 # Volatility changes plainly if the sum of the autocorrelations over a year of months has such a t
 # ratio, in a sample that is long enough for weights to pay.
@@ -252,6 +260,12 @@ def of_bootstrap(
     return (), tuple(warning("persistent term", f"{cause}, but {remedy}") for cause in causes)
 
 
+def lasting_warnings(record: RegressionRecord) -> tuple[Note, ...]:
+    """The fit's warnings that hold for its bootstrap too: all but those of its standard errors."""
+    notes = [*outlying_dates(record), *record.inputs.notes, *record.notes, *record.sample.notes]
+    return tuple(warnings_among(without(notes, "covariance")))
+
+
 def first_order_bias(record: RegressionRecord, noises: list[Floats]) -> Floats:
     """Each coefficient's absolute bias, if the factors' error is unrelated to other regressors.
 
@@ -275,7 +289,7 @@ def first_order_bias(record: RegressionRecord, noises: list[Floats]) -> Floats:
 
 
 def _noise_in_the_factors(record: RegressionRecord) -> list[Note]:
-    """Whether the bootstrap matters for this fit."""
+    """Whether the bootstrap matters for this fit, and whether it has too many factors for that."""
     if record.components.count == 0:
         return []
     noises = record.factor_noise
@@ -299,14 +313,23 @@ def _noise_in_the_factors(record: RegressionRecord) -> list[Note]:
             "coefficients."
         )
     else:
+        cause = ""
+    ignored = f"{cause} These intervals ignore that. " if cause else ""
+    r = record.components.count
+    if (count := clear_of_the_noise(record.sample.z, r, most_for_panel(record.sample.z))) < r:
+        text = (
+            f"{ignored}The last factor may help to fit the panel, but is no stronger than its "
+            "noise (Onatski, 2010), so its bias cannot be measured. "
+            f"{pass_factors(count, record.last_named)}, and report bootstrap()."
+        )
+        return [note("weak factors", text)]
+    if not cause:
         text = (
             "The factors are estimated precisely, and to first order bias no coefficient by more "
             "than a quarter of its standard error. So bootstrap() should change little."
         )
         return [detail("factor noise", text)]
-    return [
-        note("factor noise", f"{cause} These intervals ignore that. Report bootstrap() instead.")
-    ]
+    return [note("factor noise", f"{ignored}Report bootstrap() instead.")]
 
 
 def named_factor_notes(record: Design) -> tuple[Note, ...]:

@@ -40,7 +40,7 @@ def _equation(record: RegressionRecord) -> list[str]:
     if equation.sparse:
         terms.append(with_lags("selected idiosyncratic components", equation.panel_lags))
     found = [
-        f"The target at t + h is regressed on the following at t: {in_words(terms, 24)}.",
+        f"The target at t + h is regressed on {in_words(terms, 24)}, all at t.",
         f"There are {len(record.y):,} observations, with the target dated {span(record.dates)}.",
         *inputs.search,
         *sentences(inputs.notes),
@@ -61,18 +61,18 @@ def _estimation(record: RegressionRecord) -> list[str]:
     equation = record.equation
     if not equation.sparse:
         return ["The coefficients are estimated by least squares."]
-    chooser = f"chosen by {DOUBLE_SELECTION}" if equation.exposed.any() else "that it selects"
+    controls = f"after {DOUBLE_SELECTION}" if equation.exposed.any() else "on those"
     found = [
-        f"Following {PAPER}, {words.lasso_words(equation.penalty)}, selects among the "
-        "idiosyncratic components for prediction.",
-        f"The reported coefficients come from least squares with controls {chooser}.",
+        f"Following {PAPER}, {words.lasso_words(equation.penalty)}, selects components for "
+        "prediction.",
+        f"The coefficients come from least squares {controls}.",
     ]
     if equation.horizon > 1:
-        found.append(own_step("the lasso's stricter criterion for overlapping errors"))
+        found.append(own_step("the lasso's criterion under overlap"))
     if equation.persistence and record.persistent:
         found.append(DIFFERENCED)
     if any(group.size for group in [*(equation.twins or {}).values(), *record.groups]):
-        found.append(own_step("the rule that a series is not controlled for its near twins"))
+        found.append(own_step("the rule for near twins"))
     return found
 
 
@@ -124,7 +124,7 @@ def regression_sentences(record: RegressionRecord, bootstrapped: bool = False) -
         *(step for section in _sections(bootstrapped) for step in section(record)),
         *_as_observed(record, bootstrapped),
     ]
-    if record.equation.sparse:
+    if record.equation.sparse and not bootstrapped:
         found.append(
             f"The lasso keeps {record.chosen.size} of {record.candidate_count:,} candidates, and "
             f"least squares has {plural(record.controls.size, 'control')}."

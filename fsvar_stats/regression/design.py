@@ -370,6 +370,14 @@ class Design:
         named = self.inputs.formula.factors if self.inputs.formula else ()
         return np.asarray(self.factor_names.isin(named or self.factor_names))
 
+    @property
+    def last_named(self) -> int:
+        """The number of the last factor that the formula or the rotation names; 0 if none is."""
+        count = len(self.sample.given_names)
+        if self.inputs.formula and self.inputs.formula.factors:
+            return max(count, 1 + int(np.flatnonzero(self.used_factors).max(initial=-1)))
+        return count
+
     @cached_property
     def candidate_names(self) -> pd.Index:
         """Of the candidates."""

@@ -67,7 +67,7 @@ def panel_sentences(sample: Sample, span: str | None = None) -> list[str]:
     if filled := int(sample.gaps.sum()):
         r = sample.basis.shape[1]
         how = f"by EM with {plural(r, 'factor')} (Stock and Watson, 2002)"
-        treated += f", and missing values, {filled:,} in all, are filled "
+        treated += f", with {plural(filled, 'missing value')} filled "
         treated += how if r else "with their series' means"
     return [*found, f"{treated}."]
 
@@ -77,7 +77,7 @@ def factor_sentences(r: int, source: str = "", weighted: bool = False) -> list[s
     taken = f"The factors are the panel's first {r} principal components"
     if r < 2:
         taken = ("No factor is estimated", "The factor is the panel's first principal component")[r]
-    found = [f"{taken}; the number of factors is {chosen_by(source)}." if source else f"{taken}."]
+    found = [f"{taken}, as {chosen_by(source)}." if source else f"{taken}."]
     if weighted:
         found.append(
             "The components are weighted (Boivin and Ng, 2006) by the inverse of the idiosyncratic "

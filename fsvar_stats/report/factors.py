@@ -77,6 +77,14 @@ def rotation_notes(sample: Sample) -> list[str]:
     return [note("rotation", text)]
 
 
+def pass_factors(count: int, named: int) -> str:
+    """Advice to take fewer factors, for a call that names the first ``named``."""
+    if count >= named:
+        return f"Pass factors={count}"
+    later = f" after the first {count}" if count else ""
+    return f"Name no factor{later}, and pass factors={count}"
+
+
 def _outlying_shares(factors: Floats) -> Floats:
     """Dates x factors: the share of the factor's variance at each of its few outlying dates."""
     median, spread = median_and_spread(factors)

@@ -46,6 +46,7 @@ def band_sentences(draws: DynamicsDraws, system: System) -> list[str]:
     sentences.append(
         f"A panel is built on the drawn factors, with idiosyncratic parts drawn {noise}."
     )
+    sentences += METHODS[draws.method].own_steps if draws.method else ()
     if system.components.estimated:
         sentences.append(
             "The factors are estimated again in each draw (Yamamoto, 2019) and compared with the "

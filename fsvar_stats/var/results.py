@@ -9,6 +9,7 @@ from fsvar_stats.bootstrap import diagnostics
 from fsvar_stats.bootstrap.diagnostics import common_fields
 from fsvar_stats.bootstrap.loadings import draw_loadings
 from fsvar_stats.bootstrap.methods import build_world
+from fsvar_stats.bootstrap.remedies import Trials, with_remedies
 from fsvar_stats.bootstrap.results.loadings import LoadingsBootstrap
 from fsvar_stats.bootstrap.results.records import BootstrapRecord
 from fsvar_stats.bootstrap.runs import Run
@@ -26,13 +27,15 @@ from fsvar_stats.data.aliases import (
     Seed,
 )
 from fsvar_stats.data.names import lag_names
-from fsvar_stats.data.notes import detail
+from fsvar_stats.data.notes import warnings_among
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.parallel import one_blas_thread
 from fsvar_stats.numerics.var import dynamics
+from fsvar_stats.numerics.var.sparse_var import fit_sparse_vars
 from fsvar_stats.numerics.var.system import System, residual_covariance
 from fsvar_stats.plots import estimate_plots
+from fsvar_stats.report.factors import outlier_notes
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.var import summaries
 from fsvar_stats.var.dependence import DependenceTools
@@ -501,15 +504,23 @@ def bootstrap_loadings(record: SystemRecord, run: Run) -> LoadingsBootstrap:
             sample, components, lambda _: system.coef, run.method, record.root, run.estimand
         )
         draws, reliability, warnings = draw_loadings(sample.wide, world, run)
+        trials = Trials(
+            sample,
+            run,
+            lambda _, xi: fit_sparse_vars(xi, [system.lags], record.forecaster.penalty)[0].coef,
+            lambda world, run: draw_loadings(sample.wide, world, run)[2],
+            record.root,
+            named=len(sample.given_names),
+        )
+        warnings = with_remedies(warnings, trials.remedies(warnings, reliability))
     units = np.tile(sample.factor_units(components.estimated)[1], len(sample.names))
     draws = replace(
         draws, estimate=draws.estimate / units, se=draws.se / units, errors=draws.errors / units
     )
     diagnostics.warn(warnings)
     fields = common_fields(run, world, record.span, reliability, warnings)
-    fields["notes"] += (
-        () if record.root is None else (detail("method", "The draws keep the data's GLS weights."),)
-    )
+    fields["notes"] += () if record.root is None else (diagnostics.GLS_WEIGHTS,)
+    fields["notes"] += tuple(warnings_among([*outlier_notes(sample, components), *sample.notes]))
     fields["observed"] = None if sample.observed is None else sample.observed.names
     fields["description"] = tuple(system_sentences(record))
     return LoadingsBootstrap(BootstrapRecord(draws=draws, names=sample.names, **fields))

@@ -234,6 +234,7 @@ class StabilityTest(DescribedResult, tag="stability test"):
             "again.",
             "Each replication holds the common component fixed, and draws the idiosyncratic "
             f"components {METHODS[METHOD].words}.",
+            *METHODS[METHOD].own_steps,
             "The shocks stay at their dates and take random signs, which keeps any change in "
             "volatility.",
             "Adjusted p-values compare each series with the draws' largest statistic (Westfall and "

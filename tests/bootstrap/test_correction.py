@@ -186,6 +186,7 @@ def test_the_intercept_is_that_at_the_sample_mean_of_persistent_controls():
 def test_a_date_that_decides_a_coefficient_does_not_shorten_its_interval():
     rng, _, _, panel = noisy_factor(200, size=2)
     y = rng.normal(size=200) + 80 * (np.arange(200) == 50)  # every draw's t statistic is near +-1
-    far = FAR(y, panel=panel.to_numpy(), horizon=1).fit(factors=1, sparse=False)
+    with pytest.warns(fs.EstimationWarning, match="A few dates"):
+        far = FAR(y, panel=panel.to_numpy(), horizon=1).fit(factors=1, sparse=False)
     widths = (np.ptp(one.conf_int().to_numpy()[0]) for one in (far.bootstrap(199, rng=0), far))
     assert np.divide(*widths) == pytest.approx(1, abs=0.04)

@@ -168,7 +168,7 @@ def test_results_have_the_documented_shapes(res, far, method):
         assert boot.draws.shape == (39, len(index))
         assert_allclose(boot.draws.mean() - boot.params, boot.bias, atol=1e-12)
         assert list(boot.pvalues <= 0.1) == list((bounds.lower > 0) | (bounds.upper < 0))
-        assert f"Method {method}, 39 draws, seed 0" in str(boot.summary())
+        assert f"Method {method}, 39 draws, seed 0" in str(boot.summary(notes="all"))
     assert_allclose(boot.params, far.params)
     assert_allclose(boot.selected["estimate"], far.selected["estimate"])
     assert boot.selected.loc["y9", "frequency"] > 0.5
@@ -196,7 +196,8 @@ def test_awkward_panels(panel):
 def test_an_explosive_var_is_repaired_and_named(panel):
     with pytest.warns(fs.EstimationWarning):
         model = fs.FactorSparseVAR(panel.assign(boom=1.03 ** np.arange(120)))
-    assert "lowered from" in str(model.fit(factors=1, lags=1).bootstrap(39, rng=0).summary())
+    notes = model.fit(factors=1, lags=1).bootstrap(39, rng=0).notes
+    assert notes["text"].str.contains("lowered from").any()
 
 
 def test_bad_input(panel, res):

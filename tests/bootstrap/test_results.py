@@ -81,7 +81,7 @@ def test_a_series_selected_by_chance_is_no_evidence():
     assert ((table["lower"] > 0) | (table["upper"] < 0)).any()
     assert table["pvalue_adj"].min() > 0.05
     assert_allclose(table["pvalue_adj"], far.selected["pvalue_adj"], atol=0.5)
-    assert "Judge by P adj." in words(boot.summary())
+    assert "only P adj. allows for the selection" in words(boot.summary())
 
 
 def test_a_loadings_summary_for_a_paper(res):
@@ -97,7 +97,7 @@ def test_a_loadings_summary_for_a_paper(res):
     ]
     assert r"\rlap{$^{*}$}" in wide.as_latex()
     assert len(boot.summary(wide=True).tables[1].data) == 1 + 24
-    assert f"signal: F1 {boot.reliability['F1']:.2f}" in words(wide)
+    assert f"Reliability: {boot.reliability.min():.2f} to" in words(wide)
     with pytest.raises(ValueError, match="no series 'gdp'"):
         boot.summary(series="gdp")
 
@@ -174,7 +174,7 @@ def test_a_noisy_factor_matters_though_the_formula_leaves_it_out():
     common = rng.normal(size=(500, 2)) * [9, 0.5] @ rng.normal(size=(2, 20))
     data = pd.DataFrame(common + rng.normal(size=(500, 20))).add_prefix("x")
     model = FAR.from_formula("y ~ F1", data.assign(y=rng.normal(size=500)), panel=data, horizon=1)
-    assert "should change little" in words(model.fit(factors=1, sparse=False).summary())
+    assert "should change little" in " ".join(model.fit(factors=1, sparse=False).notes["text"])
     assert "5% of F2, which can leak" in words(model.fit(factors=2, sparse=False).summary())
 
 
@@ -187,7 +187,7 @@ def test_the_analytic_summary_says_when_the_bootstrap_matters():
         FAR(y, w, panel=size * f[:, None] + noise, horizon=1).fit(factors=1, sparse=False)
         for size in (9, 1)
     )
-    assert "should change little" in words(precise.summary())
+    assert "should change little" in words(precise.summary(notes="all"))
     # The term and the estimated factor weight the true one by their precisions, 4 and 20.
     said = re.search(
         r"biases w, F1, to first order by up to (\S+) standard", words(noisy.summary())

@@ -34,7 +34,7 @@ def test_the_drawn_panels_reproduce_the_datas_components():
 def test_too_few_factors_do_not_turn_the_first_one_into_noise(paper_panel):
     boot = fs.FactorSparseVAR(paper_panel).fit(factors=1, lags=2).bootstrap(39, rng=0)
     assert boot.reliability["F1"] > 0.75
-    assert "panels do too. Each is fitted with 1" in " ".join(str(boot.summary()).split())
+    assert "panels do too. Each is fitted with 1" in " ".join(boot.notes["text"])
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_a_world_that_fails_the_check_falls_back_and_says_so(res, monkeypatch, s
 
     assert words not in " ".join(world_of(res).notes)
     monkeypatch.setattr(likelihood_world, "maximise", drifting)
-    assert words in " ".join(str(res.bootstrap(39, rng=0).summary()).split())
+    assert words in " ".join(res.bootstrap(39, rng=0).notes["text"])
 
 
 def test_a_likelihood_that_does_not_converge_warns_and_widens(panel, monkeypatch):
@@ -61,7 +61,7 @@ def test_a_likelihood_that_does_not_converge_warns_and_widens(panel, monkeypatch
         boot = far.bootstrap(199, rng=0, lags=1)
     assert "did not converge" in str(boot.summary())
     assert ((boot.conf_int().to_numpy() - analytic) * [-1, 1] >= 0).all()
-    assert "widened" in str(boot.summary())
+    assert "widened" in str(boot.summary(notes="all"))
 
 
 def test_the_noise_has_its_covariance_and_keeps_turbulent_dates():

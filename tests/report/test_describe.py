@@ -87,7 +87,13 @@ def test_a_system_gives_its_settings(panel, res):
 def test_gaps_and_new_rows(panel):
     panel.iloc[3, 0], panel.iloc[:40, 1] = np.nan, np.nan
     model = fs.FactorSparseVAR(panel.iloc[:100], missing="auto")
-    present = ["T = 100", "2000-01 to 2008-04", "dropping 1", "1 in all", "sample 2000-01 to"]
+    present = [
+        "T = 100",
+        "2000-01 to 2008-04",
+        "dropping 1",
+        "1 missing value",
+        "sample 2000-01 to",
+    ]
     for fit in model.fit(factors=2), model.fit_local("y1"), model.fit_average("y1"):
         check(fit.append(panel.iloc[100:]), present)
         check(fit.apply(panel.iloc[50:]), ["T = 100", "sample 2004-03 to 2009-12"])

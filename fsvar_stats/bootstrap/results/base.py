@@ -1,5 +1,6 @@
 """What both kinds of bootstrap share."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
@@ -8,13 +9,14 @@ import pandas as pd
 
 from fsvar_stats.bootstrap import diagnostics
 from fsvar_stats.bootstrap.intervals import KINDS
+from fsvar_stats.bootstrap.results.description import reliability_range
 from fsvar_stats.bootstrap.results.records import BootstrapRecord
 from fsvar_stats.data import checks
 from fsvar_stats.data.names import factor_names
-from fsvar_stats.data.notes import warnings_among
+from fsvar_stats.data.notes import detail, note, warnings_among
 from fsvar_stats.report.column import Drawn
 from fsvar_stats.report.summary import DescribedResult
-from fsvar_stats.report.table import bound_labels
+from fsvar_stats.report.table import Table, bound_labels
 
 Kind = Literal["studentized", "symmetric", "basic"]
 _FAULTS = (
@@ -22,12 +24,6 @@ _FAULTS = (
     "That rotation is Bai's. The corrections can be far too large, and reliability is about the "
     "square of the share of signal.",
 )
-TRUTHS = {
-    "unit": "The intervals are for the true factors at unit variance, rotated to lie nearest to "
-    "the estimated ones.",
-    "bai": 'With estimand="bai" the true factors have less than unit variance, so the numbers '
-    "overstate the effect of one standard deviation.",
-}
 
 
 class BootstrapResults(DescribedResult):
@@ -177,23 +173,35 @@ class BootstrapResults(DescribedResult):
 
     @property
     def _outdated(self) -> list[str]:
-        fault = _FAULTS[self._record.reliability is not None]
-        return [diagnostics.outdated(fault)] * (self.estimand is None)
+        if self.estimand is not None:
+            return []
+        return [diagnostics.outdated(_FAULTS[self._record.reliability is not None])]
+
+    def _facts(self, left: dict[str, object], kind: Kind | None) -> Table:
+        """The summary's heading, with the run on its right."""
+        right = {"Method": self.method, "Draws": self.reps, "Intervals": self._kind(kind)}
+        if self.estimand is None or not self._record.factors:
+            return Table.facts(left, right)
+        shares = {"Reliability": reliability_range(self._record)}
+        return Table.facts(left | shares, right | {"Seed": self.seed})
+
+    def _all_notes(self) -> Sequence[str]:
+        # At a level that any number of draws can serve.
+        return self.summary(0.9, notes="all")._notes  # type: ignore[attr-defined]
 
     def _notes(self, kind: Kind | None) -> list[str]:
         record = self._record
         failed = f" ({record.asked - self.reps} more failed)" if record.asked > self.reps else ""
-        notes = [
+        text = (
             f"Method {record.method}, {self.reps} draws{failed}, seed {record.seed}; "
             f"{self._kind(kind)} intervals."
-        ]
-        if self.estimand is None:
-            return [*self._outdated, *notes, *record.notes]
-        if record.factors:
+        )
+        notes: list[str] = [note("failed draws", text) if failed else detail("run", text)]
+        if self.estimand is not None and record.factors:
             shares = ", ".join(f"{name} {share:.2f}" for name, share in self.reliability.items())
-            notes.insert(0, f"Each factor's reliability, the share of it that is signal: {shares}.")
-            notes.append(TRUTHS[self.estimand])
-        return [*notes, *record.notes]
+            text = f"Each factor's reliability, the share of it that is signal: {shares}."
+            notes = [detail("reliability", text), *notes, diagnostics.TRUTHS[self.estimand]]
+        return [*self._outdated, *notes, *record.notes]
 
     @property
     def _drawn(self) -> Drawn:

@@ -9,6 +9,7 @@ from fsvar_stats.bootstrap.results.base import BootstrapResults, Kind
 from fsvar_stats.bootstrap.results.description import loadings_sentences
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, Figure, Groups, Names
+from fsvar_stats.data.notes import note
 from fsvar_stats.plots import estimate_plots
 from fsvar_stats.report.column import Column
 from fsvar_stats.report.summary import Summary
@@ -92,9 +93,8 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
         if top is not None:
             order = np.argsort(-np.abs(record.draws.estimate[cells]), axis=0, kind="stable")
             cells = np.take_along_axis(cells, order[: checks.count("top", top, 1)], axis=0).T
-        facts = Table.facts(
-            {"Sample": record.span, "No. Series": len(record.names), "Factors": r},
-            {"Method": record.method, "Draws": self.reps, "Intervals": self._kind(kind)},
+        facts = self._facts(
+            {"Sample": record.span, "No. Series": len(record.names), "Factors": r}, kind
         )
         notes = self._notes(kind)
         if checks.flag("wide", wide):
@@ -104,7 +104,7 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
             body = ([str(record.names[i]), *values[i * r : (i + 1) * r]] for i in shown)
             table = Table.of("", ["series", *self._factors], body, screen_rows=30)
             star = f"* The {100 - 100 * alpha:g}% interval leaves out zero."
-            notes.insert(0, f"The loadings are corrected for their bias. {star}")
+            notes.insert(0, note("legend", f"The loadings are corrected for their bias. {star}"))
         else:
             part = frame.iloc[cells.ravel()]
             table = Table.from_frame("", part, ["series", "factor"], ["P"], screen_rows=30)

@@ -10,6 +10,7 @@ from fsvar_stats.bootstrap.intervals import (
     wald_statistics,
 )
 from fsvar_stats.data import checks
+from fsvar_stats.data.notes import note
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.report.hypothesis import HypothesisTest
 
@@ -46,5 +47,5 @@ def wald_test(
         pvalue=float(pvalue),
         alpha=alpha,
         df=None,
-        notes=(f"{checks.plural(len(departure), 'restriction')}; {reps} draws.",),
+        notes=(note("run", f"{checks.plural(len(departure), 'restriction')}; {reps} draws."),),
     )

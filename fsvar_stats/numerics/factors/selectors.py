@@ -16,6 +16,9 @@ from fsvar_stats.numerics.factors.gaps import Fills
 from fsvar_stats.numerics.factors.pca import Components, all_eigenvalues, principal_components
 
 _EDGE = 5  # eigenvalues in Onatski's regression
+# An eigenvalue this many times the noise's edge is clear of it. A rule of thumb: see remedies.py
+# among the benchmarks.
+_CLEAR = 1.5
 
 
 def factor_charge(selector: str, length: int, width: int, coverage: float = 1.0) -> float:
@@ -111,7 +114,10 @@ def edge_distribution(z: Floats, components: Components, fills: Fills | None) ->
     Near their upper edge the noise's eigenvalues fall as the rank to the power 2/3. The threshold
     is twice that slope, fitted to the five that follow the count, and the two are iterated.
     """
-    values, count = spectrum(z, components, fills), components.count
+    return _edge_scores(spectrum(z, components, fills), components.count)
+
+
+def _edge_scores(values: Floats, count: int) -> Floats:
     values = values[: max((values > 1e-12 * values[0]).sum(), count + 1)]
     gaps, seen = -np.diff(values[: count + 1]), []
     scores = np.ones(count + 1)
@@ -122,6 +128,22 @@ def edge_distribution(z: Floats, components: Components, fills: Fills | None) ->
         scores = np.r_[1, gaps / max(2 * abs(slope), 1e-12 * values[0])]
         count = _last_of_one_or_more(scores)
     return scores
+
+
+def clear_of_the_noise(z: Floats, r: int, most: int) -> int:
+    """r, unless that eigenvalue is below the upper edge of the noise's; then the number of factors
+    that stand clear of that edge.
+
+    The edge is extrapolated from the eigenvalues after the ``most``-th and after twice as many
+    (Onatski, 2010). Those must be noise, so no count may end in a gap at r or later.
+    """
+    values, most = all_eigenvalues(z), max(most, r)
+    if 2 * most + _EDGE > len(values) or _last_of_one_or_more(_edge_scores(values, 2 * most)) >= r:
+        return r
+    edge = values[most] + (values[most] - values[2 * most]) / (2 ** (2 / 3) - 1)
+    if values[r - 1] >= edge:
+        return r
+    return max(int((values > _CLEAR * edge).sum()), int(values[0] >= edge))
 
 
 def _last_of_one_or_more(values: Floats) -> int:

@@ -5,25 +5,15 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from fsvar_stats.bootstrap.diagnostics import correction_sentences
 from fsvar_stats.bootstrap.intervals import Draws
-from fsvar_stats.bootstrap.results.description import (
-    ALLOWANCE,
-    UNIT,
-    draw_sentences,
-    reliability_sentences,
-    remedy_sentences,
-)
+from fsvar_stats.bootstrap.results.description import SYMMETRIC, draw_sentences, estimand_sentences
 from fsvar_stats.bootstrap.results.records import BootstrapRecord
+from fsvar_stats.data.notes import own_step
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.regression.bootstrap.correction import Corrected
-from fsvar_stats.report.description import OWN
+from fsvar_stats.regression.caveats import CORRECTED_PERSISTENCE
 from fsvar_stats.storage.codec import saved_as
-
-_PERSISTENT = (
-    "The correction includes the bias of a persistent term whose shocks are correlated with the "
-    "errors (Stambaugh, 1999), which is simulated from the term's autoregression. That term's "
-    "interval is at least as wide as the one that inverts the simulated tests."
-)
 
 
 @saved_as("regression bootstrap record")
@@ -55,43 +45,27 @@ class RegressionBootstrapRecord(BootstrapRecord):
 
 def bootstrap_sentences(records: Sequence[RegressionBootstrapRecord]) -> list[str]:
     """For one regression's bootstrap, or a system's."""
-    record, overlapping = records[0], any(one.horizon > 1 for one in records)
-    found = draw_sentences(
-        record, f"{'The factors, any' if record.factors else 'Any'} selection and the coefficients"
-    )
+    record, sentences = records[0], draw_sentences(records[0])
     if record.draws.estimand is None:
-        return found
-    together = ["All equations share each draw, and their errors stay dependent."] * (
-        len(records) > 1
-    )
+        return sentences
+    if len(records) > 1:
+        sentences.append("All equations share each draw, and their errors stay dependent.")
     if record.draws.estimand == "bai":
-        blocks = ", in blocks (Djogbenou, Gonçalves and Perron, 2015)" * overlapping
+        overlapping = any(one.horizon > 1 for one in records)
+        blocks = ", in blocks (Djogbenou, Gonçalves and Perron, 2015)" if overlapping else ""
         return [
-            *found,
+            *sentences,
             f"The regression's residuals are multiplied by standard normal numbers{blocks}, and "
             "the other regressors are held fixed.",
-            *together,
             "Intervals are equal-tailed percentile-t for the coefficients in the rotation of Bai "
             "(2003), as in Gonçalves and Perron (2014).",
-            *reliability_sentences(record),
+            *estimand_sentences(record),
         ]
-    errors = "are its residuals with random signs"
-    if overlapping:
-        errors = "come from a moving average that is fitted to the residuals"
-    return [
-        *found,
-        f"The regression's errors {errors}, and the target and the terms keep their dependence on "
-        "the panel.",
-        *together,
-        *[UNIT, "A factor's coefficient is thus the effect of one standard deviation."]
-        * (record.factors > 0),
-        "The estimates' mean is linear in the true coefficients, and the draws give that function; "
-        "the corrected estimates invert it (MacKinnon and Smith, 1998).",
-        *[_PERSISTENT] * any(one.persistent for one in records),
-        ALLOWANCE,
-        "The critical value for the sampling error is never below the normal's.",
-        f"These two rules{', the estimand' * (record.factors > 0)} and the way the regression is "
-        f"drawn are {OWN}.",
-        *reliability_sentences(record),
-        *remedy_sentences(records),
+    sentences += [
+        f"The estimates are corrected for bias (MacKinnon and Smith, 1998), {SYMMETRIC}.",
+        own_step("the bootstrap's design"),
+        *estimand_sentences(record),
     ]
+    if any(one.persistent for one in records):
+        sentences.append(CORRECTED_PERSISTENCE)
+    return sentences + correction_sentences(text for one in records for text in one.warnings)

@@ -12,7 +12,7 @@ from fsvar_stats.bootstrap.results.wald import check_restrictions, wald_test
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Axes, Figure, Restrictions
 from fsvar_stats.data.names import is_factor
-from fsvar_stats.data.notes import of_kind
+from fsvar_stats.data.notes import detail, note, of_kind
 from fsvar_stats.data.restrictions import factor_restrictions, read_restrictions
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.plots import estimate_plots
@@ -21,6 +21,12 @@ from fsvar_stats.report.column import Column
 from fsvar_stats.report.hypothesis import HypothesisTest
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels
+
+_COLUMNS = detail(
+    "legend",
+    "corrected is the estimate less its bias, and std err is its standard error. The analytic "
+    "interval is the textbook one, which ignores the bias.",
+)
 
 
 @dataclass(frozen=True)
@@ -217,28 +223,24 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
             Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
         """
         record, frame = self._record, self._columns(alpha, kind)
-        facts = Table.facts(
-            {"Dep. Variable": record.target, "Horizon": record.horizon, "Sample": record.span},
-            {"Method": record.method, "Draws": self.reps, "Intervals": self._kind(kind)},
+        facts = self._facts(
+            {"Dep. Variable": record.target, "Horizon": record.horizon, "Sample": record.span}, kind
         )
         frame["analytic lower"], frame["analytic upper"] = self._analytic(alpha)
         tables = [facts, replace(Table.from_frame("", frame, rounded=["P"]), unbroken=True)]
-        notes = [
-            *record.persistent,
-            *self._notes(kind),
-            "corrected is the estimate less its bias, and std err is its standard error. The "
-            "analytic interval is the textbook one, which ignores the bias.",
-        ]
+        notes = [*record.persistent, *self._notes(kind), _COLUMNS]
         if len(record.selected_names):
             kept = self._selected(alpha, kind)
             kept.columns = ["estimate", *bound_labels(alpha), "frequency", "P adj."]
             kept = kept.dropna(axis=1)
-            title, rounded = "Selected series, de-biased", ["frequency", "P adj."]
+            title = "Selected series, de-biased"
+            text = "A series that was selected by chance has an interval that leaves out zero too."
+            if "P adj." in kept:
+                title += ": only P adj. allows for the selection"
+                text += " Judge by P adj., which allows for all the candidates."
+            rounded = ["frequency", "P adj."]
             tables.append(Table.from_frame(title, kept, rounded=rounded, screen_rows=25))
-            notes.append(
-                "A series that was selected by chance has an interval that leaves out zero too."
-                + " Judge by P adj., which allows for all the candidates." * ("P adj." in kept)
-            )
+            notes.append(detail("selection", text) if "P adj." in kept else note("selection", text))
         return Summary("Bootstrap of the Regression", tables, notes, digits)
 
     def plot(

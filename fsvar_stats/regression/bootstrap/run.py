@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,14 @@ from fsvar_stats.bootstrap import diagnostics
 from fsvar_stats.bootstrap.diagnostics import common_fields
 from fsvar_stats.bootstrap.intervals import Draws, correction_errors, widening
 from fsvar_stats.bootstrap.methods import METHODS, build_world
+from fsvar_stats.bootstrap.remedies import Trials, with_remedies
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.bootstrap.world import World
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Seed
-from fsvar_stats.data.notes import by_equation
+from fsvar_stats.data.notes import by_equation, note
 from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.factors.pca import Components
 from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.linalg import orthonormalise, residualise
 from fsvar_stats.numerics.parallel import Workers, one_blas_thread
@@ -27,7 +30,7 @@ from fsvar_stats.regression import prediction
 from fsvar_stats.regression.bootstrap.correction import Ceiling, Corrected, correct, standard_errors
 from fsvar_stats.regression.bootstrap.record import RegressionBootstrapRecord
 from fsvar_stats.regression.bootstrap.targets import Equations, RegressionDraw, Target
-from fsvar_stats.regression.caveats import named_factor_notes, of_bootstrap
+from fsvar_stats.regression.caveats import lasting_warnings, named_factor_notes, of_bootstrap
 from fsvar_stats.regression.description import regression_sentences
 from fsvar_stats.regression.panel_terms import Plan
 from fsvar_stats.regression.record import RegressionRecord
@@ -55,28 +58,61 @@ def bootstrap_regressions(
 ) -> list[RegressionBootstrapRecord]:
     """Of equations on one panel. ``lags`` is the idiosyncratic VAR's order, or None to choose."""
     sample, components = records[0].sample, records[0].components
+    searches: list[tuple[str, ...]] = []  # notes on the VAR's order
     if lags is not None:
         order_grid(sample.z.shape, range(1), lags)
         if not METHODS[run.method].lags:
-            checks.warn(f"method={run.method!r} fits no VAR, so lags has no effect. Leave it out.")
+            text = f"method={run.method!r} fits no VAR, so lags has no effect. Leave it out."
+            checks.warn(text)
+            searches.append((note("no effect", text),))
 
-    screened: list[str] = []
-
-    def sparse_var(xi: Floats) -> sparse.csr_array:
+    def sparse_var(components: Components, xi: Floats) -> sparse.csr_array:
         p, r = lags, components.count
         if p is None:
-            (_, p, _), note = joint_orders(sample.z, components, range(r, r + 1), Penalty())
-            screened.extend(note)
+            (_, p, _), notes = joint_orders(sample.z, components, range(r, r + 1), Penalty())
+            searches.append(notes)
         return fit_sparse_vars(xi, [p], Penalty(), workers=run.helpers)[0].coef
 
     with one_blas_thread():
-        world = build_world(sample, components, sparse_var, run.method, estimand=run.estimand)
-        world = replace(world, notes=(*world.notes, *screened))
+        own_var = partial(sparse_var, components)
+        world = build_world(sample, components, own_var, run.method, estimand=run.estimand)
+        world = replace(world, notes=sum(searches, world.notes))
         system = Equations.of(records, world)
         drawn = zip(records, system.targets, system.collect(run), strict=True)
         results = [_labelled(record, target, found, world, run) for record, target, found in drawn]
+        named = max(record.last_named for record in records)
+        warnings = partial(_trial_warnings, records)
+        trials = Trials(sample, run, sparse_var, warnings, named=named, fewest=0)
+        remedies = trials.remedies(
+            [text for one in results for text in one.warnings], results[0].reliability
+        )
+    results = [
+        replace(
+            one,
+            warnings=with_remedies(one.warnings, remedies),
+            notes=with_remedies(one.notes, remedies),
+        )
+        for one in results
+    ]
     diagnostics.warn(by_equation([(one.target, one.horizon, one.warnings) for one in results]))
     return results
+
+
+def _trial_warnings(records: Sequence[RegressionRecord], world: World, run: Run) -> list[str]:
+    """Those of the equations on this world's factors. One that names its factors is left out."""
+    fewer = []
+    for record in records:
+        if record.named is None:
+            record = replace(record, components=world.components, reported={})
+            coef, controls = record.equation.select(record.y, *record.regressors)
+            fewer.append(replace(record, coef=coef, controls=controls.kept))
+    if not fewer:
+        return []
+    system, warnings = Equations.of(fewer, world), list[str]()
+    for record, target, found in zip(fewer, system.targets, system.collect(run), strict=True):
+        fit = least_squares(record.y, record.design(record.controls))
+        warnings += _coefficients(record, fit, target, found, world, run)[2]
+    return warnings
 
 
 def _labelled(
@@ -97,6 +133,7 @@ def _labelled(
         )
         fields["notes"] += _held_fixed(record, target.regressors.plan)
     fields["notes"] += (*named_factor_notes(record), *rotation_notes(record.sample))
+    fields["notes"] += lasting_warnings(record)
     selected, forecast = _selected(record, target, found), pd.Series(dtype=float)
     errors = found.forecast_errors
     if record.future_rows.size:
@@ -138,7 +175,8 @@ def _held_fixed(record: RegressionRecord, plan: Plan) -> tuple[str, ...]:
     pools = record.inputs.pools(record.sample.names)
     reading = (j for j, pool in enumerate(pools) if pool is not None and pool.size)
     if held := [record.names[j] for j in reading if j not in plan.rebuilt]:
-        return (f"Not linear in the panel, so held fixed in the draws: {checks.listing(held)}.",)
+        text = f"Not linear in the panel, so held fixed in the draws: {checks.listing(held)}."
+        return (note("held fixed", text),)
     return ()
 
 
