@@ -69,6 +69,8 @@ Driscoll, J. C. and Kraay, A. C. (1998). Consistent covariance matrix estimation
     dependent panel data. Review of Economics and Statistics, 80, 549-560.
 Friedman, J., Hastie, T. and Tibshirani, R. (2008). Sparse inverse covariance estimation with the
     graphical lasso. Biostatistics, 9, 432-441.
+Gelbach, J. B. (2016). When do covariates matter? And which ones, and how much? Journal of Labor
+    Economics, 34, 509-543.
 Gertler, M. and Karadi, P. (2015). Monetary policy surprises, credit costs, and economic activity.
     American Economic Journal: Macroeconomics, 7, 44-76.
 Godfrey, L. G. (1978). Testing against general autoregressive and moving average error models when

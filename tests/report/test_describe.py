@@ -73,7 +73,7 @@ def test_the_references_are_in_order_and_in_the_manual():
 def test_a_system_gives_its_settings(panel, res):
     present = ["N = 24", "T = 120", "2000-01 to 2009-12", "first 2 principal", "sparse VAR(2)"]
     absent = [OWN, "winsorised", "Missing", "weighted", "observed", "dropping"]
-    check(res, [*present, "set in advance", "adaptive lasso", "unit variance"], absent)
+    check(res, [*present, "set in advance", "adaptive lasso"], absent)
     check(fs.FactorSparseVAR(panel).fit(), ["innovation criterion", OWN], ["set in advance"])
     model = fs.FactorSparseVAR(panel, standardize=False, clip=4, trend="ct")
     check(

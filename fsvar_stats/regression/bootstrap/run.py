@@ -104,13 +104,13 @@ def _trial_warnings(records: Sequence[RegressionRecord], world: World, run: Run)
     for record in records:
         if record.named is None:
             record = replace(record, components=world.components, reported={})
-            coef, controls = record.equation.select(record.y, *record.regressors)
+            coef, controls = record.equation.select(*record.scaled)
             fewer.append(replace(record, coef=coef, controls=controls.kept))
     if not fewer:
         return []
     system, warnings = Equations.of(fewer, world), list[str]()
     for record, target, found in zip(fewer, system.targets, system.collect(run), strict=True):
-        fit = least_squares(record.y, record.design(record.controls))
+        fit = least_squares(*record.problem(record.controls))
         warnings += _coefficients(record, fit, target, found, world, run)[2]
     return warnings
 
