@@ -48,7 +48,7 @@ def test_drop_col_drops_and_names(panel, res):
     dropped = fs.FactorSparseVAR(messy, missing="drop-col").fit(**ORDERS)
     assert_allclose(dropped.forecast(2), res.forecast(2))
     assert "constant or empty series: flat, empty" in str(dropped.summary(notes="all"))
-    assert "incomplete series: holed" in str(dropped.summary())
+    assert "incomplete series: holed" in str(dropped.summary(notes="all"))
 
 
 def test_units_and_column_order_do_not_change_the_fit(panel):

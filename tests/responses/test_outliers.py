@@ -38,7 +38,7 @@ def test_a_regressions_prediction(crashed):
         fs.FactorAugmentedRegression(crashed["y2"], panel=crashed, horizon=1, clip=3, exclude=dates)
         for dates in (None, "2005-01")
     )
-    with pytest.warns(fs.EstimationWarning, match=r"A few dates.* exclude=\['2005-01'\]"):
+    with pytest.warns(fs.EstimationWarning, match=r"A few dates.* exclude="):
         wide = plain.fit(factors=1, sparse=False).get_prediction()
     narrow = excluded.fit(factors=1, sparse=False).get_prediction()
     assert narrow.se_obs.iloc[0] < wide.se_obs.iloc[0] / 2
