@@ -10,7 +10,7 @@ import pandas as pd
 from fsvar_stats.bootstrap.results.wald import wald_test
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import BootstrapMethod, Estimand, Restrictions, Seed
-from fsvar_stats.data.notes import without
+from fsvar_stats.data.notes import by_equation, without
 from fsvar_stats.data.restrictions import read_restrictions
 from fsvar_stats.datasets.marks import last_of_each
 from fsvar_stats.regression.bootstrap.record import RegressionBootstrapRecord, bootstrap_sentences
@@ -272,6 +272,10 @@ class SystemBootstrap(_Equations[RegressionBootstrap], tag="regression system bo
         found = self._table(alpha, digits)
         columns = [boot._table_column() for boot in self.values()]
         printed = {note for column in columns for note in column.warnings}
-        notes = (note for boot in self.values() for note in boot._notes(None))
-        found.add_extra_txt(dict.fromkeys(note for note in notes if note not in printed))
+        each = [
+            (one.target, one.horizon, [*boot._record.persistent, *boot._notes(None)])
+            for one, boot in zip(columns, self.values(), strict=True)
+        ]
+        unprinted = [(y, h, [one for one in notes if one not in printed]) for y, h, notes in each]
+        found.add_extra_txt(by_equation(unprinted))
         return found

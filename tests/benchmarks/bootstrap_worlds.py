@@ -56,7 +56,7 @@ def outcome(make, seed, twice=False, loadings=True, **options):
         world.factors, far.factors
     )
     found["warned"] = bool(boot._record.warnings)
-    advice = "advised" if "Report bootstrap()" in " ".join(far.summary()._notes) else "not advised"
+    advice = "advised" if "report bootstrap()" in far.summary().extra_txt.lower() else "not advised"
     found[f"analytic, {advice}"] = judged(
         analytic[1:], np.r_[[world.alpha] * (world.term is not None), truths[1]]
     )[0].mean()

@@ -78,14 +78,14 @@ def bootstrap_regressions(
         world = build_world(sample, components, own_var, run.method, estimand=run.estimand)
         world = replace(world, notes=sum(searches, world.notes))
         system = Equations.of(records, world)
-        drawn = zip(records, system.targets, system.collect(run), strict=True)
+        draws = system.collect(run)
+        drawn = zip(records, system.targets, draws, strict=True)
         results = [_labelled(record, target, found, world, run) for record, target, found in drawn]
         named = max(record.last_named for record in records)
         warnings = partial(_trial_warnings, records)
         trials = Trials(sample, run, sparse_var, warnings, named=named, fewest=0)
-        remedies = trials.remedies(
-            [text for one in results for text in one.warnings], results[0].reliability
-        )
+        warned = [text for one in results for text in one.warnings]
+        remedies = trials.remedies(warned, draws[0].reliability.mean(axis=0))
     results = [
         replace(
             one,
