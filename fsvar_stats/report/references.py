@@ -102,6 +102,8 @@ Jentsch, C. and Lunsford, K. G. (2019). The dynamic effects of personal and corp
     changes in the United States: comment. American Economic Review, 109, 2655-2678.
 Jiang, P., Uematsu, Y. and Yamagata, T. (2025). Bias correction in factor-augmented regression
     models with weak factors. arXiv:2509.02066.
+Johnson, T. L. (2019). A fresh look at return predictability using a more efficient estimator.
+    Review of Asset Pricing Studies, 9, 1-46.
 Jordà, Ò. (2005). Estimation and inference of impulse responses by local projections. American
     Economic Review, 95, 161-182.
 Kaiser, H. F. (1958). The varimax criterion for analytic rotation in factor analysis. Psychometrika,
