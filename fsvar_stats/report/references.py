@@ -90,10 +90,10 @@ Hannan, E. J. and Quinn, B. G. (1979). The determination of the order of an auto
     of the Royal Statistical Society, Series B, 41, 190-195.
 Hansen, B. E. (1999). The grid bootstrap and the autoregressive model. Review of Economics and
     Statistics, 81, 594-607.
-Harvey, D., Leybourne, S. and Newbold, P. (1997). Testing the equality of prediction mean squared
-    errors. International Journal of Forecasting, 13, 281-291.
 Harvey, A. C. and Chakravarty, T. (2008). Beta-t-(E)GARCH. Cambridge Working Papers in Economics,
     0840.
+Harvey, D., Leybourne, S. and Newbold, P. (1997). Testing the equality of prediction mean squared
+    errors. International Journal of Forecasting, 13, 281-291.
 Herbst, E. P. and Johannsen, B. K. (2024). Bias in local projections. Journal of Econometrics, 240,
     105655.
 Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal of
