@@ -49,6 +49,7 @@ PAGES = [
 @weak_factors
 @pytest.mark.filterwarnings("ignore:These series seem to have a trend")
 @pytest.mark.filterwarnings("ignore:The first stage's F")
+@pytest.mark.filterwarnings("ignore:A few outlying dates make 41% of F1")  # as data.md says
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run(page, request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
