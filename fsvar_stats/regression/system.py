@@ -9,6 +9,7 @@ import pandas as pd
 
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Cumulative, Data, Dates, Missing, Rotate, Weights
+from fsvar_stats.data.dates import spans
 from fsvar_stats.data.notes import upgraded
 from fsvar_stats.orders.factor_space import factor_space
 from fsvar_stats.regression.design import estimate_factors, is_criterion
@@ -27,9 +28,13 @@ def _horizons(horizons: int | Sequence[int]) -> list[int]:
     return found
 
 
-def _reusable(**dates: object) -> dict[str, object]:
-    """Every equation reads these arguments, and an iterator can be read only once."""
-    return {name: list(one) if isinstance(one, Iterator) else one for name, one in dates.items()}
+def _reusable(exclude: Dates | None, subset: object) -> dict[str, object]:
+    """Every equation reads these arguments, but an iterator can be read only once, and a pair of
+    dates should warn only once."""
+    return {
+        "exclude": None if exclude is None else spans.listed(exclude),
+        "subset": list(subset) if isinstance(subset, Iterator) else subset,
+    }
 
 
 class FactorAugmentedSystem(Brief):
