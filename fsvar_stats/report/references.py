@@ -147,12 +147,12 @@ Ramey, V. A. (2016). Macroeconomic shocks and their propagation. Handbook of Mac
     71-162.
 Ramey, V. A. and Zubairy, S. (2018). Government spending multipliers in good times and in bad:
     evidence from US historical data. Journal of Political Economy, 126, 850-901.
+Romano, J. P. and Wolf, M. (2017). Resurrecting weighted least squares. Journal of Econometrics,
+    197, 1-19.
 Saikkonen, P. (1991). Asymptotically efficient estimation of cointegration regressions. Econometric
     Theory, 7, 1-21.
 Satterthwaite, F. E. (1946). An approximate distribution of estimates of variance components.
     Biometrics Bulletin, 2, 110-114.
-Romano, J. P. and Wolf, M. (2017). Resurrecting weighted least squares. Journal of Econometrics,
-    197, 1-19.
 Schwarz, G. (1978). Estimating the dimension of a model. Annals of Statistics, 6, 461-464.
 Simes, R. J. (1986). An improved Bonferroni procedure for multiple tests of significance.
     Biometrika, 73, 751-754.
