@@ -21,6 +21,7 @@ from fsvar_stats.responses.results import Responses
 from fsvar_stats.var.factor_count import FactorSelection
 from fsvar_stats.var.forecast import Forecast, Intervals, TargetForecast
 from fsvar_stats.var.forecaster_results import AverageResults, LocalResults
+from fsvar_stats.var.forecasting.paths import Paths
 from fsvar_stats.var.results import FactorSparseVARResults
 from fsvar_stats.var.rolling_connectedness import RollingConnectedness
 from fsvar_stats.var.selection import OrderSelection
@@ -47,6 +48,7 @@ __all__ = [
     "News",
     "NowcastResults",
     "OrderSelection",
+    "Paths",
     "Prediction",
     "RegressionBootstrap",
     "RegressionOrderSelection",

@@ -38,7 +38,8 @@ def examples():
     regression = made[fs.results.FactorAugmentedRegressionResults]
     forecast = made[fs.results.AverageResults].get_forecast(2)
     nowcast = made[fs.results.NowcastResults].get_forecast()
-    for result in (forecast, nowcast, regression.get_prediction(), regression.test_sparse(0)):
+    paths, prediction = forecast.simulate(20, rng=0), regression.get_prediction()
+    for result in (forecast, nowcast, paths, prediction, regression.test_sparse(0)):
         made[type(result)] = result
     return made | {fs.results.Intervals: forecast}
 

@@ -89,7 +89,7 @@ def _forecasts(
             if args.forecaster:
                 raise
             note = "The forecaster is the fitted system, as the panel is too wide for fit_average."
-    forecast = fitted.get_forecast(args.forecast)
+    forecast = fitted.get_forecast(args.forecast, volatility=bool(args.volatility))
     forecast = fred.levels(forecast) if fred and args.levels else forecast
     summary = whole_summary(forecast, series=shown)
     summary.add_extra_txt([note])

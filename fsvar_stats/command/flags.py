@@ -31,7 +31,15 @@ _FURTHER_VALUES = {
     "--rotation": r"[^/\\=-][^/\\=]*=.*",
 }
 _NOWCAST_ONLY = "quarterly", "since", "scale", "aggregation", "exclude", "appendix"
-_NOT_FOR_NOWCASTS = "formula", "rotation", "seasonal", "forecaster", "series", "bootstrap"
+_NOT_FOR_NOWCASTS = (
+    "formula",
+    "rotation",
+    "seasonal",
+    "forecaster",
+    "series",
+    "bootstrap",
+    "volatility",
+)
 _FEWEST_DRAWS = 39  # the smallest B with (B + 1) * 0.025 >= 1, as a 95% interval needs
 
 
@@ -116,6 +124,8 @@ def parser_of_flags() -> argparse.ArgumentParser:
     shown = "the series whose forecasts are shown, as A,B; may be repeated"
     add("--series", action="append", metavar="NAMES", help=shown)
     add("--levels", action="store_true", help="undo a FRED file's codes in the forecasts")
+    today = "start the forecasts' intervals from each series' current volatility"
+    add("--volatility", action="store_true", default=None, help=today)
     once = "with 1, a FRED file's prices enter as inflation: codes 3 and 6 become 2 and 5"
     add("--max-differences", type=int, choices=(1, 2), metavar="N", help=once)
     add("--bootstrap", type=int, metavar="REPS", help="add intervals from this many draws")
@@ -173,7 +183,7 @@ def check_flags(args: argparse.Namespace) -> None:
         raise ValueError("--formula and --horizon go together. Give both, or neither.")
     if args.cumulative and args.formula is None:
         raise ValueError("--cumulative is for a regression. Give --formula and --horizon too.")
-    for flag in ("seasonal", "forecaster", "series", "levels"):
+    for flag in ("seasonal", "forecaster", "series", "levels", "volatility"):
         if getattr(args, flag) is None or getattr(args, flag) is False:
             continue
         if args.formula is not None:

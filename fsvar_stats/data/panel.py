@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Data, Names, Rotate
@@ -16,7 +17,7 @@ from fsvar_stats.data.gaps import cells, usable_series
 from fsvar_stats.data.names import refuse_taken
 from fsvar_stats.data.notes import Note, detail, note, of_kind, upgraded, warning
 from fsvar_stats.data.rotation import Rotation
-from fsvar_stats.data.sample import Sample, Treatment
+from fsvar_stats.data.sample import Sample, Treatment, excess_over
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors import scaling
 from fsvar_stats.numerics.factors.gaps import Fills
@@ -28,7 +29,10 @@ FEWEST_ROWS = 10  # a judgement; the default search allows one factor for every 
 
 @dataclass(frozen=True)
 class Panel:
-    """Checked and clipped data in their own units, with NaN where a cell is to be filled."""
+    """Checked and clipped data in their own units, with NaN where a cell is to be filled.
+
+    ``excess`` is what clipping took off.
+    """
 
     values: Floats
     index: pd.Index
@@ -40,6 +44,7 @@ class Panel:
     observed: Observed | None = None
     exogenous: Exogenous | None = None
     rotation: Rotation | None = None
+    excess: sparse.csr_array | None = None
 
     @classmethod
     def checked(
@@ -64,12 +69,13 @@ class Panel:
             if exogenous := Exogenous.fitted(terms, usable, calendar, treatment.clip):
                 values, notes = values - exogenous.design @ exogenous.coef, (*notes, exogenous.note)
             notes += seasonal_notes(values, frame.index, names, calendar)
-        bounds = scaling.clip_bounds(values, treatment.clip)
+        bounds, excess = scaling.clip_bounds(values, treatment.clip), None
         if treatment.clip is not None:
             notes += _clipping_notes(values, bounds, names, treatment.clip)
-            values = np.clip(values, *bounds)
+            values, excess = np.clip(values, *bounds), excess_over(bounds, values)
         notes += _trend_notes(values, names) + calendar.notes
-        return cls(values, frame.index, names, calendar, treatment, bounds, notes, None, exogenous)
+        made = cls(values, frame.index, names, calendar, treatment, bounds, notes)
+        return replace(made, exogenous=exogenous, excess=excess)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, notes=tuple(map(upgraded, state["notes"])))
@@ -128,7 +134,7 @@ class Panel:
         return Sample(
             scaled.z, gaps, self.index, self.names, self.calendar, self.treatment,
             scaled.location, scaled.scale, self.bounds, basis.loadings, notes, self.observed,
-            self.exogenous, self.rotation,
+            self.exogenous, self.rotation, self.excess,
         )  # fmt: skip
 
     def _counted(self, filled: int) -> tuple[Note, ...]:

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Data
@@ -54,12 +55,23 @@ class Treatment:
         )
 
 
+def _net_values(frame: pd.DataFrame, argument: str, terms: Exogenous | None) -> Floats:
+    values = frames.float_values(frame, argument)
+    return values if terms is None else values - terms.design @ terms.coef
+
+
+def excess_over(bounds: Floats, values: Floats) -> sparse.csr_array:
+    """What clipping takes off each value."""
+    return sparse.csr_array(np.nan_to_num(values - np.clip(values, *bounds)))
+
+
 @dataclass(frozen=True)
 class Sample:
     """Complete rows ``z`` in model units, and all that is needed to treat new rows alike.
 
     ``gaps`` marks the filled cells, ``basis`` holds the loadings that filled them, and
     ``bounds`` the clipping limits in the data's units. All are net of any ``exogenous`` terms.
+    ``excess`` is what clipping took off, in the data's units; formats 1 to 3 lack it.
     """
 
     z: Floats
@@ -76,6 +88,7 @@ class Sample:
     observed: Observed | None = None
     exogenous: Exogenous | None = None
     rotation: Rotation | None = None
+    excess: sparse.csr_array | None = None
 
     @property
     def design(self) -> Floats | None:
@@ -173,9 +186,20 @@ class Sample:
         """With these values in place of its own."""
         width, observed = len(self.names), self.observed
         if observed is None:
-            return replace(self, z=wide, gaps=gaps)
+            return replace(self, z=wide, gaps=gaps, excess=None)
         observed = replace(observed, values=wide[:, width:])
-        return replace(self, z=wide[:, :width], gaps=gaps, observed=observed)
+        return replace(self, z=wide[:, :width], gaps=gaps, observed=observed, excess=None)
+
+    def head(self, rows: int) -> Self:
+        """The first rows of a sample without observed factors or exogenous terms."""
+        excess = None if self.excess is None else self.excess[:rows]
+        first = replace(self, z=self.z[:rows], gaps=self.gaps[:rows], index=self.index[:rows])
+        return replace(first, excess=excess)
+
+    def published(self) -> Floats:
+        """``z`` as it was given: not clipped, and NaN where it was filled."""
+        z = np.where(self.gaps, np.nan, self.z)
+        return z if self.excess is None else z + self.excess.toarray() / self.scale
 
     def frame(self, values: Floats) -> pd.DataFrame:
         """Label a T x N array."""
@@ -226,9 +250,7 @@ class Sample:
         self, frame: pd.DataFrame, argument: str, terms: Exogenous | None = None
     ) -> tuple[Floats, Bools, tuple[str, ...]]:
         """Matched rows in model units, their gaps, and notes on what was done to them."""
-        values = frames.float_values(frame, argument)
-        if terms is not None:
-            values -= terms.design @ terms.coef
+        values = _net_values(frame, argument, terms)
         gaps = np.isnan(values)
         if gaps.any() and not self.treatment.fills:
             raise ValueError(
@@ -294,10 +316,11 @@ class Sample:
         if notes and not of_kind(self.notes, "new rows"):
             text = 'In the new rows, values were filled or clipped. notes="all" names the series.'
             notes += (note("new rows", text),)
-        notes = self.notes + notes
-        return replace(
-            self, z=z, gaps=gaps, index=dates, notes=notes, observed=factors, exogenous=terms
-        )
+        notes, excess = self.notes + notes, None
+        if self.treatment.clip is not None:
+            excess = excess_over(self.bounds, _net_values(frame, argument, terms))
+        rows = replace(self, z=z, gaps=gaps, index=dates, excess=excess)
+        return replace(rows, notes=notes, observed=factors, exogenous=terms)
 
     def appended(self, data: Data, observed: Data | None = None, exog: Data | None = None) -> Self:
         """This sample, followed by new rows."""
@@ -310,7 +333,11 @@ class Sample:
             design = np.vstack([self.exogenous.design, new.exogenous.design])
             new = replace(new, exogenous=replace(new.exogenous, design=design))
         wide, gaps = np.vstack([self.wide, new.wide]), np.vstack([self.gaps, new.gaps])
-        return replace(new, index=index).with_values(wide, gaps)
+        joined = replace(new, index=index).with_values(wide, gaps)
+        if new.excess is None:
+            return joined
+        before = sparse.csr_array(self.z.shape) if self.excess is None else self.excess
+        return replace(joined, excess=sparse.csr_array(sparse.vstack([before, new.excess])))
 
     def applied(self, data: Data, observed: Data | None = None, exog: Data | None = None) -> Self:
         """Other rows, treated as this sample's were."""

@@ -7,14 +7,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from fsvar_stats.data import checks, frames
+from fsvar_stats.data import align, checks, frames
 from fsvar_stats.data.aliases import Source
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.datasets.files.source import TIMEOUT, read_grid
 from fsvar_stats.datasets.grid import Grid, stub
 from fsvar_stats.datasets.layout import Layout, find_table
 from fsvar_stats.datasets.levels import DIFFERENCES, Levels, forecast_levels
-from fsvar_stats.datasets.marks import marks_of, path_levels
+from fsvar_stats.datasets.marks import marked_scenario, marks_of, path_levels
 from fsvar_stats.datasets.numbers import looks_numeric
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.factors import scaling
@@ -107,7 +107,7 @@ class FredData:
 
         Parameters
         ----------
-        x : DataFrame, Series, or what ``get_forecast`` returns
+        x : DataFrame, Series, or what ``get_forecast`` or its ``simulate`` returns
             Transformed values of any of the series. A forecast comes back with its intervals,
             which allow for the correlation of the steps' errors and for a ragged end. It may be of
             a multiple of a series, such as 400 times its growth. So may the ``forecast()`` of a
@@ -115,8 +115,8 @@ class FredData:
 
         Returns
         -------
-        DataFrame, Series or Intervals
-            In the units of ``raw``: a frame or Series like x, or for a forecast its ``Intervals``.
+        DataFrame, Series, Intervals or Paths
+            In the units of ``raw``, and like x; for a forecast, its ``Intervals``.
 
         Notes
         -----
@@ -145,9 +145,37 @@ class FredData:
         found = path_levels(raw, codes, transformed, path, marks_of(x))
         return found.iloc[:, 0] if np.ndim(x) == 1 else found
 
-    def _only(self, names: pd.Index) -> tuple[pd.DataFrame, Ints, pd.DataFrame]:
+    def scenario(self, levels: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:
+        """Turn future levels into the transformed values that a forecast's ``given`` takes.
+
+        Parameters
+        ----------
+        levels : Series or DataFrame
+            In the units of ``raw``, with its names. A differenced series needs a level for each
+            row from the first one forecast, and may stop at any.
+
+        Returns
+        -------
+        Series or DataFrame
+            Like ``levels``, as ``transform`` would give them. Passed unchanged, it also serves a
+            model of a multiple of those, such as 100 times the growth.
+        """
+        if not (frames.is_labelled(levels) and frames.is_named(levels)):
+            raise TypeError(
+                "levels must be a frame or a named Series with FRED's names and future dates, such "
+                'as pd.DataFrame({"OILPRICEx": 100.0}, forecast.predicted_mean.index).'
+            )
+        frame = frames.as_frame(levels, "levels")
+        raw, codes, transformed = self._only(frame.columns, "levels")
+        given = pd.DataFrame(_future_changes(frame, raw, codes), frame.index, frame.columns)
+        given = marked_scenario(given, transformed)
+        return given.iloc[:, 0] if np.ndim(levels) == 1 else given
+
+    def _only(
+        self, names: pd.Index, argument: str = "x"
+    ) -> tuple[pd.DataFrame, Ints, pd.DataFrame]:
         """These series as published, their codes, and the series transformed."""
-        columns = frames.positions(self.raw.columns, list(names), "x")
+        columns = frames.positions(self.raw.columns, list(names), argument)
         part = FredData(self.raw.iloc[:, columns], self.tcodes, None)
         with checks.holding_warnings():
             transformed = part.transform().set_axis(names, axis=1)
@@ -168,6 +196,49 @@ class FredData:
     def __repr__(self) -> str:
         dates = Calendar("month").span(self.raw.index)
         return f"<FredData: {self.raw.shape[1]} series, {dates}>"
+
+
+def _future_changes(levels: pd.DataFrame, raw: pd.DataFrame, codes: Ints) -> Floats:
+    """``levels`` transformed, following on from the rows of ``raw`` before them."""
+    calendar = Calendar.of(raw.index, "The FRED file")
+    stated = align.stated_calendar(levels.index)
+    keys = calendar.keys(calendar.comparable(raw.index, levels.index, "levels"))
+    rows, off_grid = np.divmod(keys - calendar.keys(raw.index[:1])[0], calendar.step)
+    coarser = (
+        isinstance(levels.index, pd.PeriodIndex) and stated and align.is_coarser(stated, calendar)
+    )
+    if coarser or off_grid.any() or (np.diff(rows) <= 0).any() or rows[0] < LOST_ROWS:
+        raise ValueError(
+            f"levels must have the file's frequency, with one row for each {calendar.unit} that it "
+            "fixes, in order. Repeat a longer period's level in each of its rows."
+        )
+    values, path = (
+        frames.float_values(levels, "levels"),
+        np.full((rows[-1] + 1, len(codes)), np.nan),
+    )
+    past = raw.to_numpy(float)[: rows[0]]
+    path[: len(past)], path[rows] = past, values
+    undefined = ((values <= 0) & (codes >= 4) & (codes <= 6)) | ((values == 0) & (codes == 7))
+    if undefined.any():
+        raise ValueError(
+            f"levels has values with no logarithm or growth rate: "
+            f"{frames.where(undefined, levels, calendar)}. Give positive levels, as in raw."
+        )
+    with np.errstate(all="ignore"):
+        parts = [_TRANSFORMS[code](pd.DataFrame(x)) for code, x in zip(codes, path.T, strict=True)]
+    changes = np.hstack(parts)[rows]
+    if (lost := np.isnan(changes) & ~np.isnan(values)).any():
+        row, i = np.argwhere(lost)[0]
+        remedy = f"Give every level from {calendar.label(calendar.after(raw.index, 1)[0])} on."
+        if rows[row] <= len(raw) and row == 0:
+            remedy = (
+                "The file lacks it: put an estimate into raw and fit again, or fix another series."
+            )
+        raise ValueError(
+            f"levels has a gap: the change in {levels.columns[i]} at "
+            f"{calendar.label(levels.index[row])} needs a level before it. {remedy}"
+        )
+    return changes
 
 
 def _blank_outliers(frame: pd.DataFrame, outliers: float) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 DIFFERENCES = {1: 0, 2: 1, 3: 2, 4: 0, 5: 1, 6: 2, 7: 2}  # by code
 _ROUNDING = 1e-6  # of a series' range; loose enough for data kept in single precision
 _FEW_STEPS = 3  # beyond them, forecasts of FRED-MD's prices are far better from first differences
+_LAST_ROWS = 12  # of a file: enough to start levels from, and to tell its calendar
 _NEWTON_STEPS = 4  # levels are so nearly linear in a few changes that these reach rounding
 
 
@@ -23,6 +24,8 @@ class Levels(NamedTuple):
 
     ``raw`` holds the published levels up to the sample's end, and ``logged`` marks codes 4 to 6.
     ``covariances`` are those of the transformed values' errors, given the published levels.
+    ``path`` has their means, in the file's units, and ``carry[i]`` turns the model's errors into
+    theirs. The levels start from ``known``, which is ``raw`` in the file's own rows.
     """
 
     values: pd.DataFrame
@@ -31,6 +34,19 @@ class Levels(NamedTuple):
     logged: Bools
     covariances: Floats
     notes: tuple[str, ...]
+    path: pd.DataFrame
+    carry: Floats
+    known: pd.DataFrame
+    codes: Ints
+
+    def drawn(self, i: int, errors: Floats) -> Floats:
+        """Series i's levels, from draws of the model's errors; both are rows x draws."""
+        reps, ragged = errors.shape[1], int(self.path.index.isin(self.raw.index).sum())
+        paths = pd.DataFrame(self.path.to_numpy()[:, [i]] + self.carry[i] @ errors, self.path.index)
+        known = self.known.iloc[-ragged - _LAST_ROWS :, i]
+        raw = pd.DataFrame(np.repeat(known.to_numpy(float)[:, None], reps, axis=1), known.index)
+        with checks.holding_warnings():  # ``values`` has given them
+            return to_levels(raw, np.full(reps, self.codes[i]), paths, ragged)[0].to_numpy()
 
 
 Undo: TypeAlias = Callable[[pd.DataFrame, pd.DataFrame, Floats], Levels]
@@ -189,23 +205,26 @@ def forecast_levels(
     # A level that follows a gap is published, but the model saw no change that leads to it.
     unseen = np.isnan(expected[len(seen) - ragged :]) & (codes != 1) & (codes != 4)
     after_gap = unseen & past.iloc[len(seen) - ragged :].notna().to_numpy()
+    carry = np.eye(len(path)) / scales[:, None, None]
     with checks.holding_warnings():
         for i in np.flatnonzero(after_gap.any(axis=0)):
-            path.iloc[:, i], covariances[i] = _given_levels(
+            path.iloc[:, i], covariances[i], left = _given_levels(
                 known.iloc[:, [i]], codes[[i]], path.iloc[:, [i]], covariances[i], after_gap[:, i]
             )
+            carry[i] = left / scales[i]
     values, slopes = to_levels(known, codes, path, ragged, True)
     notes = warn_of_second_differences(path.columns, codes, len(path) - ragged)
     if (bridged := bridged | after_gap.any(axis=0)).any():
         notes += (bridged_note(path.columns[bridged]),)
     logged = (codes >= 4) & (codes <= 6)
-    return Levels(values, slopes, past, logged, covariances, notes)
+    return Levels(values, slopes, past, logged, covariances, notes, path, carry, known, codes)
 
 
 def _given_levels(
     raw: pd.DataFrame, code: Ints, path: pd.DataFrame, covariance: Floats, published: Bools
-) -> tuple[Floats, Floats]:
-    """One series' path and its errors' covariance, given its levels in some of the ragged rows.
+) -> tuple[Floats, Floats, Floats]:
+    """One series' path and its errors' covariance, given its levels in some of the ragged rows;
+    and the matrix that gives what is left of an error.
 
     This is normal conditioning, by Gauss and Newton's steps since a level may be nonlinear in the
     path. ``published`` marks those among the ragged rows.
@@ -225,4 +244,4 @@ def _given_levels(
         miss, slopes = miss[np.isfinite(miss)], slopes[0, rows[np.isfinite(miss)]]
         gain = np.linalg.solve(slopes @ covariance @ slopes.T, slopes @ covariance).T
         x = prior + gain @ (miss + slopes @ (x - prior))
-    return x, covariance - gain @ slopes @ covariance
+    return x, covariance - gain @ slopes @ covariance, np.eye(len(x)) - gain @ slopes

@@ -23,7 +23,7 @@ from fsvar_stats.datasets.levels import (
 )
 from fsvar_stats.numerics.arrays import Floats, Ints
 
-_KEY = "fsvar_stats.forecast"
+_KEY, _SCENARIO_KEY = "fsvar_stats.forecast", "fsvar_stats.scenario"
 _RECENT = 24  # of the target's values, which tell its units; a judgement, to keep marks short
 _Labelled = TypeVar("_Labelled", pd.Series, pd.DataFrame)
 
@@ -69,6 +69,30 @@ def marked(
 def marks_of(x: pd.Series | pd.DataFrame) -> list[Mark]:
     """Those that x carries."""
     return [Mark(*fields) for fields in json.loads(x.attrs.get(_KEY, "[]"))]
+
+
+def marked_scenario(given: pd.DataFrame, transformed: pd.DataFrame) -> pd.DataFrame:
+    """``given`` itself, with a mark of the series whose units it has."""
+    calendar, marks = Calendar.of(transformed.index, "The FRED file"), []
+    before = calendar.keys(transformed.index) < calendar.keys(given.index[:1])[0]
+    for name, values in given.items():
+        marks += marks_of(marked(values.dropna(), transformed.loc[before, name], calendar))
+    given.attrs[_SCENARIO_KEY] = json.dumps(marks)
+    return given
+
+
+def scenario_scales(given: object, frame: pd.DataFrame, seen: pd.DataFrame) -> Floats:
+    """What puts each of a scenario's columns in the units of the model's series ``seen``.
+
+    It is 1 unless ``given``, which ``frame`` holds, is still as ``marked_scenario`` left it.
+    """
+    stored = json.loads(getattr(given, "attrs", {}).get(_SCENARIO_KEY, "[]"))
+    marks, scales = {fields[0]: Mark(*fields) for fields in stored}, np.ones(frame.shape[1])
+    for i, (name, values) in enumerate(frame.items()):
+        mark = marks.get(str(name))
+        if mark and is_dated(seen.index) and values.dropna().isin(mark.values).all():
+            scales[i] = 1 / _scale(mark, seen.iloc[:, i], Calendar.of(seen.index, "The model"))
+    return scales
 
 
 def last_of_each(forecasts: list[pd.Series]) -> pd.DataFrame:

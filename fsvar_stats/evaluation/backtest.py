@@ -17,11 +17,13 @@ from fsvar_stats.data.notes import note, warning
 from fsvar_stats.data.panel import FEWEST_ROWS, Panel
 from fsvar_stats.data.sample import Treatment
 from fsvar_stats.evaluation import rivals
+from fsvar_stats.evaluation.intervals import Wanted, mean_margins
 from fsvar_stats.evaluation.results import BacktestRecord, BacktestResults
 from fsvar_stats.evaluation.targets import Derived, Fit, find_targets
 from fsvar_stats.evaluation.windows import Window
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.parallel import Workers
+from fsvar_stats.numerics.volatility import FEWEST_ERRORS
 from fsvar_stats.var.base import PanelResults
 from fsvar_stats.var.model import FactorSparseVAR
 
@@ -29,6 +31,7 @@ MODELS = ("ar", "factor-ar", "sparse-var", "system", "local", "average")
 _BUILT_IN = (*MODELS, "mean")
 # A rule of thumb: a late series joins once it has one row in so many, so that it is not all filled.
 _ROWS_PER_VALUE = 10
+_USUAL_LAGS = 4  # the most that the built-in models take from a short window
 
 
 def prevailing_means(
@@ -145,6 +148,12 @@ def _check_window(window: int | None, first: int) -> None:
         )
 
 
+def _wanted_intervals(alpha: float | None, volatility: bool) -> Wanted | None:
+    if checks.flag("volatility", volatility) and alpha is None:
+        raise ValueError("volatility changes only the intervals. Pass alpha too, such as 0.05.")
+    return None if alpha is None else Wanted(checks.significance(alpha), bool(volatility))
+
+
 class _Scored(NamedTuple):
     """The targets, those of them that are derived, and the columns that they are made from."""
 
@@ -175,6 +184,7 @@ class _Plan:
     window: int | None
     every: int
     steps: tuple[int, ...]
+    intervals: Wanted | None
 
     @property
     def ends(self) -> range:
@@ -199,6 +209,7 @@ class _Plan:
         read += [name for target in derived.values() for name in target.reads]
         series = pd.Index(list(dict.fromkeys(read)), tupleize_cols=False)
         cells = len(self.models) * len(self.steps) * (len(frame) - first) * len(names)
+        cells *= 1 if self.intervals is None else 3
         limits.check_cells("The forecasts", cells, "Use fewer targets or horizons.")
         return _Scored(names, derived, series), notes
 
@@ -215,6 +226,23 @@ class _Plan:
                 ),
             )
         return ()
+
+    def volatility_notes(self) -> tuple[str, ...]:
+        """On the models and the windows that ``volatility`` does not reach."""
+        notes = []
+        if own := [name for name, model in self.models.items() if callable(model)]:
+            text = (
+                f"volatility applies to {checks.listing(own)} only if fitted by FactorSparseVAR. A "
+                'regression needs weights="volatility".'
+            )
+            notes.append(note("no effect", text))
+        if (self.window or self.first) < FEWEST_ERRORS + _USUAL_LAGS:
+            text = (
+                f"volatility has no effect in a window with fewer than {FEWEST_ERRORS} one-step "
+                "errors. Use longer windows."
+            )
+            notes.append(note("no effect", text))
+        return tuple(notes)
 
     def _job(
         self, model: str | Fit, end: int, scored: _Scored, treatment: Treatment, terms: Terms
@@ -233,31 +261,43 @@ class _Plan:
             derived=scored.derived,
             exog=terms.exog,
             foreign=callable(model),
+            intervals=self.intervals,
         )
+
+    def _means(self, scored: _Scored) -> Floats:
+        """What a ``Window`` gives, for "mean" at all the origins."""
+        frame, window, steps = self.frame, self.window, self.steps
+        means = prevailing_means(frame, self.first, window, steps, scored.names, scored.derived)
+        if self.intervals is None:
+            return means[:, None]
+        targets = (scored.derived.get(name, name) for name in scored.names)
+        margins = np.dstack(
+            [mean_margins(frame, self.ends, window, steps, x, self.intervals) for x in targets]
+        )
+        return np.stack([means, means - margins, means + margins], axis=1)
 
     def forecast(
         self, scored: _Scored, treatment: Treatment, terms: Terms, workers: Workers
     ) -> tuple[Floats, list[tuple[str, Name, str]]]:
-        """The record's ``forecasts`` and ``failures``."""
+        """The record's ``forecasts`` above any ``bounds``, and its ``failures``."""
         frame, first, steps, names = self.frame, self.first, self.steps, list(self.models)
         means = [name for name in names if self.models[name] == "mean"]
         runs = [(name, end) for end in self.ends for name in names if name not in means]
         jobs = [self._job(self.models[name], end, scored, treatment, terms) for name, end in runs]
         done = [*workers.map(Window.run, jobs, "Backtest", where="processes")] if jobs else []
         for name in means:
-            values = prevailing_means(
-                frame, first, self.window, steps, scored.names, scored.derived
-            )
             runs.append((name, first))
-            done.append((values, []))
+            done.append((self._means(scored), []))
         dates, failures = len(frame) - first, []
-        forecasts = np.full((len(names), len(steps), dates + steps[-1], len(scored.names)), np.nan)
+        shape = len(names), len(steps), dates + steps[-1], len(scored.names)
+        layers = np.full((1 if self.intervals is None else 3, *shape), np.nan)
         for (name, end), (values, failed) in zip(runs, done, strict=True):
             for j, horizon in enumerate(steps):
                 start = end - first + horizon - 1
-                forecasts[names.index(name), j, start : start + len(values)] = values[:, j]
+                own = layers[:, names.index(name), j]
+                own[:, start : start + len(values)] = values[:, :, j].swapaxes(0, 1)
             failures += [(name, frame.index[end - 1 + i], error) for i, error in failed]
-        return forecasts[:, :, :dates], failures
+        return layers[:, :, :, :dates], failures
 
     def actual(self, scored: _Scored) -> Floats:
         """The record's ``actual``."""
@@ -286,6 +326,8 @@ def backtest(
     exog: Data | None = None,
     trend: Trend = "c",
     seasonal: bool | int = False,
+    alpha: float | None = None,
+    volatility: bool = False,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> BacktestResults:
@@ -318,6 +360,13 @@ def backtest(
         For the built-in models other than "mean", as for ``FactorSparseVAR``; applied to each
         window alone. Future values of ``exog`` count as known, and also go to your own models
         that have one.
+    alpha : float, optional
+        Also keep prediction intervals at this significance level, for ``coverage`` and
+        ``interval_score``. A regression's are those for an observation. Your other models need
+        ``get_forecast(steps).conf_int(alpha)``.
+    volatility : bool
+        As in ``get_forecast``, for the intervals of the built-in models and of your own panel
+        models. A regression follows its own ``weights``.
     n_jobs, progress
         joblib's workers, and whether to show a bar.
 
@@ -354,7 +403,17 @@ def backtest(
     every = checks.count("refit_every", refit_every, 1)
     steps = _checked_horizons(horizons, len(frame) - first)
     _check_window(window, first)
-    plan = _Plan(frame, calendar, named, first=first, window=window, every=every, steps=steps)
+    intervals = _wanted_intervals(alpha, volatility)
+    plan = _Plan(
+        frame,
+        calendar,
+        named,
+        first=first,
+        window=window,
+        every=every,
+        steps=steps,
+        intervals=intervals,
+    )
     scored, notes = plan.scored(targets)
     if exog is not None:
         skipped = plan.begin(first) if frames.is_labelled(exog) else 0
@@ -369,9 +428,11 @@ def backtest(
     else:
         Panel.checked(frame.iloc[plan.begin(first) :], "data", treatment, terms)
         option_notes += plan.idle_notes(exog)
-    forecasts, failures = plan.forecast(scored, treatment, terms, workers)
+    layers, failures = plan.forecast(scored, treatment, terms, workers)
+    if volatility:
+        option_notes += plan.volatility_notes()
     record = BacktestRecord(
-        forecasts=forecasts,
+        forecasts=layers[0],
         actual=plan.actual(scored),
         models=tuple(named),
         horizons=steps,
@@ -383,6 +444,8 @@ def backtest(
         refit_every=every,
         failures=tuple(failures),
         notes=scored.notes + notes + option_notes,
+        alpha=None if intervals is None else intervals.alpha,
+        bounds=None if intervals is None else layers[1:],
     )
     if failures or notes:
         checks.warn(" ".join([*notes, *record.failure_notes()]))

@@ -11,6 +11,7 @@ from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, Figure, Name
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.notes import Note, detail, note, warning
+from fsvar_stats.evaluation.intervals import interval_scores
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.variance import bartlett_covariance
 from fsvar_stats.plots import forecast_plots
@@ -24,7 +25,8 @@ from fsvar_stats.storage.codec import saved_as
 class BacktestRecord:
     """``forecasts`` is models x horizons x dates x targets, by the date predicted, with NaN where
     there is none. A failure is (model, origin, error). ``actual`` is dates x targets, or
-    horizons x dates x targets if a target is cumulative."""
+    horizons x dates x targets if a target is cumulative. ``bounds`` are the lower and the upper
+    ones of the intervals at ``alpha``, each shaped as ``forecasts``."""
 
     forecasts: Floats
     actual: Floats
@@ -38,6 +40,8 @@ class BacktestRecord:
     refit_every: int
     failures: tuple[tuple[str, Name, str], ...]
     notes: tuple[str, ...] = ()
+    alpha: float | None = None
+    bounds: Floats | None = None
 
     def failure_notes(self) -> list[Note]:
         """A sentence for each model that failed somewhere."""
@@ -53,6 +57,10 @@ class BacktestRecord:
                     )
                 )
         return notes
+
+
+class _NoIntervalsError(ValueError, AttributeError):
+    """Also an AttributeError, so that ``hasattr`` and tab completion get past it."""
 
 
 def _mean(values: Floats) -> Floats:
@@ -125,6 +133,35 @@ class BacktestResults(SavedResult, tag="backtest"):
         With ``benchmark="mean"`` it is that of Campbell and Thompson (2008).
         """
         return 1 - self.relative_msfe
+
+    def _intervals(self) -> tuple[Floats, Floats, float]:
+        record = self._record
+        if record.bounds is None or record.alpha is None:
+            raise _NoIntervalsError(
+                "This backtest kept no intervals. Run it with alpha, such as 0.05."
+            )
+        return record.bounds[0], record.bounds[1], record.alpha
+
+    @property
+    def intervals(self) -> pd.DataFrame:
+        """The rows of ``forecasts``, with the columns ``lower`` and ``upper``, each by model."""
+        lower, upper, _ = self._intervals()
+        return pd.concat({"lower": self._by_date(lower), "upper": self._by_date(upper)}, axis=1)
+
+    @property
+    def coverage(self) -> pd.DataFrame:
+        """The share of the values that fell inside their intervals, shaped as ``msfe``."""
+        (lower, upper, _), actual = self._intervals(), self._record.actual
+        inside = (lower <= actual) & (actual <= upper)
+        return self._by_series(_mean(np.where(np.isnan(actual + lower), np.nan, inside)))
+
+    @property
+    def interval_score(self) -> pd.DataFrame:
+        """The mean of an interval's width plus 2 / alpha times any miss, shaped as ``msfe``.
+
+        This is Gneiting and Raftery's (2007) score, in the data's units. Lower is better.
+        """
+        return self._by_series(_mean(interval_scores(self._record.actual, *self._intervals())))
 
     def diebold_mariano(self) -> pd.DataFrame:
         """Test each model for equal accuracy with the benchmark, as Diebold and Mariano do.
@@ -204,7 +241,40 @@ class BacktestResults(SavedResult, tag="backtest"):
             *record.notes,
             *record.failure_notes(),
         ]
-        return Summary("Backtest Results", [facts, table], notes, digits)
+        tables = [facts, table]
+        if record.bounds is not None:
+            tables.append(self._interval_table())
+            notes += self._interval_notes()
+        return Summary("Backtest Results", tables, notes, digits)
+
+    def _interval_table(self) -> Table:
+        record, (lower, upper, alpha) = self._record, self._intervals()
+        scores = interval_scores(record.actual, lower, upper, alpha)
+        base = scores[record.models.index(record.benchmark)]
+        own, base = _mean(scores + 0 * base), _mean(base + 0 * scores)
+        ratios = self._by_series(own / np.where(base > 0, base, np.nan))
+        coverage, rows = self.coverage, []
+        for horizon in record.horizons:
+            for model, column in coverage.loc[horizon].items():
+                if (shares := column.dropna()).size:
+                    ratio = ratios.loc[horizon, model].mean()
+                    spread = map(fixed, shares.agg(["mean", "min", "max"]))
+                    rows.append([model, horizon, *spread, "" if np.isnan(ratio) else fixed(ratio)])
+        header = ["model", "horizon", "coverage", "lowest", "highest", "relative score"]
+        if len(record.targets) == 1:
+            header, rows = header[:3] + header[5:], [row[:3] + row[5:] for row in rows]
+        title = f"{100 * (1 - alpha):g}% intervals, and their score over that of {record.benchmark}"
+        return Table.of(title, header, rows)
+
+    def _interval_notes(self) -> list[Note]:
+        lacking = (self.coverage.isna() & self.msfe.notna()).any()
+        if not lacking.any():
+            return []
+        text = (
+            f"Some forecasts of {checks.listing(lacking.index[lacking])} have no intervals. A "
+            "model needs get_forecast(), and a transformed target needs a regression."
+        )
+        return [note("no intervals", text)]
 
     def _across_series(self, alpha: float) -> tuple[Table, str]:
         relative, tests, rows = self.relative_msfe, self.diebold_mariano(), []

@@ -12,29 +12,44 @@ from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.factors.pca import principal_components
+from fsvar_stats.numerics.forecast.forecasters import SystemForecaster
 from fsvar_stats.numerics.lags import stack_lags
+from fsvar_stats.numerics.lasso import Penalty
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.orders import factor_var_bic
 from fsvar_stats.numerics.var.system import System
 from fsvar_stats.orders.factor_space import factor_space
 from fsvar_stats.orders.lag_grid import lags_to_try
+from fsvar_stats.var.records import PanelRecord
 
 
 @dataclass(frozen=True)
 class Rival:
-    """A system whose sparse VAR is diagonal and has an ``intercept``."""
+    """A system whose sparse VAR is diagonal and has an ``intercept``.
 
-    sample: Sample
+    Its intervals are those of the panel model ``_record``, which has the same coefficients.
+    """
+
+    _record: PanelRecord
     system: System
     intercept: Floats
 
+    @classmethod
+    def of(cls, sample: Sample, system: System, intercept: Floats) -> Self:
+        """As it was fitted on this sample."""
+        forecaster = SystemForecaster(sample.z, system, Penalty(), np.arange(len(sample.names)))
+        span = sample.calendar.span(sample.index)
+        return cls(PanelRecord(sample, forecaster, span, ()), system, intercept)
+
     def append(self, new: pd.DataFrame, exog: pd.DataFrame | None = None) -> Self:
         """The same parameters on a longer sample."""
-        return replace(self, sample=self.sample.appended(new, exog=exog))
+        sample = self._record.sample.appended(new, exog=exog)
+        return replace(self, _record=self._record.moved_to(sample))
 
     def forecast(self, steps: int, exog: pd.DataFrame | None = None) -> pd.DataFrame:
         """Iterated forecasts in the data's units."""
-        sample, system, z = self.sample, self.system, self.sample.z.copy()
+        sample, system = self._record.sample, self.system
+        z = sample.z.copy()
         if system.components.count == 0:  # each series fills its gaps from its own past
             for t in system.lags + np.flatnonzero(sample.gaps[system.lags :].any(axis=1)):
                 own = system.paths(z[:t], 1)[1][0] + self.intercept
@@ -80,7 +95,7 @@ def autoregression(panel: Panel) -> Rival:
     coef, intercept = _autoregressions(np.where(sample.gaps, np.nan, sample.z), "bic")
     no_factors = principal_components(sample.z, 0)
     system = System(no_factors, sparse.csr_array((0, 0)), coef, intercept * 0)
-    return Rival(sample, system, intercept)
+    return Rival.of(sample, system, intercept)
 
 
 def factor_autoregression(panel: Panel) -> Rival:
@@ -92,4 +107,6 @@ def factor_autoregression(panel: Panel) -> Rival:
     fits = [dynamics.yule_walker(factors, q) for q in tried]
     bics = [factor_var_bic(dynamics.residuals(fits[q], factors, tried[-1]), q) for q in tried]
     coef, intercept = _autoregressions(xi, "aic")
-    return Rival(sample, System(components, fits[np.argmin(bics)], coef, intercept * 0), intercept)
+    return Rival.of(
+        sample, System(components, fits[np.argmin(bics)], coef, intercept * 0), intercept
+    )

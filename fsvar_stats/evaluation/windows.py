@@ -13,6 +13,7 @@ from fsvar_stats.data.aliases import Name
 from fsvar_stats.data.checks import holding_warnings, listing
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.dates.labels import is_dated
+from fsvar_stats.evaluation.intervals import Wanted, foreign_bounds, panel_margins
 from fsvar_stats.evaluation.rivals import Rival
 from fsvar_stats.evaluation.targets import Derived, Fit, regressions_in
 from fsvar_stats.numerics.arrays import Floats
@@ -42,11 +43,15 @@ class Window:
     derived: dict[Name, Derived]
     exog: pd.DataFrame | None = None
     foreign: bool = False
+    intervals: Wanted | None = None
 
     def run(self) -> tuple[Floats, list[tuple[int, str]]]:
-        """Forecasts (origins x horizons x targets), and each failed origin with its error."""
+        """Origins x layers x horizons x targets, and each failed origin with its error.
+
+        The layers are the forecasts and, with ``intervals``, their lower and upper bounds.
+        """
         ends = range(self.train, len(self.rows) + 1)
-        found = np.full((len(ends), len(self.horizons), len(self.targets)), np.nan)
+        found = np.full((len(ends), self._layers, len(self.horizons), len(self.targets)), np.nan)
         failures: list[tuple[int, str]] = []
         with holding_warnings():  # backtest has warned once
             try:
@@ -63,6 +68,10 @@ class Window:
                 except Exception as error:
                     failures.append((i, _describe(error)))
         return found, failures
+
+    @property
+    def _layers(self) -> int:
+        return 1 if self.intervals is None else 3
 
     def _advance(self, results: Any, seen: int, end: int) -> Any:
         if regressions_in(results) or isinstance(results, VARResultsWrapper):
@@ -92,7 +101,7 @@ class Window:
             return None
         if not isinstance(results, PanelResults | Rival):
             return exog_of(results, self.exog)
-        terms = (results if isinstance(results, Rival) else results._record).sample.exogenous
+        terms = results._record.sample.exogenous
         return None if terms is None or terms.names.empty else self.exog
 
     def _future_exog(self, results: object, end: int, steps: int) -> pd.DataFrame | None:
@@ -109,36 +118,59 @@ class Window:
             if not (wanted := [one for one in equations if one.horizon in self.horizons]):
                 fitted = listing(sorted({one.horizon for one in equations}))
                 raise ValueError(f"the regression's horizon, {fitted}, is not in horizons")
-            parts = (self._regression(one, end) for one in wanted)
-            paths = functools.reduce(pd.DataFrame.combine_first, parts)
+            parts = zip(*(self._regression(one, end) for one in wanted), strict=True)
+            layers = [functools.reduce(pd.DataFrame.combine_first, part) for part in parts]
         elif isinstance(results, VARResultsWrapper):
-            paths = self._var(results, end, steps)
+            layers = self._var(results, end, steps)
         else:
-            future = self._future_exog(results, end, steps)
-            more = {} if future is None else {"exog": future}
-            paths = self._labelled(results, results.forecast(steps, **more), end, steps)
+            layers = self._path(results, end, steps)
         rows, derived = [h - 1 for h in self.horizons], {} if equations else self.derived
-        found = np.array(paths.reindex(index=rows, columns=self.targets), float)
+        found = np.array([x.reindex(index=rows, columns=self.targets) for x in layers], float)
+        paths = layers[0]
         for label, target in derived.items():
             values = target.from_path(self.rows.iloc[:end], paths, self.horizons, self.calendar)
-            found[:, self.targets.tolist().index(label)] = values
+            column = found[:, :, self.targets.tolist().index(label)]
+            # Only our own models have given the width of a sum.
+            column[1:] += (
+                values - column[0] if isinstance(results, PanelResults | Rival) else np.nan
+            )
+            column[0] = values
         if not self.targets.isin(paths.columns).any() and np.isnan(found).all():
             raise ValueError(f"it forecasts {listing(paths.columns)}, none of them a target")
         return found
 
-    def _regression(self, results: FactorAugmentedRegressionResults, end: int) -> pd.DataFrame:
-        last = results.forecast().iloc[-1:]
+    def _path(self, results: Any, end: int, steps: int) -> list[pd.DataFrame]:
+        future = self._future_exog(results, end, steps)
+        more = {} if future is None else {"exog": future}
+        path = self._labelled(results, results.forecast(steps, **more), end, steps)
+        if self.intervals is None:
+            return [path]
+        if isinstance(results, PanelResults | Rival):
+            margins = panel_margins(results._record, steps, future, self.derived, self.intervals)
+            return [path, path - margins, path + margins]
+        bounds = foreign_bounds(results, steps, future, self.intervals.alpha, path.shape)
+        return [path, *(pd.DataFrame(bound, columns=path.columns) for bound in bounds)]
+
+    def _regression(
+        self, results: FactorAugmentedRegressionResults, end: int
+    ) -> list[pd.DataFrame]:
+        last, data = results.forecast().iloc[-1:], None
         if end > self.train:
-            found = results.predict(self.rows.iloc[:end])
+            data = self.rows.iloc[:end]
+            found = results.predict(data)
             difference = (found - results.fittedvalues).abs().median()
             if difference > _PREDICTION_TOLERANCE * results.resid.std():
                 raise ValueError(_OTHER_DATA)
             last = found.iloc[-1:]
         self._check_date(last.index, end, results.horizon)
         name = {str(target): target for target in self.targets}.get(last.name, last.name)
-        return last.set_axis([results.horizon - 1]).to_frame(name)
+        layers = [last]
+        if self.intervals is not None:
+            bounds = results.get_prediction(data).conf_int(self.intervals.alpha, obs=True)
+            layers += [bounds["lower"].iloc[-1:], bounds["upper"].iloc[-1:]]
+        return [layer.set_axis([results.horizon - 1]).to_frame(name) for layer in layers]
 
-    def _var(self, results: VARResultsWrapper, end: int, steps: int) -> pd.DataFrame:
+    def _var(self, results: VARResultsWrapper, end: int, steps: int) -> list[pd.DataFrame]:
         past = np.asarray(results.endog)
         if end > self.train:
             if results.trend not in ("c", "n"):
@@ -149,7 +181,11 @@ class Window:
             past = rows[:end]
         future = self._future_exog(results, end, steps)
         future = None if future is None else future.to_numpy().reshape(steps, -1)
-        return pd.DataFrame(results.forecast(past, steps, future), columns=results.names)
+        if self.intervals is None:
+            layers = [results.forecast(past, steps, future)]
+        else:
+            layers = results.forecast_interval(past, steps, self.intervals.alpha, future)
+        return [pd.DataFrame(layer, columns=results.names) for layer in layers]
 
     def _check_date(self, dates: pd.Index, end: int, horizon: int) -> None:
         """A model that dropped its last rows forecasts from an earlier origin."""

@@ -176,7 +176,7 @@ class Nowcast(Brief):
         target = self._target.iloc[self._usable[0] - 1 : self._usable[-1] + 1]
         z, dates = self._periods.aggregated(sample.z, self._usable), target.index[:-1]
         rows = {"index": dates, "calendar": self._periods.calendar, "notes": ()}
-        shared = replace(sample, z=z, gaps=np.zeros(z.shape, bool), **rows)
+        shared = replace(sample, z=z, gaps=np.zeros(z.shape, bool), excess=None, **rows)
         terms = target.to_frame(f"L({target.name}, 1)").iloc[:-1]
         if self._exog is not None:
             own = align.take(

@@ -150,7 +150,7 @@ def with_months(record: NowcastRecord, panel: Data) -> NowcastRecord:
         return record
     rows = align.locate(new.index, calendar, sample.index, "panel")
     first = int(rows[0]) if rows[0] > 0 else len(old)
-    head = replace(sample, z=sample.z[:first], gaps=sample.gaps[:first], index=sample.index[:first])
+    head = sample.head(first)
     new, rebased = in_units_of(
         old, new.set_axis(calendar.join(head.index, new.index, "panel")[first:])
     )

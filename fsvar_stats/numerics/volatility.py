@@ -105,3 +105,15 @@ class Volatility:
         """A last axis of so many steps: the scale as it reverts from each of ``log_scales``."""
         gaps = np.multiply.outer(log_scales - self.omega, self.phi ** np.arange(steps))
         return np.exp(self.omega + gaps)
+
+    def variances_ahead(self, log_scale: float, steps: int) -> Floats:
+        """Of the next errors. Each is taken as Student's t at the scale that is expected for it.
+
+        That exceeds the scale which reverts, since the scores until then are unknown. With
+        B ~ Beta(1/2, nu/2), a score is (nu + 1) B - 1, and E exp(c B) is Kummer's function.
+        """
+        effects = self.kappa * self.phi ** np.arange(steps - 1)
+        kummer = special.hyp1f1(0.5, (self.nu + 1) / 2, effects * (self.nu + 1))
+        unknown = np.cumprod(np.r_[1, np.exp(-effects) * kummer])
+        scales = self.scales_ahead(np.array(log_scale), steps) * unknown
+        return scales**2 * self.nu / (self.nu - 2)

@@ -120,6 +120,7 @@ class PanelResults(DescribedResult):
         method: Literal["iterated", "direct"] = "iterated",
         exog: Data | None = None,
         given: Data | None = None,
+        volatility: bool = False,
     ) -> Forecast:
         """Forecast the rows that follow the sample, with standard errors and intervals.
 
@@ -133,6 +134,9 @@ class PanelResults(DescribedResult):
             The future values of the model's ``exog``.
         given : Series or DataFrame, optional
             A scenario: future values of some series or observed factors, NaN where they are free.
+        volatility : bool
+            Start the intervals from each series' current volatility, with heavy tails. By default
+            they are normal, with the sample's variance. The point forecasts are the same.
 
         Returns
         -------
@@ -140,7 +144,8 @@ class PanelResults(DescribedResult):
             The values of ``forecast`` in ``predicted_mean``, with their errors, their common and
             idiosyncratic parts, and the factors' forecasts.
         """
-        return Forecast(self, ForecastRequest.checked(self._record, steps, method, exog, given))
+        request = ForecastRequest.checked(self._record, steps, method, exog, given, volatility)
+        return Forecast(self, request)
 
     def append(self, new: Data, *, observed: Data | None = None, exog: Data | None = None) -> Self:
         """Extend the sample with new rows, keeping the parameters.

@@ -5,30 +5,29 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from fsvar_stats.data import checks, frames
-from fsvar_stats.data.aliases import Axes, Figure, Name, Names
+from fsvar_stats.data import checks, frames, limits
+from fsvar_stats.data.aliases import Name, Names, Seed
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.notes import detail, note
 from fsvar_stats.datasets.levels import Undo
 from fsvar_stats.datasets.marks import marked
 from fsvar_stats.numerics.arrays import Bools, Floats
-from fsvar_stats.plots import forecast_plots
+from fsvar_stats.numerics.forecast.uncertainty import critical_values
 from fsvar_stats.report.factors import issue_unless_inherited
-from fsvar_stats.report.summary import Result, Summary
+from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels
 from fsvar_stats.storage.saving import Saveable
-from fsvar_stats.var.forecasting.request import ForecastRequest
+from fsvar_stats.var.forecasting.base import Outlook
+from fsvar_stats.var.forecasting.paths import Paths, Source
+from fsvar_stats.var.forecasting.request import ForecastRequest, check_paths
 
-# A fan chart shows this many past rows, or this many for each step, so that the fan stays legible.
-_PAST_ROWS, _PAST_PER_STEP = 40, 4
 
-
-class Intervals(Result):
+class Intervals(Outlook):
     """Forecasts with intervals, such as those in levels from ``FredData.levels``.
 
-    Each frame has a row per step and a column per series.
+    Each frame has a row per step and a column per series. ``scenario - baseline`` is a frame of
+    the difference between two forecasts.
 
     Attributes
     ----------
@@ -37,6 +36,8 @@ class Intervals(Result):
     """
 
     _logged: Bools | bool = False  # the series whose errors are normal in logs
+    _df: Floats | float = np.inf  # of each series' errors, which are Student's t
+    _made_from: "tuple[Intervals, Undo] | None" = None  # if these are its levels
 
     def __init__(
         self,
@@ -50,35 +51,16 @@ class Intervals(Result):
         self.predicted_mean, self.se_mean = mean, se
         self._history, self._calendar, self._notes, self._logged = history, calendar, notes, logged
 
+    def _centre(self) -> pd.DataFrame:
+        return self.predicted_mean
+
     def _bounds(self, alpha: float) -> tuple[pd.DataFrame, pd.DataFrame]:
-        margin = stats.norm.isf(checks.significance(alpha) / 2) * self.se_mean
+        margin = self.se_mean * critical_values(checks.significance(alpha), self._df)
         mean = self.predicted_mean
         logged = np.broadcast_to(self._logged, mean.shape)
         ratio = np.exp((margin / mean).where(logged, 0))
         lower, upper = mean - margin, mean + margin
         return lower.mask(logged, mean / ratio), upper.mask(logged, mean * ratio)
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Intervals for the future values.
-
-        Parameters
-        ----------
-        alpha : float
-            The significance level: 0.05 gives 95% intervals.
-
-        Returns
-        -------
-        DataFrame
-            A row per step, and the columns ``lower x`` and ``upper x`` for each series x.
-        """
-        lower, upper = self._bounds(alpha)
-        return pd.concat([lower.add_prefix("lower "), upper.add_prefix("upper ")], axis=1)
-
-    def _column(self, name: Name | None) -> int:
-        names = self.predicted_mean.columns
-        if name is None and len(names) > 1:
-            raise ValueError(f"Name one of the series: {checks.listing(names)}.")
-        return 0 if name is None else frames.position(names, name, "name")
 
     def summary_frame(self, name: Name | None = None, alpha: float = 0.05) -> pd.DataFrame:
         """One series' forecasts with their standard errors and intervals.
@@ -131,37 +113,30 @@ class Intervals(Result):
         table = Table.from_frame("", frame, ["series", "date"], screen_rows=30)
         return Summary("Forecasts", [table], [*self._notes, *self._calendar.notes], digits)
 
-    def plot(
-        self, name: Name | None = None, *, ax: Axes | None = None, fig: Figure | None = None
-    ) -> Figure:
-        """Plot a fan chart of one series: its recent past, then 50%, 80% and 95% intervals.
+    def simulate(self, reps: int = 2000, *, rng: Seed | None = None) -> Paths:
+        """Draw future paths, for probabilities and for any function of several dates or series.
 
         Parameters
         ----------
-        name : name, optional
-            The series. It may be left out if there is only one.
-        ax : Axes or list of Axes, optional
-            Where to draw: one of matplotlib's axes, or one for each panel.
-        fig : Figure, optional
-            A figure to draw in, in place of ``ax``. By default a new one.
+        reps : int
+            The number of paths.
+        rng : int or Generator, optional
+            The seed or source of the random numbers.
 
         Returns
         -------
-        Figure
-            The matplotlib figure that was drawn on.
+        Paths
+            They have this forecast's mean and intervals, keep the dependence across dates and
+            series, and honour a scenario and a ragged end.
         """
-        return self._plot(self._column(name), None, ax, fig)
+        return self._paths(checks.count("reps", reps, 1, limits.MAX_REPS), checks.generator(rng))
 
-    def _plot(
-        self, i: int, fitted: pd.Series | None, ax: Axes | None, fig: Figure | None
-    ) -> Figure:
-        past = self._history.iloc[-max(_PAST_ROWS, _PAST_PER_STEP * len(self.se_mean)) :, i]
-        bands = {
-            level: [bound.iloc[:, i] for bound in self._bounds(1 - level / 100)]
-            for level in (95, 80, 50)
-        }
-        mean = self.predicted_mean.iloc[:, i]
-        return forecast_plots.fan_chart(past, mean, bands, fitted, ax, fig)
+    def _paths(self, reps: int, rng: np.random.Generator) -> Paths:
+        if self._made_from is None:
+            raise _pickled_earlier()
+        forecast, undo = self._made_from
+        with checks.holding_warnings():  # these levels have given them
+            return forecast._paths(reps, rng)._in_levels(undo)
 
     def _undone(
         self, undo: Undo, seen: pd.DataFrame, covariances: Floats, depth: int, notes: Iterable[str]
@@ -178,22 +153,26 @@ class Intervals(Result):
             note(
                 "levels",
                 "Forecasts of the levels. For a series modelled in logs the forecast is the "
-                "median, and the interval is normal in logs.",
+                "median, and the interval is symmetric in logs.",
             ),
             *levels.notes,
             *notes,
         )
-        return Intervals(mean, se.mask(mean.isna()), history, self._calendar, notes, levels.logged)
-
-    def _brief(self) -> str:
-        steps, width = self.predicted_mean.shape
-        return f"{checks.plural(steps, 'step')} of {width} series"
+        found = Intervals(mean, se.mask(mean.isna()), history, self._calendar, notes, levels.logged)
+        found._df, found._made_from = self._df, (self, undo)
+        return found
 
 
-def _method_note(method: str) -> str:
-    return detail(
-        "method", f"{method.capitalize()} forecasts in the data's units, with normal intervals."
+def _pickled_earlier() -> ValueError:
+    return ValueError(
+        "This forecast was pickled by an earlier release, and lacks the correlations of its "
+        "errors. Call get_forecast again, or pass its predicted_mean."
     )
+
+
+def _method_note(method: str, volatility: bool = False) -> str:
+    kind = "Student's t intervals from today's volatility" if volatility else "normal intervals"
+    return detail("method", f"{method.capitalize()} forecasts in the data's units, with {kind}.")
 
 
 class Forecast(Intervals):
@@ -212,14 +191,17 @@ class Forecast(Intervals):
         The forecasts of the factors.
     """
 
+    _volatility = False
+
     def __init__(self, results: Saveable, request: ForecastRequest) -> None:
         self.common, self.idiosyncratic = request.parts()
         self.factors, method = request.factors(), "direct" if request.direct else "iterated"
-        warnings, calendar = request.outlier_warnings(), request.record.sample.calendar
-        notes = _method_note(method), *request.notes(), *warnings
+        warnings, calendar = request.warnings(), request.record.sample.calendar
+        notes = _method_note(method, request.volatility), *request.notes(), *warnings
         mean = self.common + self.idiosyncratic
         super().__init__(mean, request.se(), request.history(), calendar, notes)
-        # Levels need much more than this holds, so the call is kept, as plain values.
+        self._volatility, self._df = request.volatility, request.df
+        # Levels and paths need much more than this holds, so the call is kept, as plain values.
         exog = None if request.terms is None else request.terms.exog(request.dates)
         self._call = results, request.steps, method, exog, request.given and request.given.given
         issue_unless_inherited(warnings, request.record.sample)
@@ -231,16 +213,40 @@ class Forecast(Intervals):
 
     def _in_levels(self, undo: Undo) -> Intervals:
         """For ``FredData.levels``."""
-        if not hasattr(self, "_call"):
-            raise ValueError(
-                "This forecast was pickled by an earlier release, and lacks the correlations of "
-                "its errors. Call get_forecast again, or pass its predicted_mean."
-            )
-        results, steps, method, exog, given = self._call
-        request = ForecastRequest.checked(results._record, steps, method, exog, given)
+        request = self._request()
         sample, targets = request.record.sample, request.record.forecaster.targets
         measured = self._history.mask(sample.gaps[:, targets])
-        return self._undone(undo, measured, request.covariances(), request.depth, self._notes[1:])
+        notes = self._notes if self._volatility else self._notes[1:]
+        return self._undone(undo, measured, request.covariances(), request.depth, notes)
+
+    def _request(self) -> ForecastRequest:
+        if not hasattr(self, "_call"):
+            raise _pickled_earlier()
+        results, steps, method, exog, given = self._call
+        return ForecastRequest.checked(
+            results._record, steps, method, exog, given, self._volatility
+        )
+
+    def _paths(self, reps: int, rng: np.random.Generator) -> Paths:
+        request = self._request()
+        with checks.holding_warnings():  # the forecast has given them
+            draws, covariances = request.errors(reps, rng), request.covariances()
+        published, past = request.published(), len(self._history) - request.depth
+        # After a series' last value, the forecast has taken its history for data.
+        history = published.mask(published.bfill().isna(), self._history)
+        path = pd.concat([history, self.predicted_mean]).iloc[past:]
+        path = path.fillna(self._history)
+        draws += path.to_numpy()[:, :, None]
+        source = Source(path, published, covariances)
+        return Paths(
+            history.iloc[:past],
+            path.index,
+            draws,
+            request.depth,
+            self._calendar,
+            self._notes,
+            source,
+        )
 
 
 class TargetForecast(Intervals):
@@ -272,3 +278,10 @@ class TargetForecast(Intervals):
     def _in_levels(self, undo: Undo) -> Intervals:
         """For ``FredData.levels``."""
         return self._undone(undo, self._history, self._covariance[None], 0, self._notes)
+
+    def _paths(self, reps: int, rng: np.random.Generator) -> Paths:
+        mean, covariance = self.predicted_mean, self._covariance
+        check_paths(len(mean), reps)
+        draws = rng.multivariate_normal(mean.iloc[:, 0], covariance, reps, method="eigh").T[:, None]
+        source = Source(mean, self._history, covariance[None])
+        return Paths(self._history, mean.index, draws, 0, self._calendar, self._notes, source)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+import numpy as np
 import pandas as pd
 
 from fsvar_stats.data.dates.calendar import Calendar
@@ -14,6 +15,8 @@ from fsvar_stats.numerics.factors.scaling import looks_trending
 from fsvar_stats.numerics.forecast import var_form
 from fsvar_stats.numerics.forecast.average import AverageForecaster
 from fsvar_stats.numerics.forecast.forecasters import Forecaster, LocalForecaster, SystemForecaster
+from fsvar_stats.numerics.forecast.uncertainty import published_errors
+from fsvar_stats.numerics.volatility import Volatility
 from fsvar_stats.report.factors import outlier_notes
 from fsvar_stats.storage.codec import saved_as
 from fsvar_stats.var.selection import SelectionRecord
@@ -21,26 +24,46 @@ from fsvar_stats.var.selection import SelectionRecord
 
 @dataclass(frozen=True)
 class PanelRecord:
-    """A forecaster estimated over the dates ``span``, and the sample it is now applied to."""
+    """A forecaster estimated over the dates ``span``, and the sample it is now applied to.
+
+    ``train_published`` is the estimation sample's ``published()``, once ``sample`` is another.
+    """
 
     sample: Sample
     forecaster: Forecaster
     span: str
     notes: tuple[str, ...]
+    train_published: Floats | None = field(default=None, kw_only=True, repr=False)
     _cache: dict = field(default_factory=dict, kw_only=True, repr=False, metadata={"saved": False})
 
     @property
     def as_var(self) -> var_form.VarForm | None:
         """None for the local forecaster, whose targets share no model."""
-        if not self._cache and isinstance(self.forecaster, SystemForecaster):
+        if "VAR" not in self._cache and isinstance(self.forecaster, SystemForecaster):
             self._cache["VAR"] = var_form.of_system(self.forecaster)
-        if not self._cache and isinstance(self.forecaster, AverageForecaster):
+        if "VAR" not in self._cache and isinstance(self.forecaster, AverageForecaster):
             self._cache["VAR"] = var_form.of_average(self.forecaster)
         return self._cache.get("VAR")
 
+    @property
+    def volatilities(self) -> list[Volatility | None]:
+        """The model of each target's one-step errors in the estimation sample, if it has one."""
+        if "volatilities" not in self._cache:
+            errors = published_errors(self.forecaster, self.forecaster.train, self._published())
+            self._cache["volatilities"] = [Volatility.fitted(column) for column in errors.T]
+        return self._cache["volatilities"]
+
+    def _published(self) -> Floats:
+        if self.train_published is not None:
+            return self.train_published
+        train = self.forecaster.train
+        if np.array_equal(self.sample.wide[: len(train)], train):
+            return self.sample.published()[: len(train)]
+        return train  # an earlier release's ``apply`` kept no more
+
     def moved_to(self, sample: Sample) -> Self:
         """The same parameters on another sample."""
-        return replace(self, sample=sample)
+        return replace(self, sample=sample, train_published=self._published())
 
     @property
     def is_moved(self) -> bool:
@@ -91,7 +114,7 @@ class SystemRecord(PanelRecord):
         return bool(looks_trending(self.forecaster.train).any())
 
     def moved_to(self, sample: Sample) -> Self:
-        return replace(self, sample=sample, estimated_on=self.training_sample())
+        return replace(super().moved_to(sample), estimated_on=self.training_sample())
 
     def training_sample(self) -> Sample:
         """The rows that the parameters came from, whatever ``append`` or ``apply`` did since."""

@@ -52,7 +52,7 @@ def set_ups():
 
 def rival_errors(fit, train, test):
     rival = fit(Panel.checked(train, "data", Treatment()))
-    sample, system = rival.sample, rival.system
+    sample, system = rival._record.sample, rival.system
     z = (test.to_numpy() - sample.location) / sample.scale
     errors = z[system.start :] - np.add(*system.predict(z))[:-1] - rival.intercept
     return (errors * sample.scale)[:, :10]

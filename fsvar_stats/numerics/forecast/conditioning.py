@@ -66,7 +66,8 @@ class ConditionalForecast:
     ``unknown`` loads each cell on the ragged end's unknowns, and ``on_scenario`` on a scenario's
     shocks; both kinds are independent and standard normal. ``shock_size`` is the scenario's
     distance from the forecast, in standard deviations for each fixed cell. ``largest_shock`` is
-    the largest distance of one cell from its forecast given the earlier ones.
+    the largest distance of one cell from its forecast given the earlier ones. The scenario's
+    shocks are ``whitening`` times the errors in its ``fixed_cells``, which are rows and columns.
     """
 
     model: VarForm
@@ -78,6 +79,8 @@ class ConditionalForecast:
     on_scenario: Floats
     shock_size: float = 0.0
     largest_shock: float = 0.0
+    fixed_cells: tuple[Ints, Ints] | None = None
+    whitening: Floats | None = None
 
     @classmethod
     def of(
@@ -167,6 +170,7 @@ class ConditionalForecast:
             reached = spread[step[later:] - s, column[later:]]
             cross[self.depth + s :, :, later:] += spread[: len(spread) - s] @ reached.T
         distance, among = fixed[step, column] - self.mean[row, column], cross[row, column]
+        sums = np.eye(len(step))
         if periods is not None:
             groups = np.unique(periods[step] * fixed.shape[1] + column, return_inverse=True)[1]
             sums = np.equal.outer(groups, np.arange(groups.max() + 1)).astype(float)
@@ -183,37 +187,80 @@ class ConditionalForecast:
             on_scenario=on_scenario,
             shock_size=float(np.sqrt(np.mean(shocks**2))),
             largest_shock=float(np.abs(shocks).max()),
+            fixed_cells=(row, column),
+            whitening=linalg.solve_triangular(root, sums.T, lower=True),
         )
 
-    def variances(self, plain: Floats, columns: Ints) -> Floats:
-        """Of these columns, where ``plain`` are the forecaster's own from a complete row."""
+    def variances(self, plain: Floats, columns: Ints, ragged_ratio: Floats | float = 1.0) -> Floats:
+        """Of these columns, where ``plain`` are the forecaster's own from a complete row.
+
+        What the ragged end adds is multiplied by ``ragged_ratio``.
+        """
         ragged = (self.unknown[:, columns] ** 2).sum(axis=2)
-        found = ragged + np.pad(plain, ((self.depth, 0), (0, 0)))
+        found = ragged * ragged_ratio + np.pad(plain, ((self.depth, 0), (0, 0)))
         if self.on_scenario.size == 0:
             return found
         before = ragged
-        before[self.depth :] += (self._spread(self.model.root)[:, columns] ** 2).sum(2).cumsum(0)
+        before[self.depth :] += (self._responses(columns) ** 2).sum(2).cumsum(0)
         left = 1 - (self.on_scenario[:, columns] ** 2).sum(axis=2) / np.maximum(before, 1e-300)
         return found * np.where(left > 1e-10, left, 0)
 
-    def correlations(self, columns: Ints) -> Floats:
-        """For each of these columns, those among its errors in all the rows."""
-        errors, depth = self.model.errors, self.depth
+    def _responses(self, columns: Ints, by_date: bool = False) -> Floats:
         # Without a scenario the sample's errors serve, and no W x W matrix is needed.
-        root = self.model.root if self.on_scenario.size else errors.T / np.sqrt(len(errors))
+        model = self.model
+        if self.on_scenario.size:
+            root = model.root
+        elif by_date:
+            root = np.pad(model.errors.T, ((0, 0), (model.lags, 0))) / np.sqrt(len(model.errors))
+        else:
+            root = model.sample_root
+        return model.responses(root, len(self.mean) - self.depth, columns)
+
+    def _covariances(self, columns: Ints, responses: Floats) -> tuple[Floats, Floats]:
+        """For each of these columns, those of its errors in all the rows, and their deviations."""
 
         def gram(part: Floats) -> Floats:
-            own = part[:, columns].transpose(1, 0, 2)
+            own = part.transpose(1, 0, 2)
             return own @ own.transpose(0, 2, 1)
 
-        ahead = gram(self._spread(root))
-        drift = _LASTING * ahead.cumsum(axis=1).cumsum(axis=2) / len(errors)
+        ahead = gram(responses)
+        drift = _LASTING * ahead.cumsum(axis=1).cumsum(axis=2) / len(self.model.errors)
         for h in range(1, ahead.shape[1]):
             ahead[:, h, 1:] += ahead[:, h - 1, :-1]
-        found = gram(self.unknown) - gram(self.on_scenario)
-        found[:, depth:, depth:] += ahead + drift
-        size = np.sqrt(np.maximum(np.einsum("ihh->ih", found), 1e-300))
+        found = gram(self.unknown[:, columns]) - gram(self.on_scenario[:, columns])
+        found[:, self.depth :, self.depth :] += ahead + drift
+        return found, np.sqrt(np.maximum(np.einsum("ihh->ih", found), 1e-300))
+
+    def correlations(self, columns: Ints) -> Floats:
+        """For each of these columns, those among its errors in all the rows."""
+        found, size = self._covariances(columns, self._responses(columns))
         return np.clip(found / size[:, :, None] / size[:, None], -1, 1)
+
+    def draws(
+        self, columns: Ints, reps: int, rng: np.random.Generator, by_date: bool = False
+    ) -> Floats:
+        """Rows x columns x reps: normal errors with unit variances, and those ``correlations``.
+
+        A draw meets a scenario once its regression on the fixed cells' errors is taken off.
+        ``by_date`` gives each date of the sample a shock, so that several models can share them.
+        """
+        rows, fixed = self.fixed_cells or (columns[:0], columns[:0])
+        needed = np.r_[columns, np.setdiff1d(fixed, columns)]
+        responses, count = self._responses(needed, by_date), len(columns)
+        steps, _, shocks = responses.shape
+        errors = self.unknown[:, needed] @ rng.standard_normal((self.unknown.shape[2], reps))
+        lasting = rng.standard_normal((shocks, reps)) * np.sqrt(_LASTING / len(self.model.errors))
+        for step in range(steps):
+            reached = responses[: steps - step].reshape(-1, shocks)
+            moved = reached @ rng.standard_normal((shocks, reps))
+            errors[self.depth + step :] += moved.reshape(steps - step, -1, reps)
+        if self.whitening is not None:
+            places = np.equal.outer(fixed, needed).argmax(axis=1)
+            errors -= self.on_scenario[:, needed] @ (self.whitening @ errors[rows, places])
+        errors, responses = errors[:, :count], responses[:, :count]
+        errors[self.depth :] += responses.cumsum(axis=0) @ lasting
+        errors /= self._covariances(columns, responses)[1].T[:, :, None]
+        return errors
 
 
 def broken_identity(rows: Floats, row: Floats) -> Ints:

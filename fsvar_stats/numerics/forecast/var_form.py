@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.covariance.matrices import (
     is_positive_definite,
     second_moments,
@@ -18,7 +18,8 @@ from fsvar_stats.numerics.covariance.matrices import (
 )
 from fsvar_stats.numerics.covariance.regularised import regularise
 from fsvar_stats.numerics.factors.pca import principal_components
-from fsvar_stats.numerics.forecast.average import AverageForecaster
+from fsvar_stats.numerics.factors.scaling import clip_bounds
+from fsvar_stats.numerics.forecast.average import CLIP, AverageForecaster
 from fsvar_stats.numerics.forecast.forecasters import SystemForecaster
 from fsvar_stats.numerics.lasso.optimism import SELECTED_LINK, optimism
 from fsvar_stats.numerics.linalg import mean_squares, positive_part
@@ -26,6 +27,7 @@ from fsvar_stats.numerics.linalg import mean_squares, positive_part
 # Times the median row's mean square; a larger row is scaled down to it. This and the other bounds
 # are rules of thumb, measured by conditional_coverage.
 _OUTLYING = 5.0
+_ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class VarForm:
     ``advance`` maps changes in the last ``lags`` rows, each W x K and the latest first, to the
     change in the next one. ``inflation`` is the errors' ``optimism``, and ``projection`` and
     ``loadings`` split a row. A ``plain`` VAR has neither factors nor a penalty, and a ``linear``
-    one does not clip.
+    one does not clip. A ``winsorised`` one limits its errors, for a covariance of ordinary times.
     """
 
     train: Floats
@@ -48,6 +50,7 @@ class VarForm:
     loadings: Floats
     plain: bool = False
     linear: bool = False
+    winsorised: bool = False
 
     @cached_property
     def by_rows(self) -> "VarForm":
@@ -66,7 +69,18 @@ class VarForm:
     @cached_property
     def errors(self) -> Floats:
         """In the estimation sample."""
-        return self.innovations(self.train)
+        errors = self.innovations(self.train)
+        return np.clip(errors, *clip_bounds(errors, CLIP)) if self.winsorised else errors
+
+    @cached_property
+    def ordinary(self) -> "VarForm":
+        """The same with winsorised errors, so that no few dates say how shocks spread."""
+        return replace(self, winsorised=True)
+
+    @cached_property
+    def sample_root(self) -> Floats:
+        """A root of the errors' own second moments, with no more columns than they have rows."""
+        return np.transpose(np.linalg.qr(self.errors, mode="r")) / np.sqrt(len(self.errors))
 
     @cached_property
     def root(self) -> Floats:
@@ -78,17 +92,19 @@ class VarForm:
         sigma = error_covariance(self.errors, self.loadings.shape[1], self.inflation)
         return np.linalg.cholesky(sigma)
 
-    def carried(self, changes: Floats, steps: int) -> Floats:
+    def carried(self, changes: Floats, steps: int, series: Ints | slice = _ALL) -> Floats:
         """What ``changes`` to the last rows, the oldest first, do to the next ``steps``."""
-        recent, found = list(changes[::-1]), np.zeros((steps, *changes.shape[1:]))
-        for step in range(steps * (self.lags > 0 and changes.size > 0)):
-            found[step] = self.advance(recent[: self.lags])
-            recent.insert(0, found[step])
+        recent, found = list(changes[::-1]), np.zeros((steps, *changes[:0, series].shape[1:]))
+        if self.lags > 0 and changes.size > 0:
+            for step in range(steps):
+                recent = [self.advance(recent[: self.lags]), *recent[: self.lags - 1]]
+                found[step] = recent[0][series]
         return found
 
-    def responses(self, impact: Floats, steps: int) -> Floats:
-        """steps x W x K: the moving-average matrices times ``impact``."""
-        return np.concatenate([impact[None], self.carried(impact[None], max(steps - 1, 0))])
+    def responses(self, impact: Floats, steps: int, series: Ints | slice = _ALL) -> Floats:
+        """steps x series x K: the moving-average matrices times ``impact``."""
+        later = self.carried(impact[None], max(steps - 1, 0), series)
+        return np.concatenate([impact[None, series], later])
 
 
 def of_system(forecaster: SystemForecaster, steps: int = 1) -> VarForm:

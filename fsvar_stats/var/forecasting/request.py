@@ -1,5 +1,6 @@
 """One call for forecasts, from its arguments to numbers in the data's units."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -11,10 +12,10 @@ from fsvar_stats.data import checks, limits
 from fsvar_stats.data.aliases import Data, Date
 from fsvar_stats.data.dates import spans
 from fsvar_stats.data.exogenous import Exogenous
-from fsvar_stats.data.notes import Note, note
-from fsvar_stats.numerics.arrays import Bools, Floats
+from fsvar_stats.data.notes import Note, note, warning
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors.adjustment import leverage
-from fsvar_stats.numerics.forecast import average, conditioning, var_form
+from fsvar_stats.numerics.forecast import average, conditioning, uncertainty, var_form
 from fsvar_stats.numerics.forecast.average import AverageForecaster
 from fsvar_stats.numerics.forecast.conditioning import ConditionalForecast
 from fsvar_stats.numerics.forecast.forecasters import (
@@ -23,6 +24,8 @@ from fsvar_stats.numerics.forecast.forecasters import (
     SystemForecaster,
     one_step_errors,
 )
+from fsvar_stats.numerics.forecast.var_form import VarForm
+from fsvar_stats.numerics.volatility import FEWEST_ERRORS
 from fsvar_stats.report.factors import (
     CLIP_MARGIN,
     largest_dates,
@@ -48,10 +51,17 @@ class ForecastRequest:
     dates: pd.Index
     terms: Exogenous | None
     given: scenario.Scenario | None
+    volatility: bool = False
 
     @classmethod
     def checked(
-        cls, record: PanelRecord, steps: Date, method: str, exog: Data | None, given: Data | None
+        cls,
+        record: PanelRecord,
+        steps: Date,
+        method: str,
+        exog: Data | None,
+        given: Data | None,
+        volatility: bool = False,
     ) -> Self:
         """From the arguments of ``get_forecast``."""
         sample, forecaster = record.sample, record.forecaster
@@ -72,13 +82,15 @@ class ForecastRequest:
             raise ValueError('given needs one model for all the steps. Use method="iterated".')
         read = None if given is None else scenario.read_scenario(given, sample, steps)
         ahead = sample.ahead(steps if read is None else len(read.fixed), exog)
-        return cls(record, steps, direct, *ahead, read)
+        return cls(record, steps, direct, *ahead, read, checks.flag("volatility", volatility))
 
     @cached_property
     def _conditional(self) -> ConditionalForecast | None:
         """Given the ragged end and any scenario; None for the local forecaster."""
-        if (model := self.record.as_var) is None:
-            return None
+        model = self.record.as_var
+        return None if model is None else self._conditioned(model)
+
+    def _conditioned(self, model: VarForm) -> ConditionalForecast:
         sample = self.record.sample
         with np.errstate(over="ignore", invalid="ignore"):
             found = ConditionalForecast.of(
@@ -90,6 +102,30 @@ class ForecastRequest:
         level, scale = sample.units(self.terms)
         fixed = (self.given.fixed - level) / scale
         return scenario.impose(found, fixed, self.given.periods, sample.wide_names)
+
+    @cached_property
+    def _spreads(self) -> list[tuple[ConditionalForecast, Ints]]:
+        """How errors spread: one model with the targets, or each local one with its own."""
+        sample, forecaster, steps = self.record.sample, self.record.forecaster, len(self.dates)
+        if (conditional := self._conditional) is not None:
+            if self.volatility:
+                with checks.holding_warnings():  # the forecast itself has warned
+                    conditional = self._conditioned(conditional.model.ordinary)
+            return [(conditional, forecaster.targets)]
+        assert isinstance(forecaster, LocalForecaster)
+        spreads, complete = [], np.zeros_like(sample.gaps)
+        for member in forecaster.members:
+            model = var_form.of_system(member, steps)
+            model = model.ordinary if self.volatility else model
+            spreads.append(
+                (ConditionalForecast.of(model, sample.z, complete, steps), member.targets)
+            )
+        return spreads
+
+    def _gathered(self, part: Callable[[ConditionalForecast, Ints], Floats]) -> Floats:
+        """What each of ``_spreads`` gives, with the targets along the second axis."""
+        parts, forecaster = [part(*spread) for spread in self._spreads], self.record.forecaster
+        return forecaster.gather(parts) if isinstance(forecaster, LocalForecaster) else parts[0]
 
     @property
     def depth(self) -> int:
@@ -138,18 +174,58 @@ class ForecastRequest:
         values = z * scale[targets] + level[:, targets]
         return pd.DataFrame(values, sample.index, sample.names[targets])
 
+    def published(self) -> pd.DataFrame:
+        """The targets so far as they were given, with NaN in their gaps."""
+        sample, targets = self.record.sample, self.record.forecaster.targets
+        level, scale = sample.units(sample.exogenous)
+        values = sample.published()[:, targets] * scale[targets] + level[:, targets]
+        return pd.DataFrame(values, sample.index, sample.names[targets])
+
+    @property
+    def df(self) -> Floats:
+        """The degrees of freedom of each target's errors; infinite if they are normal."""
+        if not self.volatility:
+            return np.full(len(self.record.forecaster.targets), np.inf)
+        return np.array([model.nu if model else np.inf for model in self.record.volatilities])
+
+    def _volatile(self) -> tuple[Floats, Floats]:
+        """The variances from a complete row, starting from each target's volatility, and the
+        first step's over that of ordinary times."""
+        sample, forecaster, steps = self.record.sample, self.record.forecaster, len(self.dates)
+
+        def mean_squares(conditional: ConditionalForecast, columns: Ints) -> Floats:
+            model = conditional.model
+            squares = (model.responses(model.sample_root, steps, columns) ** 2).sum(axis=2)
+            return np.vstack([model.inflation[columns], squares])
+
+        inflation, spread = np.split(self._gathered(mean_squares), [1])
+        errors = uncertainty.published_errors(forecaster, sample.wide, sample.published())
+        found, steady = np.empty_like(spread), np.isinf(self.df)
+        for i, model in enumerate(self.record.volatilities):
+            if model is not None:
+                shocks = model.variances_ahead(model.log_scales(errors[:, i])[-1], steps)
+                found[:, i] = uncertainty.accumulated(shocks, spread[:, i]) * inflation[0, i]
+        if self.direct:
+            found *= forecaster.variances(steps, True) / forecaster.variances(steps, False)
+        if steady.any():
+            found[:, steady] = forecaster.variances(steps, self.direct)[:, steady]
+        return found, found[0] / np.maximum(spread[0] * inflation[0], 1e-300)
+
     @cached_property
     def _deviations(self) -> Floats:
         """The errors' standard deviations, in the ragged rows too."""
         forecaster, terms = self.record.forecaster, self.terms
         with np.errstate(over="ignore", invalid="ignore"):
-            found = forecaster.variances(len(self.dates), self.direct)
+            if self.volatility:
+                found, ratio = self._volatile()
+            else:
+                found, ratio = forecaster.variances(len(self.dates), self.direct), np.ones(1)
             if terms is not None:  # their coefficients were estimated too
                 length, count = terms.train.shape
                 inflation = 1 + leverage(terms.design, terms.train) + count / (length - count)
                 found = found * inflation[:, None]
             if self._conditional is not None:
-                found = self._conditional.variances(found, forecaster.targets)
+                found = self._spreads[0][0].variances(found, forecaster.targets, ratio)
             return np.sqrt(found) * self.record.sample.scale[forecaster.targets]
 
     def se(self) -> pd.DataFrame:
@@ -158,22 +234,31 @@ class ForecastRequest:
 
     def covariances(self) -> Floats:
         """For each target, those of its errors in the ragged rows and the steps."""
-        sample, forecaster = self.record.sample, self.record.forecaster
+        forecaster = self.record.forecaster
         size, steps = self.depth + self.steps, len(self.dates)
-        cells = steps * len(sample.names) * max(steps, len(forecaster.train))
+        cells = steps * len(forecaster.targets) * max(steps, len(forecaster.train))
         limits.check_cells("The errors' paths", cells, "Lower steps.")
-        if self._conditional is not None:
-            found = self._conditional.correlations(forecaster.targets)
-        else:
-            assert isinstance(forecaster, LocalForecaster)
-            parts, complete = [], np.zeros_like(sample.gaps)
-            for member in forecaster.members:
-                model = var_form.of_system(member, steps)
-                conditional = ConditionalForecast.of(model, sample.z, complete, steps)
-                parts.append(conditional.correlations(member.targets).transpose(1, 0, 2))
-            found = forecaster.gather(parts).transpose(1, 0, 2)
+        found = self._gathered(lambda model, columns: model.correlations(columns).swapaxes(0, 1))
         sd = self._deviations.T[:, :size]
-        return found[:, :size, :size] * sd[:, :, None] * sd[:, None]
+        return found.swapaxes(0, 1)[:, :size, :size] * sd[:, :, None] * sd[:, None]
+
+    def errors(self, reps: int, rng: np.random.Generator) -> Floats:
+        """Draws of the errors: the ragged rows and the steps x targets x reps."""
+        sample, targets = self.record.sample, self.record.forecaster.targets
+        given = self.given
+        fixed = 0 if given is None else int((~np.isnan(given.fixed)).any(axis=0).sum())
+        shocks = len(self.record.forecaster.train if given is None else sample.wide_names)
+        check_paths(max((self.depth + len(self.dates)) * (len(targets) + fixed), shocks), reps)
+        # The local forecaster's members share their shocks, and so their errors' dependence.
+        seed, uniform, shared = rng.integers(2**63), rng.random(reps), len(self._spreads) > 1
+        errors = self._gathered(
+            lambda model, columns: model.draws(columns, reps, np.random.default_rng(seed), shared)
+        )
+        errors *= self._deviations[:, :, None]
+        errors *= uncertainty.tail_scales(self.df, uniform)
+        if given is not None and given.periods is not None:
+            scenario.keep_means(errors[self.depth :], given.fixed[:, targets], given.periods)
+        return errors[: self.depth + self.steps]
 
     def notes(self) -> tuple[str, ...]:
         """What the forecasts were conditioned on, and how they could be better."""
@@ -212,6 +297,20 @@ class ForecastRequest:
             )
         return (*notes, *self._forecaster_notes())
 
+    def warnings(self) -> tuple[Note, ...]:
+        """On intervals that are not what was asked for, or that a few dates set."""
+        if not self.volatility:
+            return self._outlier_warnings()
+        if not (steady := np.isinf(self.df)).any():
+            return ()
+        names = self.record.sample.names[self.record.forecaster.targets[steady]]
+        text = (
+            f"No volatility could be estimated for {checks.listing(names, 4)}, so their intervals "
+            f"are normal, with a constant variance. It takes {FEWEST_ERRORS} one-step errors, most "
+            "of them not 0. Use a longer sample, or leave volatility out."
+        )
+        return (warning("no effect", text),)
+
     def _forecaster_notes(self) -> list[str]:
         """Recommend ``fit_average`` over the system, unless it would refuse the model."""
         sample, forecaster = self.record.sample, self.record.forecaster
@@ -230,7 +329,7 @@ class ForecastRequest:
             )
         ]
 
-    def outlier_warnings(self) -> tuple[Note, ...]:
+    def _outlier_warnings(self) -> tuple[Note, ...]:
         """If a few dates make most of a target's error variance."""
         sample, forecaster = self.record.sample, self.record.forecaster
         past = one_step_errors(forecaster, forecaster.train)
@@ -262,7 +361,15 @@ class ForecastRequest:
             f"A few dates make most of the past errors' variance for {names}, so the "
             f"intervals are too wide for ordinary times."
         )
+        if all(self.record.volatilities[i] for i in np.flatnonzero(dominated)):
+            text += " Pass volatility=True for intervals that start from today's."
         return spoilt_by_outliers(sample, text, remedy)
+
+
+def check_paths(cells: int, reps: int) -> None:
+    """Refuse too many draws of so many numbers each."""
+    remedy = f"Lower reps to {limits.MAX_CELLS // cells:,}, or forecast fewer steps or targets."
+    limits.check_cells("The paths", cells * reps, remedy)
 
 
 def _finite(values: Floats) -> Floats:

@@ -13,6 +13,7 @@ from fsvar_stats.data.dates.labels import check_order, is_dated
 from fsvar_stats.data.dates.parsing import date_fields
 from fsvar_stats.data.gaps import among_kept
 from fsvar_stats.data.sample import Sample
+from fsvar_stats.datasets.marks import scenario_scales
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.forecast.conditioning import ConditionalForecast, broken_identity
 
@@ -47,6 +48,10 @@ def read_scenario(given: Data, sample: Sample, steps: int) -> Scenario:
         frame.columns = names[: frame.shape[1]]
     columns = among_kept(names, sample.notes, list(frame.columns), "given")
     values = frames.float_values(frame, "given")
+    level, scale = sample.units(sample.exogenous)
+    published = np.hstack([sample.published(), sample.wide[:, len(sample.names) :]]) * scale + level
+    seen = pd.DataFrame(published[:, columns], sample.index, names[columns])
+    values = values * scenario_scales(given, frame, seen)
     used = ~np.isnan(values).all(axis=1)
     dates, values, periods = frame.index[used], values[used], _periods(given, frame.index, sample)
     rows = np.zeros(0, int)
@@ -177,3 +182,12 @@ def impose(
             "data. Its values must be in the fitted units, such as changes rather than levels."
         )
     return found
+
+
+def keep_means(errors: Floats, fixed: Floats, periods: Ints) -> None:
+    """Centre draws, rows x series x reps, in each period whose mean is ``fixed``."""
+    for i in np.flatnonzero(~np.isnan(fixed).all(axis=0)):
+        known = ~np.isnan(fixed[:, i])
+        for period in np.unique(periods[known]):
+            rows = known & (periods == period)
+            errors[rows, i] -= errors[rows, i].mean(axis=0)
