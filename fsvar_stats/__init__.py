@@ -10,6 +10,11 @@ from fsvar_stats.evaluation.backtest import backtest
 from fsvar_stats.nowcast.model import Nowcast
 from fsvar_stats.regression.model import FactorAugmentedRegression
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
+from fsvar_stats.regression.risk.model import (
+    FactorAugmentedLogit,
+    FactorAugmentedProbit,
+    FactorAugmentedQuantReg,
+)
 from fsvar_stats.regression.system import FactorAugmentedSystem
 from fsvar_stats.report.comparison import table
 from fsvar_stats.responses.local_projections import LocalProjections
@@ -25,6 +30,9 @@ __version__ = "0.4.0"
 
 __all__ = [
     "EstimationWarning",
+    "FactorAugmentedLogit",
+    "FactorAugmentedProbit",
+    "FactorAugmentedQuantReg",
     "FactorAugmentedRegression",
     "FactorAugmentedRegressionResults",
     "FactorAugmentedSystem",

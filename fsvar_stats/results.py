@@ -11,6 +11,8 @@ from fsvar_stats.regression.bootstrap.results import RegressionBootstrap
 from fsvar_stats.regression.orders.results import RegressionOrderSelection
 from fsvar_stats.regression.prediction import Prediction
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
+from fsvar_stats.regression.risk.bootstrap import RiskBootstrap
+from fsvar_stats.regression.risk.results import BinaryResults, QuantileFits, QuantileResults
 from fsvar_stats.regression.system_results import FactorAugmentedSystemResults, SystemBootstrap
 from fsvar_stats.report.hypothesis import HypothesisTest
 from fsvar_stats.report.summary import Summary
@@ -31,6 +33,7 @@ from fsvar_stats.var.whiteness import WhitenessTest
 __all__ = [
     "AverageResults",
     "BacktestResults",
+    "BinaryResults",
     "Evolution",
     "FactorAugmentedRegressionResults",
     "FactorAugmentedSystemResults",
@@ -50,9 +53,12 @@ __all__ = [
     "OrderSelection",
     "Paths",
     "Prediction",
+    "QuantileFits",
+    "QuantileResults",
     "RegressionBootstrap",
     "RegressionOrderSelection",
     "Responses",
+    "RiskBootstrap",
     "RollingConnectedness",
     "Simulation",
     "StabilityTest",

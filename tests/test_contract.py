@@ -10,7 +10,7 @@ import pytest
 
 import fsvar_stats as fs
 from fsvar_stats.report.summary import Brief, Result
-from tests.report.make_stored import STORED
+from tests.report.make_stored import STORED, risk_results
 
 CLASSES = [getattr(fs.results, name) for name in fs.results.__all__]
 RESULTS = [cls for cls in CLASSES if hasattr(cls, "summary")]
@@ -23,6 +23,9 @@ def models(data):
         fs.FactorSparseVAR(data),
         fs.FactorAugmentedRegression(target, panel=panel, horizon=1),
         fs.FactorAugmentedSystem(data.iloc[:, :2], panel=panel, horizons=[1, 2]),
+        fs.FactorAugmentedProbit(target > 0, panel=panel, horizon=1),
+        fs.FactorAugmentedLogit(target > 0, panel=panel, horizon=1),
+        fs.FactorAugmentedQuantReg(target, panel=panel, horizon=1),
         fs.LocalProjections(target, panel.iloc[:, 0]),
         fs.Nowcast(quarterly, panel=panel),
     ]
@@ -31,7 +34,7 @@ def models(data):
 @cache
 def examples():
     """One result of each class, from the stored files."""
-    made = {}
+    made = {type(result): result for result in risk_results().values()}
     for path in sorted(STORED.glob("format-[2-9]/*.fsvar")):
         result = fs.load(path)
         made[type(result)] = result

@@ -18,6 +18,10 @@ ESTIMANDS = ("unit", "bai")
 _Record = TypeVar("_Record", bound=tuple)
 _BATCH = 20  # draws to a job
 _MOST_FAILURES = 0.05  # of the draws; to drop more would move the quantiles
+_CAUSE = (
+    "their regressors were collinear or their values overflowed. Use fewer factors or terms, or "
+    "make the series stationary."
+)
 # From so many cells on a draw is mostly compiled code, which threads can share.
 _THREADED_CELLS, _THREADED_REGRESSION = 40_000, 400_000
 
@@ -59,9 +63,15 @@ class Run:
         return replace(self.workers, progress=False) if self.cells >= _THREADED_CELLS else Workers()
 
     def collect(
-        self, draw: Callable[[np.random.Generator], _Record], regression: bool = False
+        self,
+        draw: Callable[[np.random.Generator], _Record],
+        regression: bool = False,
+        cause: str = _CAUSE,
     ) -> _Record:
-        """A draw's tuple, with each field stacked over the draws that succeeded."""
+        """A draw's tuple, with each field stacked over the draws that succeeded.
+
+        ``cause`` tells the user why too many may fail, and what to do.
+        """
         batches = [range(i, min(i + _BATCH, self.reps)) for i in range(0, self.reps, _BATCH)]
         threaded = self.cells >= (_THREADED_REGRESSION if regression else _THREADED_CELLS)
         done = self.workers.map(
@@ -74,9 +84,7 @@ class Run:
         draws = [statistics for batch in done for statistics in batch]
         if self.reps - len(draws) > _MOST_FAILURES * self.reps:
             raise ValueError(
-                f"{self.reps - len(draws)} of {self.reps} draws failed, more than 5%: their "
-                "regressors were collinear or their values overflowed. Use fewer factors or "
-                "terms, or make the series stationary."
+                f"{self.reps - len(draws)} of {self.reps} draws failed, more than 5%: {cause}"
             )
         make = getattr(draws[0], "_make", tuple)
         return make(np.array(part) for part in zip(*draws, strict=True))  # type: ignore[return-value]

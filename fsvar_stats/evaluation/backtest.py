@@ -1,7 +1,7 @@
 """Check a backtest's arguments, and run its windows."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -87,14 +87,14 @@ def _fit_built_in(
 
 
 def _named_models(
-    models: Sequence[str] | Mapping[str, str | Fit], benchmark: str
+    models: Sequence[str] | Mapping[str, str | Fit], benchmark: str | None
 ) -> dict[str, str | Fit]:
     """Each name with its function, or with the name of a built-in model."""
     listed = [models] if isinstance(models, str) or callable(models) else models
     named: dict = dict(listed) if isinstance(listed, Mapping) else {name: name for name in listed}
     if not named or not all(isinstance(name, str) for name in named):
         raise TypeError("models must be built-in names, or a dict from names to functions.")
-    if benchmark not in named:
+    if benchmark is not None and benchmark not in named:
         checks.choice("benchmark", benchmark, [*dict.fromkeys([*named, *_BUILT_IN])])
         named = {benchmark: benchmark} | named
     for model in named.values():
@@ -160,13 +160,15 @@ class _Scored(NamedTuple):
     names: pd.Index
     derived: dict[Name, Derived]
     series: pd.Index
+    binary: bool  # whether a model gives probabilities
 
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(
             note(
                 "cumulative target",
-                f"{label} is scored on its {target.cumulative} over the horizon.",
+                f"{label} is scored on its {target.cumulative.replace('any', 'largest value')} "
+                "over the horizon.",
             )
             for label, target in self.derived.items()
             if target.cumulative
@@ -200,7 +202,9 @@ class _Plan:
         frame, first = self.frame, self.first
         numeric = frame.columns[[frames.is_numeric(column) for _, column in frame.items()]]
         own = {name: model for name, model in self.models.items() if callable(model)}
-        derived, notes = find_targets(own, frame.iloc[self.begin(first) : first], self.steps)
+        derived, notes, binary = find_targets(
+            own, frame.iloc[self.begin(first) : first], self.steps
+        )
         extra = [label for label in derived if label not in numeric]
         labels = pd.Index([*numeric, *extra], tupleize_cols=False) if extra else numeric
         names = labels[frames.positions(labels, targets, "targets")]
@@ -211,7 +215,7 @@ class _Plan:
         cells = len(self.models) * len(self.steps) * (len(frame) - first) * len(names)
         cells *= 1 if self.intervals is None else 3
         limits.check_cells("The forecasts", cells, "Use fewer targets or horizons.")
-        return _Scored(names, derived, series), notes
+        return _Scored(names, derived, series, binary), notes
 
     def idle_notes(self, exog: pd.DataFrame | None) -> tuple[str, ...]:
         """On the columns of ``exog`` that are constant in some window."""
@@ -319,7 +323,7 @@ def backtest(
     window: int | None = None,
     refit_every: int = 1,
     targets: Names | None = None,
-    benchmark: str = "ar",
+    benchmark: str | None = None,
     standardize: bool = True,
     missing: Missing = "raise",
     clip: float | None = None,
@@ -354,8 +358,9 @@ def backtest(
         Between refits the parameters are kept and new rows appended.
     targets : name or list of names, optional
         The series to score; by default all.
-    benchmark : str
-        The model that the others are measured against. A built-in one is added if absent.
+    benchmark : str, optional
+        The model that the others are measured against. A built-in one is added if absent. By
+        default "ar", or "mean" beside a probit or logit, whose squared error is the Brier score.
     standardize, missing, clip, exog, trend, seasonal
         For the built-in models other than "mean", as for ``FactorSparseVAR``; applied to each
         window alone. Future values of ``exog`` count as known, and also go to your own models
@@ -415,6 +420,10 @@ def backtest(
         intervals=intervals,
     )
     scored, notes = plan.scored(targets)
+    if benchmark is None:
+        benchmark = "mean" if scored.binary else "ar"
+        named = _named_models(named, benchmark)
+        plan = replace(plan, models=named)
     if exog is not None:
         skipped = plan.begin(first) if frames.is_labelled(exog) else 0
         exog = align.on_dates(

@@ -19,17 +19,27 @@ from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.regression.formulas.formula import DesignBuilder, Formula
 from fsvar_stats.regression.inputs import cumulative_target
 from fsvar_stats.regression.results import FactorAugmentedRegressionResults
+from fsvar_stats.regression.risk.results import BinaryResults, QuantileFits, QuantileResults
 from fsvar_stats.regression.system_results import FactorAugmentedSystemResults
 
 Fit: TypeAlias = Callable[[pd.DataFrame], object]
 """From a training frame to results of any kind."""
 
 
-def regressions_in(results: object) -> list[FactorAugmentedRegressionResults]:
+Regression: TypeAlias = FactorAugmentedRegressionResults | BinaryResults
+
+
+def regressions_in(results: object) -> list[Regression]:
     """A system's equations, the one regression, or none."""
+    if isinstance(results, QuantileResults | QuantileFits):
+        raise ValueError(
+            "backtest scores squared errors, which cannot judge the quantiles of a "
+            "FactorAugmentedQuantReg. Leave that model out, and score its predict() on later rows "
+            "by the check loss."
+        )
     if isinstance(results, FactorAugmentedSystemResults):
         return list(results.values())
-    return [results] if isinstance(results, FactorAugmentedRegressionResults) else []
+    return [results] if isinstance(results, Regression) else []
 
 
 @dataclass(frozen=True)
@@ -57,7 +67,17 @@ class Derived:
     def from_path(
         self, past: pd.DataFrame, path: pd.DataFrame, horizons: tuple[int, ...], calendar: Calendar
     ) -> Floats:
-        """Its forecasts by a model whose next rows are ``path``; NaN if that lacks a series."""
+        """Its forecasts by a model whose next rows are ``path``; NaN if that lacks a series.
+
+        A path of means does not give the probability of an event at any of several dates.
+        """
+        if self.cumulative == "any":
+            first = (
+                path.reindex(columns=list(self.reads)).iloc[0, 0]
+                if self.formula is None
+                else np.nan
+            )
+            return np.where(np.array(horizons) == 1, first, np.nan)
         if not all(name in path.columns for name in self.reads):
             return np.full(len(horizons), np.nan)
         ahead = path[list(self.reads)].set_axis(calendar.after(past.index, len(path)))
@@ -65,7 +85,7 @@ class Derived:
         return values[range(len(horizons)), len(past) - 1 + np.array(horizons)]
 
 
-def _derived(results: FactorAugmentedRegressionResults, columns: pd.Index) -> Derived | None:
+def _derived(results: Regression, columns: pd.Index) -> Derived | None:
     """None for a target that the data cannot give."""
     given = results._record.inputs
     if own := [name for name in columns if str(name) == given.name]:
@@ -79,16 +99,19 @@ def _derived(results: FactorAugmentedRegressionResults, columns: pd.Index) -> De
 
 def find_targets(
     fits: Mapping[str, Fit], train: pd.DataFrame, horizons: tuple[int, ...]
-) -> tuple[dict[Name, Derived], tuple[str, ...]]:
-    """Fit the user's models once: the derived targets by label, and notes on missing horizons."""
+) -> tuple[dict[Name, Derived], tuple[str, ...], bool]:
+    """Fit the user's models once: the derived targets by label, notes on missing horizons, and
+    whether any model gives probabilities."""
     found: dict[Name, Derived] = {}
     notes, kinds = [], dict[Name, set[str | None]]()
+    binary = False
     for model, fit in fits.items():
         try:
             with checks.holding_warnings():
-                equations = regressions_in(fit(train.copy()))
+                trial = fit(train.copy())
         except Exception:  # the windows report it
             continue
+        equations, binary = regressions_in(trial), binary or isinstance(trial, BinaryResults)
         for results in equations:
             if (target := _derived(results, train.columns)) is not None:
                 label = target.reads[0] if target.formula is None else results._record.inputs.name
@@ -111,4 +134,4 @@ def find_targets(
             f"The regressions of {checks.listing(mixed)} differ in cumulative=, so they forecast "
             "different things. Give them separate backtests."
         )
-    return found, tuple(notes)
+    return found, tuple(notes), binary

@@ -15,9 +15,9 @@ from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.dates.labels import is_dated
 from fsvar_stats.evaluation.intervals import Wanted, foreign_bounds, panel_margins
 from fsvar_stats.evaluation.rivals import Rival
-from fsvar_stats.evaluation.targets import Derived, Fit, regressions_in
+from fsvar_stats.evaluation.targets import Derived, Fit, Regression, regressions_in
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.regression.results import FactorAugmentedRegressionResults
+from fsvar_stats.regression.risk.results import BinaryResults
 from fsvar_stats.var.base import PanelResults
 
 _OTHER_DATA = "it was fitted on changed columns, which new rows lack; use refit_every=1"
@@ -151,21 +151,21 @@ class Window:
         bounds = foreign_bounds(results, steps, future, self.intervals.alpha, path.shape)
         return [path, *(pd.DataFrame(bound, columns=path.columns) for bound in bounds)]
 
-    def _regression(
-        self, results: FactorAugmentedRegressionResults, end: int
-    ) -> list[pd.DataFrame]:
+    def _regression(self, results: Regression, end: int) -> list[pd.DataFrame]:
         last, data = results.forecast().iloc[-1:], None
         if end > self.train:
             data = self.rows.iloc[:end]
             found = results.predict(data)
-            difference = (found - results.fittedvalues).abs().median()
-            if difference > _PREDICTION_TOLERANCE * results.resid.std():
+            difference = (found - results.predict()).abs().median()
+            if difference > _PREDICTION_TOLERANCE * results._record.resid.std(ddof=1):
                 raise ValueError(_OTHER_DATA)
             last = found.iloc[-1:]
         self._check_date(last.index, end, results.horizon)
         name = {str(target): target for target in self.targets}.get(last.name, last.name)
         layers = [last]
-        if self.intervals is not None:
+        if self.intervals is not None and isinstance(results, BinaryResults):
+            layers += [last * np.nan] * 2  # a 0 or a 1 has no interval
+        elif self.intervals is not None:
             bounds = results.get_prediction(data).conf_int(self.intervals.alpha, obs=True)
             layers += [bounds["lower"].iloc[-1:], bounds["upper"].iloc[-1:]]
         return [layer.set_axis([results.horizon - 1]).to_frame(name) for layer in layers]

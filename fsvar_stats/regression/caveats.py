@@ -54,6 +54,7 @@ def regression_notes(record: RegressionRecord) -> list[str]:
     notes: list[str] = [
         *outlying_dates(record),
         *persistence_warnings(record),
+        *_zeros_and_ones(record),
         *_persistent_terms(record),
         *weights_notes(record),
         *_controls_that_matter(record),
@@ -89,6 +90,18 @@ def outlying_dates(record: RegressionRecord) -> tuple[Note, ...]:
     if not texts:
         return ()
     return (warning("outlying dates", " ".join([*texts, *_changing_volatility(record)])),)
+
+
+def _zeros_and_ones(record: RegressionRecord) -> list[Note]:
+    if not np.isin(record.y, (0, 1)).all():
+        return []
+    fitted = record.y - record.resid
+    text = (
+        f"{record.inputs.name} is 0 or 1, and {np.mean((fitted < 0) | (fitted > 1)):.0%} of the "
+        "fitted values lie outside that range. For probabilities fit a probit, with "
+        "FactorAugmentedProbit."
+    )
+    return [note("binary target", text)]
 
 
 def _changing_volatility(record: RegressionRecord) -> list[Note]:

@@ -13,6 +13,7 @@ from fsvar_stats.data.notes import (
 )
 from fsvar_stats.regression.caveats import simulated_tests, weights_notes
 from fsvar_stats.regression.covariance import KINDS
+from fsvar_stats.regression.design import Design
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report import description as words
 from fsvar_stats.report.description import PAPER, in_words
@@ -24,13 +25,15 @@ DIFFERENCED = own_step("the selection of a persistent series' controls on first 
 _TERMS = {"const": "a constant", "Intercept": "a constant", "trend": "a linear trend"}
 
 
-def _target(record: RegressionRecord) -> str:
+def target_words(record: Design) -> str:
     """The left side, for a horizon h."""
     name, how = record.inputs.name, record.inputs.cumulative
+    if how == "any":
+        return f"{name} in any of the next h periods"
     return f"the {how} of {name} over the next h periods" if how else name
 
 
-def _equation(record: RegressionRecord) -> list[str]:
+def equation_sentences(record: Design) -> list[str]:
     equation, inputs, span = record.equation, record.inputs, record.sample.calendar.span
     terms = [_TERMS.get(name, name) for name in inputs.term_names]
     if record.named is not None:
@@ -44,7 +47,11 @@ def _equation(record: RegressionRecord) -> list[str]:
         f"There are {len(record.y):,} observations, with the target dated {span(record.dates)}.",
         *inputs.search,
         *sentences(inputs.notes),
-        *(sentences(weights_notes(record)) if inputs.weighted else []),
+        *(
+            sentences(weights_notes(record))
+            if isinstance(record, RegressionRecord) and inputs.weighted
+            else []
+        ),
     ]
     if inputs.excluded is not None and inputs.excluded.any():
         dates = record.sample.index[inputs.excluded]
@@ -95,13 +102,13 @@ def _inference(record: RegressionRecord) -> list[str]:
     return found
 
 
-def _panel_and_factors(record: RegressionRecord) -> list[str]:
+def panel_and_factors(record: Design) -> list[str]:
     r = record.components.count
     found = words.panel_sentences(record.sample) + words.factor_sentences(r, record.factor_source)
     return found + words.rotation_sentences(record.sample) if r else found
 
 
-def _as_observed(record: RegressionRecord, bootstrapped: bool) -> list[str]:
+def as_observed(record: Design, bootstrapped: bool) -> list[str]:
     sentence = (
         "The standard errors treat the estimated factors as observed, which is valid if sqrt(T)/N "
         "is small (Bai and Ng, 2006); here it is "
@@ -111,7 +118,11 @@ def _as_observed(record: RegressionRecord, bootstrapped: bool) -> list[str]:
 
 
 def _sections(bootstrapped: bool) -> list[Callable[[RegressionRecord], list[str]]]:
-    return [_equation, _estimation] if bootstrapped else [_equation, _estimation, _inference]
+    return (
+        [equation_sentences, _estimation]
+        if bootstrapped
+        else [equation_sentences, _estimation, _inference]
+    )
 
 
 def regression_sentences(record: RegressionRecord, bootstrapped: bool = False) -> list[str]:
@@ -119,10 +130,10 @@ def regression_sentences(record: RegressionRecord, bootstrapped: bool = False) -
     kind = "factor-augmented regression (Stock and Watson, 2002)"
     found = [
         f"The model is a {kind if record.components.count else 'regression'} for "
-        f"{_target(record)}, at the horizon h = {record.equation.horizon}.",
-        *_panel_and_factors(record),
+        f"{target_words(record)}, at the horizon h = {record.equation.horizon}.",
+        *panel_and_factors(record),
         *(step for section in _sections(bootstrapped) for step in section(record)),
-        *_as_observed(record, bootstrapped),
+        *as_observed(record, bootstrapped),
     ]
     if record.equation.sparse and not bootstrapped:
         found.append(
@@ -142,9 +153,9 @@ def system_sentences(records: Sequence[RegressionRecord], bootstrapped: bool = F
             for step in section(record):
                 equations_of.setdefault(step, []).append(key)
     found = [
-        f"A regression is estimated for {in_words(dict.fromkeys(map(_target, records)))} at "
+        f"A regression is estimated for {in_words(dict.fromkeys(map(target_words, records)))} at "
         f"h = {in_words(dict.fromkeys(h for _, h in keys))}, each equation on its own.",
-        *_panel_and_factors(widest),
+        *panel_and_factors(widest),
     ]
     for step, some in equations_of.items():
         names, horizons = (dict.fromkeys(side) for side in zip(*some, strict=True))
@@ -158,4 +169,4 @@ def system_sentences(records: Sequence[RegressionRecord], bootstrapped: bool = F
         else:
             which = f"For {in_words(f'{name} at h = {h}' for name, h in some)}"
         found.append(f"{which}, {step[0].lower()}{step[1:]}")
-    return found + _as_observed(widest, bootstrapped)
+    return found + as_observed(widest, bootstrapped)

@@ -385,6 +385,11 @@ class Design:
         return pd.Index(names, tupleize_cols=False)
 
     @property
+    def chosen(self) -> Ints:
+        """The candidates that predictions read: none, unless an estimator selects some."""
+        return np.zeros(0, int)
+
+    @property
     def y(self) -> Floats:
         """The left side."""
         return self.equation.response(self.inputs.target)

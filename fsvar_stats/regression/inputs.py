@@ -122,6 +122,8 @@ class Inputs:
     @property
     def label(self) -> str:
         """The target as a table names it."""
+        if self.cumulative == "any":
+            return f"any {self.name}"
         return f"{self.cumulative} of {self.name}" if self.cumulative else self.name
 
     def pools(self, names: pd.Index) -> list[Ints | None]:
@@ -144,6 +146,7 @@ class DataOptions:
     subset: Dates | pd.Series | None = None
     rotation: Rotate | None = None
     weights: Weights | None = None
+    binary: bool = False  # the model's, not the user's: its target must be 0 or 1
 
 
 def from_arrays(
@@ -195,7 +198,11 @@ def _aligned(
     treatment = Treatment.checked(options.standardize, options.missing, options.clip)
     horizon = checks.count("horizon", options.horizon, most=limits.MAX_STEPS)
     if options.cumulative is not None:
-        checks.choice("cumulative", options.cumulative, ("sum", "mean"))
+        checks.choice(
+            "cumulative", options.cumulative, ("any",) if options.binary else ("sum", "mean")
+        )
+    if options.binary:
+        _check_zeros_and_ones(target)
     summed = cumulative_target(target, options.cumulative, horizon)
     reads = [] if builder is None else builder.sources()[0]
     panel, notes = checked_panel(series, target, reads, horizon, treatment, options.rotation)
@@ -240,6 +247,16 @@ def _aligned(
     if options.weights is not None:
         inputs = with_weights(inputs, options.weights, target.index, calendar)
     return panel, inputs
+
+
+def _check_zeros_and_ones(target: pd.DataFrame) -> None:
+    values = frames.float_values(target, "endog")
+    if (others := np.setdiff1d(values[~np.isnan(values)], (0, 1))).size:
+        raise ValueError(
+            f"The target {target.columns[0]} must be 0 or 1, but it takes values such as "
+            f"{others[0]:g}. Define the event, as in (y < 0).astype(float).where(y.notna()), or "
+            "use FactorAugmentedRegression or FactorAugmentedQuantReg."
+        )
 
 
 def _check_term_names(names: tuple[str, ...]) -> None:
@@ -330,7 +347,7 @@ def _refuse_in_rotation(rotation: Rotation, target: Bools, label: str) -> None:
 
 
 def cumulative_target(target: pd.DataFrame, how: str | None, horizon: int) -> pd.DataFrame:
-    """The sum or mean of each row and the horizon - 1 before it."""
+    """The sum or mean of each row and the horizon - 1 before it; or 1 if any of them is 1."""
     if how is None:
         return target
     if horizon == 0:
@@ -341,7 +358,8 @@ def cumulative_target(target: pd.DataFrame, how: str | None, horizon: int) -> pd
     values = frames.float_values(target, "endog")[:, 0]
     values = np.pad(values, (horizon - 1, 0), constant_values=np.nan)
     windows = np.lib.stride_tricks.sliding_window_view(values, horizon)
-    return pd.DataFrame(getattr(windows, how)(axis=1), target.index, target.columns)
+    combined = getattr(windows, "max" if how == "any" else how)(axis=1)
+    return pd.DataFrame(combined, target.index, target.columns)
 
 
 def excluding(

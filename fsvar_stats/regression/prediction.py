@@ -20,6 +20,7 @@ from fsvar_stats.numerics.forecast import conditioning
 from fsvar_stats.numerics.lags import lagged_columns
 from fsvar_stats.numerics.regression.augmented import same_series
 from fsvar_stats.regression import inputs
+from fsvar_stats.regression.design import Design
 from fsvar_stats.regression.formulas.factor_terms import with_factors
 from fsvar_stats.regression.formulas.formula import callers_names
 from fsvar_stats.regression.record import RegressionRecord
@@ -140,7 +141,7 @@ class Prediction(Result):
 class Origins:
     """The prediction equation's regressors at some ``rows``, and the dates that they predict.
 
-    ``slopes`` gives, for a formula that names factors, each prediction's slope in each factor.
+    ``slopes`` maps the coefficients of terms that name factors to each prediction's slope in each.
     ``gap_roots`` has, by the panel's row, a square root of the covariance of its missing values.
     ``scales`` gives the volatility at new rows, which the fit has not seen.
     """
@@ -149,13 +150,17 @@ class Origins:
     dates: pd.Index
     rows: Ints
     gap_roots: dict[int, Floats]
-    slopes: Callable[[], Floats] | None = None
+    slopes: Callable[[Floats], Floats] | None = None
     scales: Callable[[], Floats] | None = None
 
     def mean(self, record: RegressionRecord) -> pd.Series:
         """The predictions."""
+        return self.labelled(record, self.design @ record.forecast_params)
+
+    def labelled(self, record: Design, values: Floats) -> pd.Series:
+        """Predictions in the target's units, dated, and marked for ``levels``."""
         given = record.inputs
-        mean = pd.Series(self.design @ record.forecast_params, self.dates, name=given.name)
+        mean = pd.Series(values, self.dates, name=given.name)
         seen = pd.Series(given.own, record.sample.index, name=given.name)
         return marked(mean, seen, record.sample.calendar, given.cumulative, given.horizon)
 
@@ -168,7 +173,7 @@ def data_or_exog(data: Data | None, exog: Data | None) -> Data | None:
 
 
 def _origins(
-    record: RegressionRecord,
+    record: Design,
     regressors: tuple[Floats, Floats],
     rows: Ints,
     dates: pd.Index,
@@ -181,8 +186,7 @@ def _origins(
     if named is None:
         return Origins(design, ahead, rows, roots)
 
-    def slopes() -> Floats:
-        beta = record.forecast_params[len(record.inputs.term_names) : len(record.names)]
+    def slopes(beta: Floats) -> Floats:
         steps = _STEP * np.eye(record.components.count)
         changes = [(named(s) - named(-s))[rows] @ beta for s in steps]
         return np.transpose([change / (2 * _STEP) for change in changes])
@@ -190,7 +194,7 @@ def _origins(
     return Origins(design, ahead, rows, roots, slopes)
 
 
-def future_origins(record: RegressionRecord) -> Origins:
+def future_origins(record: Design) -> Origins:
     """Those whose target lies past the sample's end."""
     rows, given = record.future_rows, record.inputs
     sample, equation = record.sample, record.equation
@@ -218,7 +222,7 @@ def future_origins(record: RegressionRecord) -> Origins:
     return _origins(record, regressors, rows, given.dates, evaluate, roots)
 
 
-def _altered(record: RegressionRecord) -> tuple[Name, ...]:
+def _altered(record: Design) -> tuple[Name, ...]:
     given, sample = record.inputs, record.sample
     if given.altered is not None:
         return given.altered
@@ -246,7 +250,7 @@ class _NewPanel(NamedTuple):
         return len(self.index) - len(self.rows)
 
 
-def _new_panel(record: RegressionRecord, data: Any, panel: Data | None) -> _NewPanel:
+def _new_panel(record: Design, data: Any, panel: Data | None) -> _NewPanel:
     sample = record.sample
     if panel is None and (altered := _altered(record)):
         raise ValueError(
@@ -273,7 +277,7 @@ def _new_panel(record: RegressionRecord, data: Any, panel: Data | None) -> _NewP
     return _NewPanel(rows, joined.index, calendar, factors, xi, roots)
 
 
-def _new_frame(record: RegressionRecord, data: Any, new: _NewPanel) -> pd.DataFrame:
+def _new_frame(record: Design, data: Any, new: _NewPanel) -> pd.DataFrame:
     """``data`` with dates and names, which an array takes from the panel and the fit."""
     frame = frames.as_frame(data, "data", "x")
     if not frames.is_labelled(data) and len(frame) == len(new.rows):
@@ -286,7 +290,7 @@ def _new_frame(record: RegressionRecord, data: Any, new: _NewPanel) -> pd.DataFr
 
 
 def _new_terms(
-    record: RegressionRecord, data: Any, new: _NewPanel, apart: bool
+    record: Design, data: Any, new: _NewPanel, apart: bool
 ) -> tuple[Floats, Callable[[Floats], Floats] | None]:
     """The terms on the new index, and the ``named`` of ``_origins``. ``apart`` says that the panel
     was passed apart from ``data``."""
@@ -312,7 +316,7 @@ def _new_terms(
     return np.delete(terms, given.left_out, axis=1), named
 
 
-def _rows_to_predict(record: RegressionRecord, gaps: Bools, new: _NewPanel) -> Ints:
+def _rows_to_predict(record: Design, gaps: Bools, new: _NewPanel) -> Ints:
     """From the first new row that has all its regressors. ``gaps`` marks the missing ones."""
     first = max(new.history, record.equation.factor_lags, record.equation.panel_lags)
     known = first + np.flatnonzero(~gaps[first:].any(axis=1))
@@ -330,7 +334,7 @@ def _rows_to_predict(record: RegressionRecord, gaps: Bools, new: _NewPanel) -> I
     return rows
 
 
-def new_origins(record: RegressionRecord, data: Any, panel: Data | None) -> Origins:
+def new_origins(record: Design, data: Any, panel: Data | None) -> Origins:
     """The rows of new data that have their lags, from those data or from the fitted sample."""
     new = _new_panel(record, data, panel)
     terms, named = _new_terms(record, data, new, apart=panel is not None)
@@ -339,7 +343,7 @@ def new_origins(record: RegressionRecord, data: Any, panel: Data | None) -> Orig
     dates = align.extend(new.index, new.calendar, record.equation.horizon, new.index)
     regressors = record.equation.regressors(terms, factor_terms, new.xi, rows)
     origins = _origins(record, regressors, rows, dates, named, new.gap_roots)
-    if (path := record.volatility_path) is None:
+    if not isinstance(record, RegressionRecord) or (path := record.volatility_path) is None:
         return origins
 
     def scales() -> Floats:
@@ -387,7 +391,7 @@ def error_scales(record: RegressionRecord, origins: Origins) -> Floats:
 
 
 def _own_series(
-    record: RegressionRecord,
+    record: Design,
     frame: pd.DataFrame,
     panel: pd.DataFrame,
     calendar: Calendar,
@@ -422,7 +426,7 @@ def _own_series(
 
 
 def _terms(
-    record: RegressionRecord, frame: pd.DataFrame, factors: pd.DataFrame, calendar: Calendar
+    record: Design, frame: pd.DataFrame, factors: pd.DataFrame, calendar: Calendar
 ) -> tuple[Floats, Callable[[Floats], Floats] | None]:
     """On the factors' rows: the terms, and the ``named`` of ``_origins``."""
     given, sample, index = record.inputs, record.sample, factors.index
@@ -472,7 +476,7 @@ def _factor_effects(record: RegressionRecord, origins: Origins) -> Floats:
     effects = np.zeros((len(origins.design), max(equation.factor_lags, equation.panel_lags) + 1, r))
     if r:
         beta = record.forecast_params[len(equation.exposed) : len(record.names)]
-        slopes = beta.reshape(1, -1, r) if origins.slopes is None else origins.slopes()[:, None]
+        slopes = beta.reshape(1, -1, r) if origins.slopes is None else origins.slopes(beta)[:, None]
         effects[:, : equation.factor_lags + 1] = slopes
         gamma = record.coef.reshape(equation.panel_lags + 1, -1)
         effects[:, : equation.panel_lags + 1] -= gamma @ components.loadings
@@ -499,7 +503,7 @@ def _factor_variance(record: RegressionRecord, effects: Floats) -> Floats | floa
 
 
 def _filtered(
-    record: RegressionRecord, z: Floats, gaps: Bools, fitted: Bools
+    record: Design, z: Floats, gaps: Bools, fitted: Bools
 ) -> tuple[Floats, dict[int, Floats]]:
     """z with each gap predicted from its own row and those before, and by row a root of that
     prediction's variance. The ``fitted`` rows, on which the regression was estimated, are left."""

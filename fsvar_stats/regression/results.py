@@ -47,16 +47,10 @@ class FittedDesign:
     exog_names: list[str]
 
 
-class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regression"):
-    """The results of a factor-augmented regression, from ``FactorAugmentedRegression.fit``.
+class EquationResults(DescribedResult):
+    """What the results of every estimator of one equation on factors have."""
 
-    ``params`` and its errors and tests concern the terms fixed in advance, and come from least
-    squares with double selection's controls. ``fittedvalues``, ``resid``, the measures of fit and
-    all predictions come from the prediction equation, ``forecast_params``. With ``sparse=False``
-    the two are the same.
-    """
-
-    _record: RegressionRecord
+    _record: Any  # a ``Design`` with ``params``, ``bse`` and ``cov_params``
 
     def _fixed(self, values: Floats) -> pd.Series:
         return pd.Series(values[: len(self._record.names)], self._record.names, copy=True)
@@ -68,13 +62,69 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
 
     @property
     def bse(self) -> pd.Series:
-        """The standard errors of ``params``, valid after selection: a Series by name."""
+        """The standard errors of ``params``, valid after any selection: a Series by name."""
         return self._fixed(self._record.bse)
 
     @property
     def tvalues(self) -> pd.Series:
         """The t statistics, ``params / bse``: a Series by name."""
         return self.params / self.bse
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of ``params``, of the kind that ``cov_type`` names.
+
+        Returns
+        -------
+        DataFrame
+            Square, labelled on both sides like ``params``.
+        """
+        names = self._record.names
+        return pd.DataFrame(self._record.cov_params, names, names, copy=True)
+
+    def _restrictions(self, given: Restrictions) -> tuple[Floats, Floats]:
+        return read_restrictions(given, self._record.names.tolist())
+
+    @property
+    def horizon(self) -> int:
+        """The number of rows, h, by which the target lies ahead of the regressors."""
+        return self._record.equation.horizon
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows in the regression."""
+        return len(self._record.y)
+
+    @property
+    def k_factors(self) -> int:
+        """The number of estimated factors, r."""
+        return self._record.components.count
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """The loadings of the panel's series: an N x r DataFrame, in model units."""
+        values, names = self._record.components.loadings, self._record.sample.names
+        return pd.DataFrame(values, names, self._record.factor_names, copy=True)
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """The estimated factors: a T x r DataFrame on the panel's dates, not shifted."""
+        record = self._record
+        return pd.DataFrame(record.factors, record.sample.index, self._record.factor_names)
+
+    def _brief(self) -> str:
+        return f"{self._record.inputs.name}, horizon={self.horizon}, factors={self.k_factors}"
+
+
+class FactorAugmentedRegressionResults(EquationResults, OLSInterface, tag="regression"):
+    """The results of a factor-augmented regression, from ``FactorAugmentedRegression.fit``.
+
+    ``params`` and its errors and tests concern the terms fixed in advance, and come from least
+    squares with double selection's controls. ``fittedvalues``, ``resid``, the measures of fit and
+    all predictions come from the prediction equation, ``forecast_params``. With ``sparse=False``
+    the two are the same.
+    """
+
+    _record: RegressionRecord
 
     @property
     def pvalues(self) -> pd.Series:
@@ -116,17 +166,6 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
             "adjusted": np.array([term.column in record.biases for term in terms], bool),
         }
         return pd.DataFrame(columns, record.names[[term.column for term in terms]])
-
-    def cov_params(self) -> pd.DataFrame:
-        """The covariance of ``params``, of the kind that ``cov_type`` names.
-
-        Returns
-        -------
-        DataFrame
-            Square, labelled on both sides like ``params``.
-        """
-        names = self._record.names
-        return pd.DataFrame(self._record.cov_params, names, names, copy=True)
 
     def t_test(self, r_matrix: Restrictions, use_t: bool | None = None) -> ContrastResults:
         """Test linear restrictions on ``params`` one by one.
@@ -224,9 +263,6 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
         use_t = self.use_t if use_t is None and cov_type != "EWC" else use_t
         options = FitOptions(cov_type=cov_type, cov_kwds=cov_kwds, use_t=use_t)
         return type(self)(with_covariance(record, options.covariance(record)))
-
-    def _restrictions(self, given: Restrictions) -> tuple[Floats, Floats]:
-        return read_restrictions(given, self._record.names.tolist())
 
     @property
     def selected(self) -> pd.DataFrame:
@@ -375,16 +411,6 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
         return estimate_plots.volatility(self.resid, volatility, self.outliers, title, ax, fig)
 
     @property
-    def horizon(self) -> int:
-        """The number of rows, h, by which the target lies ahead of the regressors."""
-        return self._record.equation.horizon
-
-    @property
-    def nobs(self) -> int:
-        """The number of rows in the regression."""
-        return len(self._record.y)
-
-    @property
     def df_resid(self) -> int:
         """The residual degrees of freedom: ``nobs`` less the number of ``forecast_params``."""
         return self._record.df_resid
@@ -434,23 +460,6 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
     def use_t(self) -> bool:
         """Whether ``pvalues`` come from the t distribution rather than the normal."""
         return bool(self._record.ols.inner.use_t)
-
-    @property
-    def k_factors(self) -> int:
-        """The number of estimated factors, r."""
-        return self._record.components.count
-
-    @property
-    def loadings(self) -> pd.DataFrame:
-        """The loadings of the panel's series: an N x r DataFrame, in model units."""
-        values, names = self._record.components.loadings, self._record.sample.names
-        return pd.DataFrame(values, names, self._record.factor_names, copy=True)
-
-    @property
-    def factors(self) -> pd.DataFrame:
-        """The estimated factors: a T x r DataFrame on the panel's dates, not shifted."""
-        record = self._record
-        return pd.DataFrame(record.factors, record.sample.index, self._record.factor_names)
 
     @property
     def idiosyncratic(self) -> pd.DataFrame:
@@ -628,6 +637,3 @@ class FactorAugmentedRegressionResults(DescribedResult, OLSInterface, tag="regre
         )
         title = f"{plain(self._record.inputs.name)}: coefficients, {100 - 100 * alpha:g}% intervals"
         return estimate_plots.coefficients(groups, title, ax, fig)
-
-    def _brief(self) -> str:
-        return f"{self._record.inputs.name}, horizon={self.horizon}, factors={self.k_factors}"

@@ -8,6 +8,7 @@ from fsvar_stats.data.checks import plural
 from fsvar_stats.data.names import with_lags
 from fsvar_stats.data.notes import warnings_among
 from fsvar_stats.regression.caveats import regression_notes
+from fsvar_stats.regression.design import Design
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report.column import SIMULATED, Column
 from fsvar_stats.report.factors import factor_table
@@ -15,7 +16,7 @@ from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Table, bound_labels, fixed, marked
 
 
-def _rotated_factors(record: RegressionRecord) -> list[Table]:
+def rotated_factors(record: Design) -> list[Table]:
     """Those that the equation uses, with their largest loadings."""
     if record.components.rotation is None:
         return []
@@ -25,7 +26,7 @@ def _rotated_factors(record: RegressionRecord) -> list[Table]:
     return [factor_table(frame, fit.overall[used], cumulative=False, sizes=fit.sizes[:, used])]
 
 
-def equation_text(record: RegressionRecord) -> str:
+def equation_text(record: Design) -> str:
     """The equation with its timing."""
     equation, r = record.equation, record.components.count
     parts = [*record.inputs.term_names, *([] if record.named is None else record.named)]
@@ -43,20 +44,32 @@ def equation_text(record: RegressionRecord) -> str:
     return f"{record.inputs.label} {ahead} on {' + '.join(parts)} at t"
 
 
+def design_facts(design: Design) -> dict[str, object]:
+    """The start of a summary's heading."""
+    sample, span = design.sample, design.sample.calendar.span
+    return {
+        "Dep. Variable": design.inputs.label,
+        "Horizon": design.equation.horizon,
+        "Sample": span(design.dates),
+        "Right side dated": span(sample.index[np.array(design.equation.rows)]),
+        "Panel series": len(sample.names),
+        "Factors": f"{design.components.count} ({design.factor_source})",
+    }
+
+
+def coefficient_frame(results: RegressionResultsWrapper, alpha: float) -> pd.DataFrame:
+    """The columns of statsmodels' table of coefficients."""
+    z = "t" if results.use_t else "z"
+    columns = [results.params, results.bse, results.tvalues, results.pvalues]
+    frame = pd.concat([*columns, results.conf_int(alpha)], axis=1)
+    return frame.set_axis(["coef", "std err", z, f"P>|{z}|", *bound_labels(alpha)], axis=1)
+
+
 def regression_summary(
     results: RegressionResultsWrapper, record: RegressionRecord, alpha: float, digits: int | None
 ) -> Summary:
     """``results`` are those of ``record``."""
-    sample, rows, span = record.sample, record.equation.rows, record.sample.calendar.span
-    model = {
-        "Dep. Variable": record.inputs.label,
-        "Horizon": results.horizon,
-        "Sample": span(record.dates),
-        "Right side dated": span(sample.index[np.array(rows)]),
-        "Panel series": len(sample.names),
-        "Factors": f"{results.k_factors} ({record.factor_source})",
-        "Covariance Type": str(record.covariance),
-    }
+    model = design_facts(record) | {"Covariance Type": str(record.covariance)}
     fit = {
         "No. Observations": results.nobs,
         "Df Residuals": results.df_resid,
@@ -74,15 +87,13 @@ def regression_summary(
         two_equations = record.chosen.size or record.controls.size
         fit["Fit of equation"] = "prediction" if two_equations else "as shown"
     z, bounds = "t" if results.use_t else "z", bound_labels(alpha)
-    columns = [results.params, results.bse, results.tvalues, results.pvalues]
-    frame = pd.concat([*columns, results.conf_int(alpha)], axis=1)
-    frame.columns = ["coef", "std err", z, f"P>|{z}|", *bounds]
+    frame = coefficient_frame(results, alpha)
     frame[f"P>|{z}|"] = [
         marked(fixed(pvalue), SIMULATED if j in record.biases else "")
         for j, pvalue in enumerate(results.pvalues)
     ]
     coefficients = Table.from_frame(equation_text(record), frame, rounded=[z])
-    tables = [Table.facts(model, fit), coefficients, *_rotated_factors(record)]
+    tables = [Table.facts(model, fit), coefficients, *rotated_factors(record)]
     if record.chosen.size:
         kept = record.selected_table(alpha)
         kept.columns = ["coef", "estimate", "std err", *bounds, "P adj."]

@@ -48,6 +48,7 @@ class Column:
     rsquared: float | None = None
     rsquared_adj: float | None = None
     pseudo_rsquared: float | None = None
+    estimator: str | None = None  # if it is not least squares
     horizon: int | None = None
     factors: int | None = None
     selected: int | None = None
@@ -77,6 +78,7 @@ class Column:
             own = {"Series": self.series, "Reliability": _rounded(self.reliability)}
             return {**of_both, **own, "Errors": self.errors}
         return {
+            "Model": self.estimator,
             "Horizon": self.horizon,
             **of_both,
             "Observations": self.nobs,

@@ -217,6 +217,49 @@ class System(Formula):
         return Regression().numbers(last, replace(data, scale=np.roll(data.scale, -1)))
 
 
+class Probit(Regression):
+    options = (
+        *("gaps", "ragged", "clip", "standardize", "exog", "trend", "cumulative", "exclude"),
+        *("factor_lags", "cov_type", "rotation", "subset", "criterion"),
+    )
+    kind, cumulative = fs.FactorAugmentedProbit, "any"
+
+    def target(self, data):
+        return data.series(0, FITTED) > 0.5 * data.scale[0]
+
+    def model(self, data):
+        exog = data.series(WIDTH) if data.has("exog") else None
+        more = self.arguments(data) | data.pick(trend="ct", cumulative=self.cumulative)
+        return self.kind(self.target(data), exog, panel=data.panel(), horizon=2, **more)
+
+    def settings(self, data):
+        factors = "aic" if data.has("criterion") else 2
+        return {"factors": factors} | data.pick(factor_lags=1, cov_type="HAC")
+
+    def fit(self, data):
+        return self.model(data).fit(**self.settings(data))
+
+    def numbers(self, res, data):
+        return np.r_[res.forecast(), res.tvalues, res.prsquared]
+
+
+class Logit(Probit):
+    kind = fs.FactorAugmentedLogit
+
+
+class Quantile(Probit):
+    kind, cumulative = fs.FactorAugmentedQuantReg, "sum"
+
+    def target(self, data):
+        return data.series(0, FITTED)
+
+    def fit(self, data):
+        return self.model(data).fit(0.27, **self.settings(data))
+
+    def numbers(self, res, data):
+        return np.r_[res.forecast() / data.scale[0], res.tvalues, res.prsquared]
+
+
 class Projections:
     options = (
         *("gaps", "clip", "standardize", "trend", "exclude", "cumulate"),
@@ -306,6 +349,9 @@ MODELS = {
         Nowcast,
         Backtest,
         Rolling,
+        Probit,
+        Logit,
+        Quantile,
     )
 }
 

@@ -51,7 +51,7 @@ def saving_and_appending_keep_it(model, data, res, expected, rng):
 
 def each_option_counts(model, data, res, expected, rng):
     # A search may leave out the factors, and with them all that another option changes.
-    for option in data.options.intersection(SEARCHES) or data.options - SELECTING:
+    for option in data.options.intersection([*SEARCHES, "criterion"]) or data.options - SELECTING:
         fewer = replace(data, options=data.options - {option})
         without = model.numbers(model.fit(fewer), fewer)
         moved = np.shape(without) != np.shape(expected) or not np.allclose(

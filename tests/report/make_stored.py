@@ -22,6 +22,24 @@ from fsvar_stats.storage.saving import FORMAT
 STORED = Path(__file__).parent / "stored"
 
 
+def risk_results():
+    data = fs.datasets.simulate(96, 6, factors=1, sparsity=2, radius=0.6, rng=2).data
+    data.index = pd.date_range("2000-01-01", periods=96, freq="MS")
+    events = data.assign(low=data["y1"].lt(data["y1"].quantile(0.3)).astype(float))
+    options = {"panel": data, "horizon": 2, "exclude": "2001-05"}
+    probit = fs.FactorAugmentedProbit.from_formula("low ~ y1", events, cumulative="any", **options)
+    logit = fs.FactorAugmentedLogit(events["low"], data["y1"], **options)
+    model = fs.FactorAugmentedQuantReg.from_formula("y1 ~ y1", data, cumulative="mean", **options)
+    quantile = model.fit(0.25, factors=1)
+    return {
+        "probit": probit.fit(factors=1),
+        "logit": logit.fit(factors=1, cov_type="HC0"),
+        "quantile": quantile,
+        "quantiles": model.fit_quantiles([0.25, 0.75], cov_type="iid"),
+        "quantile-bootstrap": quantile.bootstrap(39, method="wild", rng=0),
+    }
+
+
 def results():
     data = fs.datasets.simulate(48, 6, factors=1, sparsity=2, radius=0.6, rng=2).data
     data.index = pd.date_range("2000-01-01", periods=48, freq="MS")
@@ -58,6 +76,7 @@ def results():
         "y1 ~ I(y2.cumsum()) + Own", data, horizon=1, rotation=names, **options
     ).fit(factors=2, sparse=False)
     return {
+        **risk_results(),
         "nowcast-with-terms": earlier,
         "news": earlier.append(panel=months).news(earlier),
         "evolution": earlier.evolution({pd.Timestamp("2006-06-15"): months}),

@@ -16,25 +16,31 @@ from fsvar_stats.regression.caveats import CORRECTED_PERSISTENCE
 from fsvar_stats.storage.codec import saved_as
 
 
-@saved_as("regression bootstrap record")
 @dataclass(frozen=True, kw_only=True)
-class RegressionBootstrapRecord(BootstrapRecord):
-    """Also the analytic errors, the sparse part and the forecasts."""
+class EquationBootstrapRecord(BootstrapRecord):
+    """Also the equation's labels, its analytic errors, and the statistic that is tested."""
 
     target: str
     horizon: int
     bse: Floats
     df: float
+    nobs: int | None = None
+    corrected: Corrected | None = None
+    terms: int | None = None  # how many of the names come before the factors'
+
+
+@saved_as("regression bootstrap record")
+@dataclass(frozen=True, kw_only=True)
+class RegressionBootstrapRecord(EquationBootstrapRecord):
+    """Also the sparse part and the forecasts."""
+
     selected: Draws
     selected_names: pd.Index
     frequency: pd.Series
     forecast: pd.Series
     mean_errors: Floats
     errors: Floats
-    nobs: int | None = None
-    corrected: Corrected | None = None
     selected_pvalues: Floats | None = None
-    terms: int | None = None  # how many of the names come before the factors'
     rsquared: float | None = None
     system: tuple[str, ...] = ()  # in a system's first equation: the description of the system
     controls: int | None = None

@@ -16,7 +16,11 @@ from fsvar_stats.data.notes import detail, note, of_kind
 from fsvar_stats.data.restrictions import factor_restrictions, read_restrictions
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.plots import estimate_plots
-from fsvar_stats.regression.bootstrap.record import RegressionBootstrapRecord, bootstrap_sentences
+from fsvar_stats.regression.bootstrap.record import (
+    EquationBootstrapRecord,
+    RegressionBootstrapRecord,
+    bootstrap_sentences,
+)
 from fsvar_stats.report.column import Column
 from fsvar_stats.report.hypothesis import HypothesisTest
 from fsvar_stats.report.summary import Summary
@@ -37,14 +41,13 @@ class _Labels:
     exog_names: list[str]
 
 
-class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
-    """A regression's ``bootstrap``: corrected coefficients, intervals and tests.
+class EquationBootstrap(BootstrapResults):
+    """What the bootstraps of every estimator of one equation on factors have."""
 
-    Each Series is indexed like the regression's ``params``.
-    """
+    _record: EquationBootstrapRecord
 
-    _former_kind = "studentized"
-    _record: RegressionBootstrapRecord
+    def _selected(self, alpha: float, kind: Kind | None) -> pd.DataFrame:
+        return pd.DataFrame()
 
     @property
     def _terms(self) -> int:
@@ -129,6 +132,57 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
         departure = matrix @ corrected.estimate - values
         return wald_test(title, h0, departure, errors, alpha, self.estimand)
 
+    def _analytic(self, alpha: float) -> tuple[pd.Series, pd.Series]:
+        reach = stats.t.isf(alpha / 2, self._record.df) * self._record.bse
+        return self._uncorrected - reach, self._uncorrected + reach
+
+    def _tables(self, alpha: float, kind: Kind | None) -> list[Table]:
+        """A summary's heading and coefficients."""
+        record, frame = self._record, self._columns(alpha, kind)
+        facts = self._facts(
+            {"Dep. Variable": record.target, "Horizon": record.horizon, "Sample": record.span}, kind
+        )
+        frame["analytic lower"], frame["analytic upper"] = self._analytic(alpha)
+        return [facts, replace(Table.from_frame("", frame, rounded=["P"]), unbroken=True)]
+
+    def _notes(self, kind: Kind | None) -> list[str]:
+        return [*super()._notes(kind), _COLUMNS]
+
+    def plot(
+        self, *, alpha: float = 0.05, ax: Axes | None = None, fig: Figure | None = None
+    ) -> Figure:
+        """Plot the corrected coefficients, each with its bootstrap and its analytic interval.
+
+        Parameters
+        ----------
+        alpha : float
+            The significance level: 0.05 gives 95% intervals.
+        ax : Axes or list of Axes, optional
+            Where to draw: one of matplotlib's axes, or one for each panel.
+        fig : Figure, optional
+            A figure to draw in, in place of ``ax``. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The matplotlib figure that was drawn on.
+        """
+        fixed = self.conf_int(alpha).assign(estimate=self.corrected)
+        fixed["analytic lower"], fixed["analytic upper"] = self._analytic(alpha)
+        groups = estimate_plots.coefficient_groups(fixed, self._terms, self._selected(alpha, None))
+        title = f"{100 - 100 * alpha:g}% intervals: bootstrap (blue) and analytic (orange)"
+        return estimate_plots.coefficients(groups, title, ax, fig)
+
+
+class RegressionBootstrap(EquationBootstrap, tag="regression bootstrap"):
+    """A regression's ``bootstrap``: corrected coefficients, intervals and tests.
+
+    Each Series is indexed like the regression's ``params``.
+    """
+
+    _former_kind = "studentized"
+    _record: RegressionBootstrapRecord
+
     @property
     def selected(self) -> pd.DataFrame:
         """A DataFrame with a row for each series that was selected in the data.
@@ -176,10 +230,6 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
         lower, upper = equal_tails(record.forecast.to_numpy(), errors, checks.significance(alpha))
         return pd.DataFrame({"lower": lower, "upper": upper}, record.forecast.index)
 
-    def _analytic(self, alpha: float) -> tuple[pd.Series, pd.Series]:
-        reach = stats.t.isf(alpha / 2, self._record.df) * self._record.bse
-        return self._uncorrected - reach, self._uncorrected + reach
-
     def _table_column(self) -> Column:
         held, has_factors = self._record, len(self._index) > self._terms
         return Column(
@@ -222,13 +272,8 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
         Summary
             Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
         """
-        record, frame = self._record, self._columns(alpha, kind)
-        facts = self._facts(
-            {"Dep. Variable": record.target, "Horizon": record.horizon, "Sample": record.span}, kind
-        )
-        frame["analytic lower"], frame["analytic upper"] = self._analytic(alpha)
-        tables = [facts, replace(Table.from_frame("", frame, rounded=["P"]), unbroken=True)]
-        notes = [*record.persistent, *self._notes(kind), _COLUMNS]
+        record, tables = self._record, self._tables(alpha, kind)
+        notes = [*record.persistent, *self._notes(kind)]
         if len(record.selected_names):
             kept = self._selected(alpha, kind)
             kept.columns = ["estimate", *bound_labels(alpha), "frequency", "P adj."]
@@ -242,28 +287,3 @@ class RegressionBootstrap(BootstrapResults, tag="regression bootstrap"):
             tables.append(Table.from_frame(title, kept, rounded=rounded, screen_rows=25))
             notes.append(detail("selection", text) if "P adj." in kept else note("selection", text))
         return Summary("Bootstrap of the Regression", tables, notes, digits)
-
-    def plot(
-        self, *, alpha: float = 0.05, ax: Axes | None = None, fig: Figure | None = None
-    ) -> Figure:
-        """Plot the corrected coefficients, each with its bootstrap and its analytic interval.
-
-        Parameters
-        ----------
-        alpha : float
-            The significance level: 0.05 gives 95% intervals.
-        ax : Axes or list of Axes, optional
-            Where to draw: one of matplotlib's axes, or one for each panel.
-        fig : Figure, optional
-            A figure to draw in, in place of ``ax``. By default a new one.
-
-        Returns
-        -------
-        Figure
-            The matplotlib figure that was drawn on.
-        """
-        fixed = self.conf_int(alpha).assign(estimate=self.corrected)
-        fixed["analytic lower"], fixed["analytic upper"] = self._analytic(alpha)
-        groups = estimate_plots.coefficient_groups(fixed, self._terms, self._selected(alpha, None))
-        title = f"{100 - 100 * alpha:g}% intervals: bootstrap (blue) and analytic (orange)"
-        return estimate_plots.coefficients(groups, title, ax, fig)

@@ -1,8 +1,9 @@
 """Run a regression's draws, put them on the data's scale, and label them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -28,13 +29,19 @@ from fsvar_stats.numerics.var.sparse_var import fit_sparse_vars
 from fsvar_stats.orders.lag_grid import joint_orders, order_grid
 from fsvar_stats.regression import prediction
 from fsvar_stats.regression.bootstrap.correction import Ceiling, Corrected, correct, standard_errors
-from fsvar_stats.regression.bootstrap.record import RegressionBootstrapRecord
+from fsvar_stats.regression.bootstrap.record import (
+    EquationBootstrapRecord,
+    RegressionBootstrapRecord,
+)
 from fsvar_stats.regression.bootstrap.targets import Equations, RegressionDraw, Target
 from fsvar_stats.regression.caveats import lasting_warnings, named_factor_notes, of_bootstrap
 from fsvar_stats.regression.description import regression_sentences
+from fsvar_stats.regression.design import Design
 from fsvar_stats.regression.panel_terms import Plan
 from fsvar_stats.regression.record import RegressionRecord
 from fsvar_stats.report.factors import rotation_notes
+
+_Record = TypeVar("_Record", bound=EquationBootstrapRecord)
 
 
 def checked_run(
@@ -56,7 +63,27 @@ def checked_run(
 def bootstrap_regressions(
     records: Sequence[RegressionRecord], run: Run, lags: int | None
 ) -> list[RegressionBootstrapRecord]:
-    """Of equations on one panel. ``lags`` is the idiosyncratic VAR's order, or None to choose."""
+    """Of linear equations on one panel."""
+
+    def drawn(world: World) -> list[RegressionBootstrapRecord]:
+        system = Equations.of(records, world)
+        parts = zip(records, system.targets, system.collect(run), strict=True)
+        return [_labelled(record, target, found, world, run) for record, target, found in parts]
+
+    return in_their_world(records, run, lags, drawn, partial(_trial_warnings, records))
+
+
+def in_their_world(
+    records: Sequence[Design],
+    run: Run,
+    lags: int | None,
+    drawn: Callable[[World], list[_Record]],
+    warnings: Callable[[World, Run], Iterable[str]],
+) -> list[_Record]:
+    """Build the world of some equations' panel, have them ``drawn`` in it, and warn, with remedies.
+
+    ``lags`` is the idiosyncratic VAR's order, or None to choose. ``warnings`` are those of a trial.
+    """
     sample, components = records[0].sample, records[0].components
     searches: list[tuple[str, ...]] = []  # notes on the VAR's order
     if lags is not None:
@@ -77,15 +104,11 @@ def bootstrap_regressions(
         own_var = partial(sparse_var, components)
         world = build_world(sample, components, own_var, run.method, estimand=run.estimand)
         world = replace(world, notes=sum(searches, world.notes))
-        system = Equations.of(records, world)
-        draws = system.collect(run)
-        drawn = zip(records, system.targets, draws, strict=True)
-        results = [_labelled(record, target, found, world, run) for record, target, found in drawn]
+        results = drawn(world)
         named = max(record.last_named for record in records)
-        warnings = partial(_trial_warnings, records)
         trials = Trials(sample, run, sparse_var, warnings, named=named, fewest=0)
         warned = [text for one in results for text in one.warnings]
-        remedies = trials.remedies(warned, draws[0].reliability.mean(axis=0))
+        remedies = trials.remedies(warned, np.asarray(results[0].reliability))
     results = [
         replace(
             one,

@@ -1,0 +1,1 @@
+"""Probabilities and quantiles: probit, logit and quantile regressions on factors."""
