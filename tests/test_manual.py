@@ -19,6 +19,8 @@ FILES = {
     "equity-premium.csv": "studies/equity-premium.csv",
     "gertler-karadi.csv": "studies/gertler-karadi.csv",
     "ramey-monetary.csv": "studies/ramey-monetary.csv",
+    "recessions.csv": "studies/recessions.csv",
+    "vulnerable-growth.csv": "studies/vulnerable-growth.csv",
     "2019-10.csv": "fred/md-2019-10.csv",
     "2019-11.csv": "fred/md-2019-11.csv",
     "quarterly.csv": "fred/qd-2023.csv",

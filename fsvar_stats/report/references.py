@@ -8,10 +8,14 @@ from fsvar_stats.report.description import OWN, in_words
 
 # In alphabetical order, which is that of the printed list. Indented lines continue a work.
 _WORKS = """
+Adrian, T., Boyarchenko, N. and Giannone, D. (2019). Vulnerable growth. American Economic Review,
+    109, 1263-1289.
 Ahn, S. C. and Horenstein, A. R. (2013). Eigenvalue ratio test for the number of factors.
     Econometrica, 81, 1203-1227.
 Akaike, H. (1974). A new look at the statistical model identification. IEEE Transactions on
     Automatic Control, 19, 716-723.
+Albert, A. and Anderson, J. A. (1984). On the existence of maximum likelihood estimates in logistic
+    regression models. Biometrika, 71, 1-10.
 Alessi, L., Barigozzi, M. and Capasso, M. (2010). Improved penalization for determining the number
     of factors in approximate factor models. Statistics and Probability Letters, 80, 1806-1813.
 Amihud, Y. and Hurvich, C. M. (2004). Predictive regressions: a reduced-bias estimation method.
@@ -53,6 +57,8 @@ Campbell, J. Y. and Thompson, S. B. (2008). Predicting excess stock returns out 
     anything beat the historical average? Review of Financial Studies, 21, 1509-1531.
 Cavanagh, C. L., Elliott, G. and Stock, J. H. (1995). Inference in models with nearly integrated
     regressors. Econometric Theory, 11, 1131-1147.
+Chernozhukov, V., Fernández-Val, I. and Galichon, A. (2010). Quantile and probability curves without
+    crossing. Econometrica, 78, 1093-1125.
 Clark, T. E. and West, K. D. (2007). Approximately normal tests for equal predictive accuracy in
     nested models. Journal of Econometrics, 138, 291-311.
 Dempster, A. P., Laird, N. M. and Rubin, D. B. (1977). Maximum likelihood from incomplete data via
@@ -67,6 +73,8 @@ Djogbenou, A., Gonçalves, S. and Perron, B. (2015). Bootstrap inference in regr
     estimated factors and serial correlation. Journal of Time Series Analysis, 36, 481-502.
 Driscoll, J. C. and Kraay, A. C. (1998). Consistent covariance matrix estimation with spatially
     dependent panel data. Review of Economics and Statistics, 80, 549-560.
+Estrella, A. and Mishkin, F. S. (1998). Predicting U.S. recessions: financial variables as leading
+    indicators. Review of Economics and Statistics, 80, 45-61.
 Friedman, J., Hastie, T. and Tibshirani, R. (2008). Sparse inverse covariance estimation with the
     graphical lasso. Biostatistics, 9, 432-441.
 Gelbach, J. B. (2016). When do covariates matter? And which ones, and how much? Journal of Labor
@@ -86,6 +94,8 @@ Guggenberger, P., Kleibergen, F., Mavroeidis, S. and Chen, L. (2012). On the asy
     Econometrica, 80, 2649-2666.
 Hall, P. (1988). On symmetric bootstrap confidence intervals. Journal of the Royal Statistical
     Society, Series B, 50, 35-45.
+Hall, P. and Sheather, S. J. (1988). On the distribution of a studentized quantile. Journal of the
+    Royal Statistical Society, Series B, 50, 381-391.
 Hannan, E. J. and Quinn, B. G. (1979). The determination of the order of an autoregression. Journal
     of the Royal Statistical Society, Series B, 41, 190-195.
 Hansen, B. E. (1999). The grid bootstrap and the autoregressive model. Review of Economics and
@@ -111,6 +121,9 @@ Kaiser, H. F. (1958). The varimax criterion for analytic rotation in factor anal
 Kendall, M. G. (1954). Note on bias in the estimation of autocorrelation. Biometrika, 41, 403-404.
 Kilian, L. (1998). Small-sample confidence intervals for impulse response functions. Review of
     Economics and Statistics, 80, 218-230.
+Koenker, R. and Bassett, G. (1978). Regression quantiles. Econometrica, 46, 33-50.
+Koenker, R. and Machado, J. A. F. (1999). Goodness of fit and related inference processes for
+    quantile regression. Journal of the American Statistical Association, 94, 1296-1310.
 Krampe, J. and Margaritella, L. (2025). Factor models with sparse vector autoregressive
     idiosyncratic components. Oxford Bulletin of Economics and Statistics.
 Krampe, J., Paparoditis, E. and Trenkler, C. (2023). Structural inference in sparse high-dimensional
@@ -143,6 +156,9 @@ Onatski, A. (2010). Determining the number of factors from empirical distributio
     Review of Economics and Statistics, 92, 1004-1016.
 Paul, D. (2007). Asymptotics of sample eigenstructure for a large dimensional spiked covariance
     model. Statistica Sinica, 17, 1617-1642.
+Powell, J. L. (1991). Estimation of monotonic regression models under quantile restrictions. In
+    Nonparametric and Semiparametric Methods in Econometrics and Statistics, Cambridge University
+    Press, 357-384.
 Ramey, V. A. (2016). Macroeconomic shocks and their propagation. Handbook of Macroeconomics, 2,
     71-162.
 Ramey, V. A. and Zubairy, S. (2018). Government spending multipliers in good times and in bad:

@@ -5,7 +5,7 @@ their bias, and weights blocks of rows at random, which gives the sampling error
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
@@ -20,7 +20,7 @@ from fsvar_stats.data import checks
 from fsvar_stats.data.notes import own_step, warnings_among
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.lags import stack_lags
-from fsvar_stats.numerics.regression.losses import Loss
+from fsvar_stats.numerics.regression.losses import Loss, Quantile
 from fsvar_stats.regression.bootstrap.correction import Corrected
 from fsvar_stats.regression.bootstrap.record import EquationBootstrapRecord
 from fsvar_stats.regression.bootstrap.results import EquationBootstrap
@@ -51,7 +51,8 @@ class RiskBootstrapRecord(EquationBootstrapRecord):
 
 @dataclass(frozen=True)
 class _Refit:
-    """What a draw needs. ``named`` evaluates the terms that name factors."""
+    """What a draw needs. ``named`` evaluates the terms that name factors, and ``start`` are the
+    coefficients for the world's own factors."""
 
     world: World
     loss: Loss
@@ -69,14 +70,21 @@ class _Refit:
         design = np.hstack([self.terms, stack_lags(columns, self.rows, self.factor_lags)])
         return self.loss.fit(self.y, design, weights, self.start)
 
-    def __call__(self, random: np.random.Generator) -> tuple[Floats, Floats]:
-        """A draw's coefficients, and its factors' reliability."""
-        factors, reliability = self.world.factors, np.zeros(0)
-        if factors.size:
+    def __call__(self, random: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        """A draw's coefficients, their error, and its factors' reliability.
+
+        A quantile's estimate jumps from vertex to vertex, so random weights move its mean by
+        chance. That is no bias, and it cancels from an error against a fit with the same weights.
+        """
+        blocks = (self.rows + random.integers(self.block)) // self.block
+        weights, true = random.exponential(size=blocks[-1] + 1)[blocks], self.world.factors
+        reference = self.on(true, weights) if isinstance(self.loss, Quantile) else self.start
+        factors, reliability = true, np.zeros(0)
+        if true.size:
             drawn = self.world.draw(random)
             factors, reliability = drawn.factors, drawn.reliability
-        blocks = (self.rows + random.integers(self.block)) // self.block
-        return self.on(factors, random.exponential(size=blocks[-1] + 1)[blocks]), reliability
+        estimates = self.on(factors, weights)
+        return estimates, estimates - reference, reliability
 
 
 def _drawn(record: RiskRecord, run: Run, world: World) -> RiskBootstrapRecord:
@@ -92,12 +100,12 @@ def _drawn(record: RiskRecord, run: Run, world: World) -> RiskBootstrapRecord:
         block=max(dependence(record), record.covariance.lags, 1),
         start=params,
     )
-    estimates, reliability = run.collect(refit, cause=_SEPARATED)
     try:
-        bias = estimates.mean(axis=0) - refit.on(world.factors)
+        refit = replace(refit, start=refit.on(world.factors))
     except np.linalg.LinAlgError:
         raise ValueError(f"Net of the factors' noise, {_SEPARATED}") from None
-    noise = estimates - estimates.mean(axis=0)
+    estimates, departures, reliability = run.collect(refit, cause=_SEPARATED)
+    bias, noise = departures.mean(axis=0), estimates - estimates.mean(axis=0)
     # Random weights know only the few events that the sample has, as a robust variance does.
     noise *= widening(noise, 0 * params, stats.t.isf(0.025, record.df) * record.bse)
     shifts = correction_errors(bias, len(noise), run.seeds.generator("bias", 0))

@@ -121,8 +121,13 @@ def chosen_factors(
     if (tried := max(scores, default=r)) == space.components.count:
         notes += at_maximum("factors", r, tried)
     elif isinstance(loss, Binary) and x.shape[1] <= _most_coefficients(loss, len(y)):
-        text = f"With {plural(tried + 1, 'factor')} the regressors separate the target perfectly"
-        notes += (note("search", f"{text}, so the search stopped at {tried}."),)
+        text = (
+            f"With {plural(tried + 1, 'factor')} the regressors separate the target perfectly, so "
+            "the search stopped short of that. Use fewer terms, or a sample with more events."
+        )
+        notes += (warning("separation", text),)
+        if scores:  # or else the terms do, and the fit will refuse them
+            checks.warn(text)
     else:
         text = f"The rows allow at most {plural(tried, 'factor')}, so the search stopped there."
         notes += (note("search", text),)
@@ -223,7 +228,9 @@ def _inference(
         options = dict(covariance.options)
         if (weights := options.pop("weights", None)) is not None:
             options["weights_func"] = lambda _: weights
-        errors = {} if own else {"cov_type": covariance.kind, "cov_kwds": options}
+        errors = dict[str, Any]() if own else {"cov_type": covariance.kind}
+        if options and not own:  # statsmodels warns of an empty dict
+            errors["cov_kwds"] = options
         model = statsmodels_model(design, loss, basis)
         fit = model.fit(triangle @ params, disp=False, ridge_factor=0, **errors)
         params, matrix = back @ np.asarray(fit.params), np.asarray(fit.cov_params())
