@@ -260,19 +260,19 @@ def _doubts(record: RiskRecord) -> list[Note]:
                 "an event with FactorAugmentedProbit."
             )
             notes.append(warning("tied target", text))
-    elif (missed := int(((record.index > 0) != y).sum())) < count:
-        text = (
-            f"Nearly perfect separation: the fit puts only {plural(missed, 'row')} on the wrong "
-            f"side of one half, fewer than its {count} coefficients. So they are too large, and "
-            "their tests mean little. Use fewer factors or terms, or a sample with more events."
-        )
-        notes.append(warning("separation", text))
     elif (runs := min(spells(y), spells(1 - y))) < _FEWEST_SPELLS:
         text = (
             f"{name} has only {plural(runs, 'spell')}, too few to tell a predictor from a "
             "coincidence. Use a sample with more events."
         )
         notes.append(warning("few events", text))
+    elif (missed := int(((record.index > 0) != y).sum())) <= count:
+        text = (
+            f"Nearly perfect separation: the fit puts only {plural(missed, 'row')} on the wrong "
+            f"side of one half, no more than its {count} coefficients. So they are too large, and "
+            "their tests mean little. Use fewer factors or terms, or a sample with more events."
+        )
+        notes.append(warning("separation", text))
     return notes
 
 
