@@ -140,6 +140,13 @@ def test_any_is_a_one_at_any_date_of_the_horizon(world):
     check(found, ["probit for event in any of the next h periods"])
 
 
+def test_a_note_tells_of_a_term_that_the_factors_hold(world):
+    data = world[0].assign(s=world[1].iloc[:, :4].mean(axis=1))
+    fit = built(Probit, (data, world[1]), "event ~ w + s").fit(factors=1)
+    share = data["s"][:-2].corr(fit.factors["F1"]) ** 2
+    assert any(f"explain {share:.0%} of s." in text for text in fit.notes["text"])
+
+
 def test_a_formula_may_name_its_factors(world):
     fit = built(Probit, world, "event ~ w + F1 + I(F1**2)").fit()
     y, x = by_hand(fit, world[0]["event"], world[0])
@@ -211,8 +218,10 @@ def test_separation_by_the_factors_and_in_the_draws(world):
         assert model.fit().k_factors == 0
     sharp = world[1].mul(0.02).add(world[1].mean(axis=1), axis=0)
     factor = built(Probit, (world[0], sharp)).fit(factors=1).factors["F1"].shift(2)
-    event = (factor > 1).astype(float)
-    event[factor[factor > 1].nsmallest(2).index[1]] = 0
+    high = factor[factor > 0.5].sort_values()
+    closest = high.diff().argmin()  # these two alone overlap, and a draw may swap them
+    event = (factor >= high.iloc[closest - 1]).astype(float)
+    event[high.index[closest]] = 0
     with pytest.warns(fs.EstimationWarning, match="Nearly perfect"):
         fit = built(Probit, (world[0].assign(event=event), sharp), "event ~ 1").fit(factors=1)
     assert fit.pvalues["F1"] > 0.001

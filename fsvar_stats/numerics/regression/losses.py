@@ -165,7 +165,7 @@ class Quantile:
         return np.linalg.solve(triangle, origin + change)
 
 
-_HIGHS = {
+_HIGHS: dict[str, bool | float | str] = {
     "output_flag": False,
     "presolve": "off",
     "simplex_scale_strategy": 0,

@@ -17,7 +17,7 @@ from fsvar_stats.bootstrap.results.description import draw_sentences, estimand_s
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.bootstrap.world import World
 from fsvar_stats.data import checks
-from fsvar_stats.data.notes import own_step, warnings_among
+from fsvar_stats.data.notes import of_kind, own_step, warnings_among
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.lags import stack_lags
 from fsvar_stats.numerics.regression.losses import Loss, Quantile
@@ -116,6 +116,7 @@ def _drawn(record: RiskRecord, run: Run, world: World) -> RiskBootstrapRecord:
     fields["notes"] += (
         *diagnostics.large_corrections(record.names, params, bias, record.bse),
         *named_factor_notes(record),
+        *of_kind(record.notes, "term in the factors"),
         *rotation_notes(record.sample),
         *warnings_among([*record.notes, *record.inputs.notes, *record.sample.notes]),
     )

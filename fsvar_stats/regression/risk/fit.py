@@ -15,7 +15,7 @@ from fsvar_stats.data.notes import Note, issue, note, warning
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.lags import stack_lags
-from fsvar_stats.numerics.linalg import orthonormalise
+from fsvar_stats.numerics.linalg import lstsq_residuals, orthonormalise
 from fsvar_stats.numerics.regression.augmented import Equation
 from fsvar_stats.numerics.regression.losses import (
     Binary,
@@ -228,7 +228,7 @@ def _inference(
         options = dict(covariance.options)
         if (weights := options.pop("weights", None)) is not None:
             options["weights_func"] = lambda _: weights
-        errors = dict[str, Any]() if own else {"cov_type": covariance.kind}
+        errors: dict[str, Any] = {} if own else {"cov_type": covariance.kind}
         if options and not own:  # statsmodels warns of an empty dict
             errors["cov_kwds"] = options
         model = statsmodels_model(design, loss, basis)
@@ -249,9 +249,28 @@ def spells(y: Floats) -> int:
     return int((np.diff(y, prepend=0) > 0).sum())
 
 
+def _terms_in_the_factors(record: RiskRecord) -> list[Note]:
+    """The panel often holds a term, as FRED-MD does the spread, and its sign may then turn."""
+    x, count = record.regressors[0], len(record.inputs.term_names)
+    varying = np.flatnonzero(record.equation.exposed)
+    if count == x.shape[1] or varying.size == 0:
+        return []
+    left = lstsq_residuals(x[:, varying], np.column_stack([np.ones(len(x)), x[:, count:]]))
+    shares = zip(
+        record.names[varying], 1 - left.var(axis=0) / x[:, varying].var(axis=0), strict=True
+    )
+    if not (held := [f"{share:.0%} of {name}" for name, share in shares if share > 0.5]):
+        return []
+    text = (
+        f"The factors explain {listing(held)}. Such a term's coefficient is only that of the "
+        "rest of it; for its whole effect, pass factors=0."
+    )
+    return [note("term in the factors", text)]
+
+
 def _doubts(record: RiskRecord) -> list[Note]:
     y, name, count = record.y, record.inputs.label, len(record.names)
-    notes = [*outlier_notes(record.sample, record.components)]
+    notes = [*outlier_notes(record.sample, record.components), *_terms_in_the_factors(record)]
     if isinstance(record.loss, Quantile):
         if (tied := np.mean(np.abs(record.resid) <= 1e-9 * y.std())) > 0.1 + count / len(y):
             text = (

@@ -302,5 +302,6 @@ class FactorAugmentedQuantReg(_RiskModel):
         if not losses or len(set(losses)) < len(losses):
             raise ValueError(f"qs must list distinct quantiles, as [0.05, 0.5, 0.95]; got {qs!r}.")
         losses.sort(key=lambda loss: loss.q)
-        orders, errors = (factors, max_factors, factor_lags), {"cov_kwds": cov_kwds}
-        return QuantileFits(self._fit(Quantile(0.5), losses, *orders, cov_type=cov_type, **errors))
+        orders = factors, max_factors, factor_lags
+        records = self._fit(Quantile(0.5), losses, *orders, cov_type=cov_type, cov_kwds=cov_kwds)
+        return QuantileFits(records)
