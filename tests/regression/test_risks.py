@@ -260,7 +260,8 @@ def test_a_backtest_gives_brier_scores(world, cumulative):
         return built(Probit, (train, train[panel.columns]), cumulative=cumulative).fit(factors=1)
 
     options = {"start": "2014-07", "horizons": 2, "refit_every": 6, "targets": "event"}
-    test = fs.backtest(data.join(panel), {"probit": probit}, **options)
+    test = fs.backtest(data.join(panel), {"probit": probit}, alpha=0.1, **options)
+    assert test.coverage["probit"].isna().all()
     assert list(test.msfe) == ["mean", "probit"]
     found = probit(data.join(panel)[:"2014-06"]).predict(data.join(panel))["2014-08":"2014-12"]
     actual = data["event"].rolling(2 if cumulative else 1).max()
