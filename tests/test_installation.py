@@ -11,7 +11,7 @@ USE = """
 import fsvar_stats as fs
 from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.lasso import path
-assert not path.solve_equations.signatures and not dynamics._recurse.signatures
+assert not path.follow_paths.signatures and not dynamics._recurse.signatures
 fs.datasets.simulate(20, 4, rng=0)
 print(fs.__file__, sum(dynamics._recurse.stats.cache_hits.values()))
 """

@@ -108,7 +108,7 @@ def causality_test(
         pvalue=float(stats.f.sf(statistic, *df)),
         alpha=alpha,
         df=df,
-        notes=notes,
+        remarks=notes,
     )
 
 

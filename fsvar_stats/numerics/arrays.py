@@ -1,9 +1,12 @@
 """Array types, and the decorator that compiles a kernel."""
 
+import functools
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+from numba.core import event
 from numpy.typing import NDArray
 
 # The names document intent. numpy's stubs lose the dtype in most arithmetic, so none is enforced.
@@ -14,11 +17,59 @@ Bools = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, **more: Any) -> _Function:
     """Compile ``function`` on first use, free of the GIL, and cache it on disk if possible."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    options |= {"no_cfunc_wrapper": True, **more}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
         # Neither the installation nor the user's cache folder is writable.
         return numba.njit(**options)(function)
+
+
+def lean_kernel(function: _Function) -> _Function:
+    """A kernel that makes no arrays, and so compiles in half the time: it counts no references.
+
+    Those of an ordinary first call are all lean, and avoid numpy's functions, each of which is
+    compiled too.
+    """
+    return kernel(function, _nrt=False)
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """A lean kernel that only others call."""
+    return kernel(function, _nrt=False, no_cpython_wrapper=True)
+
+
+@functools.partial(kernel, _nrt=False, no_cpython_wrapper=True, fastmath={"contract", "reassoc"})
+def dot(left: Floats, right: Floats) -> float:
+    """For kernels. The sum is taken in any order, so that it vectorises."""
+    total = 0.0
+    for i in range(left.size):
+        total += left[i] * right[i]
+    return total
+
+
+class _Announcer(event.Listener):
+    """Says once, to whoever is watching, why nothing seems to happen."""
+
+    said = False
+
+    def on_start(self, started: event.Event) -> None:
+        ours = started.data["dispatcher"].py_func.__module__.startswith("fsvar_stats.")
+        if ours and not self.said and someone_is_watching():
+            self.said = True
+            message = "fsvar_stats is compiling its kernels, which takes a few seconds, once."
+            print(message, file=sys.stderr, flush=True)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+def someone_is_watching() -> bool:
+    """Whether this runs on a terminal or in a notebook."""
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
+event.register("numba:compile", _Announcer())

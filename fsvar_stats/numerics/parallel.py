@@ -1,6 +1,5 @@
 """Run independent jobs through joblib, with a progress bar and one BLAS thread each."""
 
-import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -10,6 +9,8 @@ from typing import Any, Literal, TypeVar
 import joblib
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
+
+from fsvar_stats.numerics.arrays import someone_is_watching
 
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
@@ -55,10 +56,6 @@ def _run(function: Callable[[_Job], _Result], job: _Job) -> _Result:
         return function(job)
 
 
-def _someone_is_watching() -> bool:
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-
-
 def _pool(n_jobs: int | None, where: str) -> joblib.Parallel:
     """The caller's ``joblib.parallel_config`` goes before our own preferences."""
     with joblib.parallel_config() as config:
@@ -96,7 +93,7 @@ class Workers:
         if self.progress is False and (self.n_jobs == 1 or (len(jobs) < 2 and where == "shared")):
             return [_run(function, job) for job in jobs]
         sizes = sizes or [1] * len(jobs)
-        shown = _someone_is_watching() if self.progress is None else self.progress
+        shown = someone_is_watching() if self.progress is None else self.progress
         pool = _pool(1 if len(jobs) < 2 else self.n_jobs, where)
         results = []
         delay = 0 if self.progress else 0.5

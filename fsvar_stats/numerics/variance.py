@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from fsvar_stats.numerics.arrays import Floats, Ints, kernel
+from fsvar_stats.numerics.arrays import Floats, Ints, kernel, lean_kernel
 
 _NARROW = 16  # columns, below which a loop along the rows does not vectorise
 
@@ -17,15 +17,9 @@ def spaced(x: Floats, places: Ints | None) -> Floats:
     return found
 
 
-@kernel
-def _lagged_products(x: Floats, lags: int) -> Floats:
-    (length, width), found = x.shape, np.zeros((lags + 1, x.shape[1]))
-    if width < _NARROW:
-        columns = np.ascontiguousarray(x.T)
-        for i in range(width):
-            for lag in range(min(lags + 1, length)):
-                found[lag, i] = np.dot(columns[i, lag:], columns[i, : length - lag])
-        return found
+@lean_kernel
+def _lagged_products(x: Floats, found: Floats) -> None:
+    (length, width), lags = x.shape, len(found) - 1
     for t in range(0, length, 2):  # two dates to a pass; the second may be past the end
         now, then = x[t], x[min(t + 1, length - 1)]
         second = 1.0 if t + 1 < length else 0.0
@@ -34,12 +28,18 @@ def _lagged_products(x: Floats, lags: int) -> Floats:
             first = 1.0 if lag <= t else 0.0
             for i in range(width):
                 total[i] += first * now[i] * past[i] + second * then[i] * later[i]
-    return found
 
 
 def autocorrelations(x: Floats, lags: int) -> Floats:
     """Rows 1, ..., lags of each centred column's autocorrelation; zero for a zero column."""
-    products = _lagged_products(np.require(x, float, ["C", "W"]).reshape(len(x), -1), lags)
+    columns = np.require(x, float, ["C", "W"]).reshape(len(x), -1)
+    products = np.zeros((lags + 1, columns.shape[1]))
+    if columns.shape[1] < _NARROW or lags == 1:
+        series = np.ascontiguousarray(columns.T) if columns.shape[1] < _NARROW else columns.T
+        for lag in range(min(lags + 1, len(x))):
+            products[lag] = np.einsum("it,it->i", series[:, lag:], series[:, : len(x) - lag])
+    else:
+        _lagged_products(columns, products)
     return (products[1:] / np.maximum(products[0], 1e-300)).reshape(lags, *x.shape[1:])
 
 
@@ -71,7 +71,9 @@ def bartlett_variances(weights: Floats, errors: Floats, lags: int) -> Floats:
     (length, width), count = errors.shape, weights.shape[1]
     out, moving = np.zeros((count, width), errors.dtype), np.zeros((count, width), errors.dtype)
     padded = np.zeros((length + 2 * lags + 5, count), errors.dtype)
-    padded[lags + 1 : lags + 1 + length] = weights
+    for t in range(length):  # a slice's assignment would take seconds to compile
+        for k in range(count):
+            padded[lags + 1 + t, k] = weights[t, k]
     # Three dates at a time, so that the sums stay in registers.
     for t in range(0, length + lags, 3):
         a, b, c = errors[t % length], errors[(t + 1) % length], errors[(t + 2) % length]

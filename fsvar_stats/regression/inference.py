@@ -102,7 +102,7 @@ def sparse_test(
         pvalue=float(monte_carlo_pvalues(statistic - _TIE, draws)),
         alpha=alpha,
         df=None,
-        notes=(
+        remarks=(
             f"The largest of {len(scores)} scores is that of "
             f"{record.candidate_names[selection.identified][best]}.",
             f"Multiplier bootstrap: {reps} draws, in blocks of {checks.plural(block, 'row')}.",
@@ -136,5 +136,5 @@ def factor_test(record: RegressionRecord, alpha: float) -> HypothesisTest:
         pvalue=float(stats.f.sf(statistic, *df)),
         alpha=alpha,
         df=df,
-        notes=tuple(notes),
+        remarks=tuple(notes),
     )

@@ -1,10 +1,36 @@
 """The result of a hypothesis test."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
-from fsvar_stats.data.notes import note
+import pandas as pd
+
+from fsvar_stats.data.notes import note, ordered
 from fsvar_stats.report.summary import Result, Summary
 from fsvar_stats.report.table import Table, fixed
+
+
+class _TestNotes(pd.DataFrame):
+    """Up to release 0.3.0 a test's notes were a tuple. Indexing by position, iterating and truth
+    still read its texts, for the programs that rely on that."""
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, int | slice):
+            return tuple(self)[key]
+        return super().__getitem__(key)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self["text"])
+
+    def __bool__(self) -> bool:
+        return len(self) > 0
+
+    def __repr__(self) -> str:
+        return repr(pd.DataFrame(self))
+
+    def _repr_html_(self) -> str | None:
+        return pd.DataFrame(self)._repr_html_()
 
 
 @dataclass(frozen=True, repr=False)
@@ -21,8 +47,6 @@ class HypothesisTest(Result):
         The level of the test.
     df : (int, int) or None
         The degrees of freedom of an F test; None for a bootstrap test.
-    notes : tuple of str
-        How the test was made.
     """
 
     title: str
@@ -32,8 +56,20 @@ class HypothesisTest(Result):
     pvalue: float
     alpha: float
     df: tuple[int, int] | None
-    # A tuple since the first release. The default hides the property of ``Result``.
-    notes: tuple[str, ...] = ()  # type: ignore[assignment]
+    remarks: tuple[str, ...] = field(default=(), compare=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        vars(self).update({"remarks": state.pop("notes", ()), **state})  # as 0.3.0 called them
+
+    @property
+    def notes(self) -> pd.DataFrame:
+        """How the test was made: a DataFrame with ``level``, ``kind`` and ``text``.
+
+        It can also be read as the tuple of texts that it once was.
+        """
+        rows = [(one.level, one.kind, str(one)) for one in ordered(self.remarks)]
+        return _TestNotes(rows, columns=["level", "kind", "text"])
 
     @property
     def statistic(self) -> float:
@@ -67,7 +103,7 @@ class HypothesisTest(Result):
         }
         table = Table.of("", cells, [cells.values()])
         return Summary(
-            self.title, [table], [note("hypothesis", f"H0: {self.h0}."), *self.notes], digits
+            self.title, [table], [note("hypothesis", f"H0: {self.h0}."), *self.remarks], digits
         )
 
     def __repr__(self) -> str:

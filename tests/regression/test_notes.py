@@ -80,3 +80,11 @@ def test_an_argument_without_effect_is_shown(panel):
         lambda: regression("y1 ~ y1", panel, horizon=1), sparse=False, lam_ic="aic"
     )
     assert issued[0] in far.summary().extra_txt
+
+
+def test_a_tests_notes_are_a_frame_that_still_reads_as_a_tuple(panel):
+    notes = regression("y1 ~ y1", panel, horizon=1).fit(factors=1).test_sparse(0, reps=19).notes
+    assert isinstance(notes, pd.DataFrame) and notes.columns.tolist() == ["level", "kind", "text"]
+    assert (
+        list(notes) == notes["text"].tolist() and "19 draws" in notes[-1] and "level" in str(notes)
+    )

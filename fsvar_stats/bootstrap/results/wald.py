@@ -47,5 +47,5 @@ def wald_test(
         pvalue=float(pvalue),
         alpha=alpha,
         df=None,
-        notes=(note("run", f"{checks.plural(len(departure), 'restriction')}; {reps} draws."),),
+        remarks=(note("run", f"{checks.plural(len(departure), 'restriction')}; {reps} draws."),),
     )

@@ -9,31 +9,35 @@ or one of its own constraints binds, which gives the next basis.
 
 import numpy as np
 
-from fsvar_stats.numerics.arrays import Floats, Ints, kernel
+from fsvar_stats.numerics.arrays import Floats, Ints, dot, inner_kernel, kernel
 
 _ROUNDING = 1e-11  # a rate of change below this is taken for zero
 _TOLERANCE = 1e-7  # of the conditions for an optimum, as in HiGHS
 _LONGEST = 1e9  # a bound that needs a larger |b|_1 counts as infeasible
+_REFINED = 50  # pivots between refinements, which then cost a tenth of the time
 _PIVOTS = 50  # per series; a path this long is cycling
 
 
-@kernel
+@inner_kernel
 def _combine(rows: Floats, which: Ints, weights: Floats, count: int, out: Floats) -> None:
     """The weighted sum of the first ``count`` rows that ``which`` names."""
-    out[:] = 0.0
-    for a in range(count):
+    for i in range(out.size):
+        out[i] = 0.0
+    for a in range(0, count - 3, 4):  # four rows to a pass
+        r0, r1, r2, r3 = rows[which[a]], rows[which[a + 1]], rows[which[a + 2]], rows[which[a + 3]]
+        w0, w1, w2, w3 = weights[a], weights[a + 1], weights[a + 2], weights[a + 3]
+        for i in range(out.size):
+            out[i] += w0 * r0[i] + w1 * r1[i] + w2 * r2[i] + w3 * r3[i]
+    for a in range(count - count % 4, count):
         weight, row = weights[a], rows[which[a]]
         for i in range(out.size):
             out[i] += weight * row[i]
 
 
-@kernel
+@inner_kernel
 def _times(inverse: Floats, vector: Floats, size: int, out: Floats) -> None:
     for a in range(size):
-        total = 0.0
-        for c in range(size):
-            total += inverse[a, c] * vector[c]
-        out[a] = total
+        out[a] = dot(inverse[a, :size], vector)
 
 
 @kernel
@@ -56,6 +60,39 @@ def _is_optimal(
 
 
 @kernel
+def _refine(
+    s: Floats,
+    j: int,
+    level: float,
+    inverse: Floats,
+    basis: Ints,
+    small: Floats,
+    wide: Floats,
+    size: int,
+) -> None:
+    """Take out the rounding that the pivots have left in b and y, and in their errors and prices.
+
+    On a nearly singular S it would otherwise grow until no answer could be proved right.
+    """
+    entries, tight, b, y, sign, side = basis[0], basis[1], small[0], small[1], small[2], small[3]
+    missed, errors, prices = small[6], wide[0], wide[2]
+    for step in range(3):
+        _combine(s, entries, b, size, errors)
+        _combine(s, tight, y, size, prices)
+        for i in range(len(s)):
+            errors[i] = (i == j) - errors[i]
+        if step == 2:
+            return
+        for a in range(size):
+            missed[a] = errors[tight[a]] - side[a] * level
+        for a in range(size):
+            b[a] += dot(inverse[a, :size], missed)
+            short = sign[a] - prices[entries[a]]
+            for c in range(size):
+                y[c] += short * inverse[a, c]
+
+
+@kernel
 def follow_bounds(s: Floats, j: int, bounds: Floats, found: Floats) -> int:
     """Write the solution for each of the falling ``bounds`` to a row of ``found``, which is zero.
 
@@ -63,7 +100,8 @@ def follow_bounds(s: Floats, j: int, bounds: Floats, found: Floats) -> int:
     """
     n = len(s)
     inverse, every = np.empty((n + 1, n + 1)), np.arange(n + 1)
-    entries, tight = np.empty(n + 1, np.int64), np.empty(n + 1, np.int64)
+    basis = np.empty((2, n + 1), np.int64)
+    entries, tight = basis[0], basis[1]
     small, wide = np.zeros((8, n + 1)), np.zeros((4, n))
     b, y, sign, side = small[0], small[1], small[2], small[3]
     growth, turn, column, image = small[4], small[5], small[6], small[7]
@@ -71,7 +109,9 @@ def follow_bounds(s: Floats, j: int, bounds: Floats, found: Floats) -> int:
     is_entry, is_tight = np.zeros(n, np.bool_), np.zeros(n, np.bool_)
     errors[j], level, size, done = 1.0, max(1.0, bounds[0]), 0, 0
 
-    for _ in range(_PIVOTS * n + len(bounds)):
+    for pivots in range(1, _PIVOTS * n + len(bounds)):
+        if pivots % _REFINED == 0:
+            _refine(s, j, level, inverse, basis, small, wide, size)
         _times(inverse, side, size, growth)
         _combine(s, entries, growth, size, drift)
         fall, leaving, binding, toward = level - bounds[done], -1, -1, 0.0
@@ -90,6 +130,7 @@ def follow_bounds(s: Floats, j: int, bounds: Floats, found: Floats) -> int:
         for i in range(n):
             errors[i] -= fall * drift[i]
         if leaving < 0:
+            _refine(s, j, level, inverse, basis, small, wide, size)
             if not _is_optimal(s, j, bounds[done], entries, b, tight, y, size):
                 return 0
             for a in range(size):

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import lapack
 
-from fsvar_stats.numerics.arrays import Floats, kernel
+from fsvar_stats.numerics.arrays import Floats, dot, lean_kernel
 
 _NEGLIGIBLE = 1e-12  # share of the total variance that counts as rounding error
 # Of each pair's residual over its eigenvalue, and the steps beyond four a pair that usually do.
@@ -15,20 +15,23 @@ _EXACT, _ROUGH = (1e-12, 20), (1e-6, 6)
 _SMALL, _ROWS_PER_PAIR = 40, 10  # with fewer rows, all the pairs come faster than a few
 
 
-@kernel
+@lean_kernel
 def _lanczos(matrix: Floats, basis: Floats, diagonal: Floats, beside: Floats, done: int) -> None:
     """Extend the orthonormal rows of ``basis``, in which the matrix is tridiagonal."""
+    size = len(matrix)
     for k in range(done, len(diagonal)):
-        new, old = basis[k + 1], basis[: k + 1]
-        np.dot(matrix, basis[k], new)
-        diagonal[k] = np.dot(new, basis[k])
-        for i in range(len(new)):
-            new[i] -= diagonal[k] * basis[k, i] + (beside[k - 1] * basis[k - 1, i] if k else 0.0)
-        lost = np.dot(np.dot(old, new), old)  # rounding brings back the earlier directions
-        for i in range(len(new)):
-            new[i] -= lost[i]
-        beside[k] = np.sqrt(np.dot(new, new))
-        for i in range(len(new)):
+        new = basis[k + 1]
+        for i in range(size):
+            new[i] = dot(matrix[i], basis[k])
+        diagonal[k] = dot(new, basis[k])
+        # The last two directions come out first. Rounding brings back all of the earlier ones.
+        for step in range(-2, k + 1):
+            old = basis[step if step >= 0 else max(k + 1 + step, 0)]
+            along = dot(new, old)
+            for i in range(size):
+                new[i] -= along * old[i]
+        beside[k] = np.sqrt(dot(new, new))
+        for i in range(size):
             new[i] /= beside[k]
 
 

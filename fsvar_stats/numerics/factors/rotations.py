@@ -9,7 +9,9 @@ from statsmodels.multivariate.factor_rotation import rotate_factors
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.factors.pca import largest_positive
 
-_TOLERANCE, _MOST_STEPS = 1e-7, 5000  # of the gradient projection algorithm
+# Of the gradient projection algorithm. The gradient is a sum over the series, and below about
+# 3e-9 for each of them rounding hides every gain, so that it would never stop.
+_TOLERANCE_PER_SERIES, _MOST_STEPS = 2e-8, 5000
 
 
 def varimax(loadings: Floats) -> Floats:
@@ -18,7 +20,8 @@ def varimax(loadings: Floats) -> Floats:
         return np.eye(loadings.shape[1])
     lengths = np.linalg.norm(loadings, axis=1, keepdims=True)
     rows = loadings / np.maximum(lengths, 1e-10 * lengths.max())
-    rotation = rotate_factors(rows, "varimax", tol=_TOLERANCE, max_tries=_MOST_STEPS)[1]
+    tolerance = _TOLERANCE_PER_SERIES * len(rows)
+    rotation = rotate_factors(rows, "varimax", tol=tolerance, max_tries=_MOST_STEPS)[1]
     rotation = rotation[:, np.argsort(-((loadings @ rotation) ** 2).sum(axis=0), kind="stable")]
     return rotation * largest_positive(loadings @ rotation)
 

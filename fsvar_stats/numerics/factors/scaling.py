@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fsvar_stats.numerics.arrays import Bools, Floats, kernel
+from fsvar_stats.numerics.arrays import Bools, Floats, lean_kernel
 from fsvar_stats.numerics.factors.pca import principal_components
 
 _PASSES, _TOLERANCE = 50, 1e-6  # as in McCracken and Ng's MATLAB code
@@ -19,30 +19,32 @@ class Scaled:
     scale: Floats
 
 
-@kernel
-def _rescale(x: Floats, z: Floats, standardize: bool) -> tuple[Floats, Floats]:
-    length, width = x.shape
-    location, squares = np.zeros(width), np.zeros(width)
-    for row in x:
+@lean_kernel
+def _rescale(x: Floats, z: Floats, moments: Floats, standardize: bool) -> None:
+    """The rows of ``moments`` start at zero, and become the location, the scale and its inverse."""
+    (length, width), location, scale, inverse = x.shape, moments[0], moments[1], moments[2]
+    for t in range(length):
         for i in range(width):
-            location[i] += row[i]
-    location /= length
-    for row in x:
+            location[i] += x[t, i]
+    for i in range(width):
+        location[i] /= length
+    for t in range(length):
         for i in range(width):
-            squares[i] += (row[i] - location[i]) ** 2
-    scale = np.sqrt(squares / (length - 1)) if standardize else np.ones(width)
-    inverse = 1 / scale
+            scale[i] += (x[t, i] - location[i]) * (x[t, i] - location[i])
+    for i in range(width):
+        scale[i] = np.sqrt(scale[i] / (length - 1)) if standardize else 1.0
+        inverse[i] = 1 / scale[i]
     for t in range(length):
         given, found = x[t], z[t]
         for i in range(width):
             found[i] = (given[i] - location[i]) * inverse[i]
-    return location, scale
 
 
 def rescale(x: Floats, standardize: bool) -> Scaled:
     """Centre a complete panel and, if asked, divide by the standard deviations (ddof 1)."""
-    z = np.empty(x.shape)
-    return Scaled(z, *_rescale(np.require(x, float, ["C", "W"]), z, standardize))
+    z, moments = np.empty(x.shape), np.zeros((3, x.shape[1]))
+    _rescale(np.require(x, float, ["C", "W"]), z, moments, standardize)
+    return Scaled(z, moments[0].copy(), moments[1].copy())
 
 
 def median_and_spread(x: Floats) -> tuple[Floats, Floats]:

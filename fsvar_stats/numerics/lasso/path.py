@@ -15,7 +15,7 @@ the edges are simply the first rows of the array that holds Q.
 
 import numpy as np
 
-from fsvar_stats.numerics.arrays import Floats, Ints, kernel
+from fsvar_stats.numerics.arrays import Floats, Ints, inner_kernel, lean_kernel
 
 CLOSED = 1e200  # the weight of a regressor that may not enter
 SINGULAR = 1e-11  # share of a regressor's variance that the active set must leave unexplained
@@ -23,7 +23,7 @@ TIED_ULPS = 2**18  # a relative difference of about 5e-11
 NOISE = 1e-14  # correlations below this are rounding error
 
 
-@kernel
+@inner_kernel
 def _load_row(blocks: Floats, transposed: Floats, j: int, row: Floats) -> None:
     """Copy row j of the block Toeplitz matrix."""
     width = blocks.shape[1]
@@ -41,7 +41,7 @@ def _load_row(blocks: Floats, transposed: Floats, j: int, row: Floats) -> None:
                 part[i] = blocks[lag - other, i, series]
 
 
-@kernel
+@inner_kernel
 def _project_out(q: Floats, rows: int, j: int) -> None:
     """Subtract from q[rows] each earlier row times its entry j, four rows to a pass."""
     row = q[rows]
@@ -57,17 +57,19 @@ def _project_out(q: Floats, rows: int, j: int) -> None:
             row[i] -= l0 * q0[i]
 
 
-@kernel
+@inner_kernel
 def _next_entry(
-    level: Floats, slope: Floats, gate: Floats, rms: Floats, noise: float, entry: Floats
+    level: Floats, slope: Floats, gate: Floats, rms: Floats, noise: float, entry: Floats, bits: Ints
 ) -> int:
-    """Fill ``entry`` with the penalty at which each regressor would enter; return the first."""
+    """Fill ``entry`` with the penalty at which each regressor would enter; return the first.
+
+    ``bits`` is the same memory as integers.
+    """
     for i in range(level.size):
         toward = slope[i] if level[i] > 0 else -slope[i]
         room = gate[i] - toward
         entry[i] = (abs(level[i]) - noise * rms[i]) / (room if room > 1e-100 else 1e-100)
     # Positive doubles sort as their bits do, and integer reductions vectorise.
-    bits = entry.view(np.int64)
     top = bits[0]
     for i in range(bits.size):
         top = max(top, bits[i])
@@ -78,7 +80,7 @@ def _next_entry(
     return first
 
 
-@kernel
+@inner_kernel
 def _rotate_out(q: Floats, chol: Floats, u: Floats, z: Floats, position: int, size: int) -> None:
     """Remove an active regressor by Givens rotations; its direction ends up in the last row."""
     for k in range(position, size - 1):
@@ -98,173 +100,145 @@ def _rotate_out(q: Floats, chol: Floats, u: Floats, z: Floats, position: int, si
             upper[i], lower[i] = cos * left + sin * right, cos * right - sin * left
 
 
-@kernel
-def follow_path(
+@lean_kernel
+def follow_paths(
     blocks: Floats,
     transposed: Floats,
     rms: Floats,
-    cross: Floats,
-    total: float,
-    weight: Floats,
-    target: float,
-    charge: float,
-    max_df: int,
-    patience: int,
-    q: Floats,
-    n_edges: int,
-    chol: Floats,
-    coef: Floats,
-) -> tuple[float, float]:
-    """Follow one equation's path, write its coefficients to ``coef`` and return (mu, RSS/n).
-
-    With ``target >= 0`` the path ends there. Otherwise the result is the knot that minimises
-    log(RSS/n) + charge * df, among those before df passes ``max_df`` or the best df so far plus
-    ``patience``. ``q`` and ``chol`` are work space. A negative mu says that the path cycled.
-    """
-    m, room = rms.size, chol.shape[0]
-    level, slope, gate, entry = cross.copy(), np.zeros(m), weight.copy(), np.empty(m)
-    active: Ints = np.empty(room, np.int64)
-    kept: Ints = np.empty(room, np.int64)
-    small = np.empty((6, room))
-    sign, u, z, ols, drift, kept_coef = small[0], small[1], small[2], small[3], small[4], small[5]
-    noise = NOISE * np.sqrt(total)
-    size, n_kept, best_df, forced, barred = 0, 0, 0, 0, -1
-    mu, best_mu, best_rss, best_score = np.inf, -1.0, total, np.inf
-
-    for _ in range(m + 50 * room + 1000):
-        while forced < m and weight[forced] > 0:
-            forced += 1
-        leaving = -1
-        if forced < m:
-            j = forced
-            forced += 1
-        else:
-            j = _next_entry(level, slope, gate, rms, noise, entry)
-            knot = entry[j] if gate[j] < CLOSED and entry[j] > 0 and size < room else 0.0
-            if barred >= 0:
-                gate[barred], barred = weight[barred], -1
-
-            explained, curvature = 0.0, 0.0
-            for k in range(size):
-                ols[k], drift[k] = u[k], z[k]
-                explained += u[k] * u[k]
-                curvature += z[k] * z[k]
-            for k in range(size - 1, -1, -1):
-                inverse = 1.0 / chol[k, k]
-                at_zero, rate = ols[k] * inverse, drift[k] * inverse
-                ols[k], drift[k] = at_zero, rate
-                for i in range(k):
-                    ols[i] -= at_zero * chol[k, i]
-                    drift[i] -= rate * chol[k, i]
-                if sign[k] * at_zero * rms[active[k]] < -noise:
-                    crossing = at_zero / rate if sign[k] * rate < 0 else mu
-                    if crossing > knot:
-                        knot, leaving = crossing, k
-
-            mu = min(mu, knot)
-            if mu < target:
-                mu, leaving = target, -1
-            rss = max(total - explained + mu * mu * curvature, NOISE * total)
-            df = size - (leaving >= 0)
-            score = np.log(rss) + charge * df
-            if mu == target or (target < 0 and score < best_score):
-                best_score, best_mu, best_rss, best_df, n_kept = score, mu, rss, df, size
-                for k in range(size):
-                    kept[k] = active[k]
-                    kept_coef[k] = 0.0 if k == leaving else ols[k] - mu * drift[k]
-            if mu <= max(target, 0.0):
-                break
-            if target < 0 and leaving < 0 and size >= min(max_df, best_df + patience):
-                break
-
-        if leaving >= 0:
-            j, old_sign = active[leaving], sign[leaving]
-            _rotate_out(q[n_edges:], chol, u, z, leaving, size)
-            size -= 1
-            for k in range(leaving, size):
-                active[k], sign[k] = active[k + 1], sign[k + 1]
-            row, along, turn = q[n_edges + size], u[size], z[size]
-            for i in range(m):
-                level[i] += along * row[i]
-                slope[i] -= turn * row[i]
-                gate[i] = weight[i]  # a regressor skipped as singular may fit again
-            for k in range(size):
-                gate[active[k]] = CLOSED
-            if level[j] * old_sign > 0:  # only rounding could bring it straight back
-                gate[j], barred = CLOSED, j
-            continue
-
-        gate[j] = CLOSED
-        if size == room:
-            continue
-        row = q[n_edges + size]
-        _load_row(blocks, transposed, j, row)
-        _project_out(q, n_edges + size, j)
-        if row[j] <= SINGULAR * rms[j] ** 2:
-            continue
-        pivot = np.sqrt(row[j])
-        for k in range(size):
-            chol[size, k] = q[n_edges + k, j]
-        chol[size, size], active[size] = pivot, j
-        sign[size] = 0.0 if weight[j] == 0 else (1.0 if level[j] > 0 else -1.0)
-        inverse = 1.0 / pivot
-        along, turn = level[j] * inverse, (weight[j] * sign[size] - slope[j]) * inverse
-        u[size], z[size] = along, turn
-        for i in range(m):
-            value = row[i] * inverse
-            row[i] = value
-            level[i] -= along * value
-            slope[i] += turn * value
-        size += 1
-    else:
-        return -1.0, total
-
-    for i in range(m):
-        coef[i] = 0.0
-    for k in range(n_kept):
-        if abs(kept_coef[k]) * rms[kept[k]] > 10 * noise:
-            coef[kept[k]] = kept_coef[k]
-    return best_mu, best_rss
-
-
-@kernel
-def solve_equations(
-    blocks: Floats,
-    transposed: Floats,
-    rms: Floats,
-    cross: Floats,
-    total: Floats,
+    crosses: Floats,
+    totals: Floats,
     weights: Floats,
     targets: Floats,
     adaptive_floor: float,
     charge: float,
     max_df: int,
     patience: int,
-    q: Floats,
     n_edges: int,
-    chol: Floats,
-    coef: Floats,
+    work: tuple[Floats, Floats, Floats, Floats, Ints, Ints],
+    coefs: Floats,
     out: Floats,
 ) -> None:
-    """Run one or (with ``adaptive_floor > 0``) two lasso stages for each row of ``cross``."""
-    m = rms.size
-    weight = np.empty(m)
-    stages = 2 if adaptive_floor > 0 else 1
-    for e in range(total.size):
-        if total[e] <= 0:
+    """Follow the path of each row of ``crosses``, and with ``adaptive_floor > 0`` a second one.
+
+    The coefficients go to ``coefs``, which start at zero, and mu and RSS/n to ``out``. With a
+    target of 0 or more the last path ends there. Otherwise the result is the knot that minimises
+    log(RSS/n) + charge * df, among those before df passes ``max_df`` or the best df so far plus
+    ``patience``. A negative mu says that the path cycled.
+
+    It is one function because every caller would compile all of it again.
+    """
+    q, chol, wide, small, members, bits = work
+    m, room, stages = rms.size, chol.shape[0], 2 if adaptive_floor > 0 else 1
+    level, slope, gate, entry, weight = wide[0], wide[1], wide[2], wide[3], wide[4]
+    sign, u, z, ols, drift, kept_coef = small[0], small[1], small[2], small[3], small[4], small[5]
+    active, kept = members[0], members[1]
+    for job in range(totals.size * stages):
+        e, stage = job // stages, job % stages
+        total, coef, given = totals[e], coefs[e], weights[e % weights.shape[0]]
+        if total <= 0:
             continue
-        given, row, unit = weights[e % weights.shape[0]], coef[e], 1.0 / np.sqrt(total[e])
+        target, unit = targets[e] if stage == stages - 1 else -1.0, 1.0 / np.sqrt(total)
         for i in range(m):
-            weight[i] = min(given[i] * rms[i], CLOSED) if rms[i] > 0 else CLOSED
-        for stage in range(stages):
-            if stage:
+            if stage == 0:
+                weight[i] = min(given[i] * rms[i], CLOSED) if rms[i] > 0 else CLOSED
+            elif weight[i] < CLOSED:
+                weight[i] /= abs(coef[i]) * rms[i] * unit + adaptive_floor
+        for i in range(m):
+            level[i], slope[i], gate[i], coef[i] = crosses[e, i], 0.0, weight[i], 0.0
+        noise = NOISE * np.sqrt(total)
+        size, n_kept, best_df, forced, barred = 0, 0, 0, 0, -1
+        mu, best_mu, best_rss, best_score = np.inf, -1.0, total, np.inf
+
+        for _ in range(m + 50 * room + 1000):
+            while forced < m and weight[forced] > 0:
+                forced += 1
+            leaving = -1
+            if forced < m:
+                j = forced
+                forced += 1
+            else:
+                j = _next_entry(level, slope, gate, rms, noise, entry, bits)
+                knot = entry[j] if gate[j] < CLOSED and entry[j] > 0 and size < room else 0.0
+                if barred >= 0:
+                    gate[barred], barred = weight[barred], -1
+
+                explained, curvature = 0.0, 0.0
+                for k in range(size):
+                    ols[k], drift[k] = u[k], z[k]
+                    explained += u[k] * u[k]
+                    curvature += z[k] * z[k]
+                for k in range(size - 1, -1, -1):
+                    inverse = 1.0 / chol[k, k]
+                    at_zero, rate = ols[k] * inverse, drift[k] * inverse
+                    ols[k], drift[k] = at_zero, rate
+                    for i in range(k):
+                        ols[i] -= at_zero * chol[k, i]
+                        drift[i] -= rate * chol[k, i]
+                    if sign[k] * at_zero * rms[active[k]] < -noise:
+                        crossing = at_zero / rate if sign[k] * rate < 0 else mu
+                        if crossing > knot:
+                            knot, leaving = crossing, k
+
+                mu = min(mu, knot)
+                if mu < target:
+                    mu, leaving = target, -1
+                rss = max(total - explained + mu * mu * curvature, NOISE * total)
+                df = size - (leaving >= 0)
+                score = np.log(rss) + charge * df
+                if mu == target or (target < 0 and score < best_score):
+                    best_score, best_mu, best_rss, best_df, n_kept = score, mu, rss, df, size
+                    for k in range(size):
+                        kept[k] = active[k]
+                        kept_coef[k] = 0.0 if k == leaving else ols[k] - mu * drift[k]
+                if mu <= max(target, 0.0):
+                    break
+                if target < 0 and leaving < 0 and size >= min(max_df, best_df + patience):
+                    break
+
+            if leaving >= 0:
+                j, old_sign = active[leaving], sign[leaving]
+                _rotate_out(q[n_edges:], chol, u, z, np.int64(leaving), np.int64(size))
+                size -= 1
+                for k in range(leaving, size):
+                    active[k], sign[k] = active[k + 1], sign[k + 1]
+                row, along, turn = q[n_edges + size], u[size], z[size]
                 for i in range(m):
-                    adapted = weight[i] / (abs(row[i]) * rms[i] * unit + adaptive_floor)
-                    weight[i] = adapted if weight[i] < CLOSED else CLOSED
-            target = targets[e] if stage == stages - 1 else -1.0
-            out[e, 0], out[e, 1] = follow_path(
-                blocks, transposed, rms, cross[e], total[e], weight, target,
-                charge, max_df, patience, q, n_edges, chol, row,
-            )  # fmt: skip
-            if out[e, 0] < 0:
-                break
+                    level[i] += along * row[i]
+                    slope[i] -= turn * row[i]
+                    gate[i] = weight[i]  # a regressor skipped as singular may fit again
+                for k in range(size):
+                    gate[active[k]] = CLOSED
+                if level[j] * old_sign > 0:  # only rounding could bring it straight back
+                    gate[j], barred = CLOSED, j
+                continue
+
+            gate[j] = CLOSED
+            if size == room:
+                continue
+            row = q[n_edges + size]
+            _load_row(blocks, transposed, j, row)
+            _project_out(q, n_edges + size, j)
+            if row[j] <= SINGULAR * rms[j] ** 2:
+                continue
+            pivot = np.sqrt(row[j])
+            for k in range(size):
+                chol[size, k] = q[n_edges + k, j]
+            chol[size, size], active[size] = pivot, j
+            sign[size] = 0.0 if weight[j] == 0 else (1.0 if level[j] > 0 else -1.0)
+            inverse = 1.0 / pivot
+            along, turn = level[j] * inverse, (weight[j] * sign[size] - slope[j]) * inverse
+            u[size], z[size] = along, turn
+            for i in range(m):
+                value = row[i] * inverse
+                row[i] = value
+                level[i] -= along * value
+                slope[i] += turn * value
+            size += 1
+        else:
+            out[e, 0] = -1.0
+            return
+
+        for k in range(n_kept):
+            if abs(kept_coef[k]) * rms[kept[k]] > 10 * noise:
+                coef[kept[k]] = kept_coef[k]
+        out[e, 0], out[e, 1] = best_mu, best_rss

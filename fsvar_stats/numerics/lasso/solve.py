@@ -10,7 +10,7 @@ from scipy import linalg, sparse
 from scipy.linalg import blas
 
 from fsvar_stats.numerics.arrays import Floats, Ints
-from fsvar_stats.numerics.lasso.path import solve_equations
+from fsvar_stats.numerics.lasso.path import follow_paths
 from fsvar_stats.numerics.linalg import compress, stack_rows
 
 # Under BIC the path stops so many regressors past the best model so far. It only saves time.
@@ -174,7 +174,8 @@ def solve_lasso(
     work = np.empty((len(gram.edges) + room, m))
     work[: len(gram.edges)] = gram.edges
     coef, out = np.zeros((count, m)), np.zeros((count, 2))
-    solve_equations(
+    chol, wide, small = np.empty((room, room)), np.empty((5, m)), np.empty((6, room))
+    follow_paths(
         gram.blocks,
         gram.transposed,
         gram.rms,
@@ -186,9 +187,8 @@ def solve_lasso(
         charge / nobs,
         cap,
         patience,
-        work,
         len(gram.edges),
-        np.empty((room, room)),
+        (work, chol, wide, small, np.empty((2, room), np.int64), wide[3].view(np.int64)),
         coef,
         out,
     )

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from fsvar_stats.numerics.arrays import Bools, Floats, Ints, kernel
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints, kernel, lean_kernel
 from fsvar_stats.numerics.lasso import Gram, Penalty, solve_lasso
 from fsvar_stats.numerics.linalg import mean_squares, orthonormalise, residualise, scale_rows
 from fsvar_stats.numerics.regression.least_squares import LeastSquares, WorkingModel, least_squares
@@ -325,24 +325,6 @@ class DoubleSelection:
         return Controls(*admitted(*shared, member, certain, strength, own, shares))
 
 
-@kernel
-def _in_order(member: int, certain: Ints, strength: Floats) -> Ints:
-    """Any ``member``, then ``certain``, then the others of any strength from the strongest down."""
-    columns, left, count = np.empty(len(strength) + 1, np.int64), strength.copy(), int(member >= 0)
-    columns[0] = member
-    for j in certain:
-        columns[count], left[j], count = j, 0.0, count + 1
-    first = count
-    for j in range(len(left)):
-        if left[j] > 0:
-            place, count = count, count + 1
-            while place > first and left[columns[place - 1]] < left[j]:
-                columns[place], place = columns[place - 1], place - 1
-            columns[place] = j
-    return columns[:count]
-
-
-@kernel
 def admitted(
     moments: Floats,
     directions: Floats,
@@ -359,25 +341,50 @@ def admitted(
     basis of the fixed terms. A ``member`` other than -1 counts as the last of those terms, and each
     row of ``own`` weights their coefficients. A candidate is kept if half the degrees of freedom
     remain, and the variance of each weighted sum rises at most by 1 / its share.
+    """
+    leading, left = int(member >= 0), strength.copy()
+    left[certain] = 0
+    others = np.flatnonzero(left > 0)
+    others = others[np.argsort(-left[others], kind="stable")]
+    columns = np.concatenate([np.full(leading, member), certain, others]).astype(np.int64)
+    room = max((nobs - len(directions) - leading) // 2, len(certain))
+    places = np.zeros((2, len(columns)), np.int64)
+    work = np.zeros((len(columns) + 2, len(columns) + len(directions) + len(own)))
+    limits = leading, leading + len(certain), room
+    size = _admit(moments, directions, columns, limits, own, shares, work, places)
+    return places[0, leading:size], places[1, : len(columns) - size]
+
+
+@lean_kernel
+def _admit(
+    moments: Floats,
+    directions: Floats,
+    columns: Ints,
+    limits: tuple[int, int, int],
+    own: Floats,
+    shares: Floats,
+    work: Floats,
+    places: Ints,
+) -> int:
+    """Fill ``places`` with the columns that are taken and skipped, and count the former.
 
     Each one adds a row to the Cholesky factor of the design's moments, and to its inverse.
     """
-    columns, leading = _in_order(member, certain, strength), int(member >= 0)
-    room = max((nobs - len(directions) - leading) // 2, len(certain))
-    terms, count = len(directions), len(columns)
+    (leading, certain, room), taken, skipped = limits, places[0], places[1]
+    terms, count, size = len(directions), len(columns), 0
     # Of the candidates' rows only the part beside the basis is held: the rest is ``along``.
-    root, along = np.zeros((count, count)), np.zeros((count, terms))
-    loads, first, taken = np.zeros((count, len(own))), np.zeros(len(own)), np.zeros(count, np.int64)
+    root, along, loads = work[:, :count], work[:, count : count + terms], work[:, count + terms :]
+    first, variance = loads[count], loads[count + 1]
     for k in range(len(own)):
         for t in range(terms):
-            first[k] += own[k, t] ** 2
-    variance, skipped, size = first.copy(), np.empty(count, np.int64), 0
+            first[k] += own[k, t] * own[k, t]
+        variance[k] = first[k]
     for place in range(count):
         j, row = columns[place], root[size]
         left = moments[j, j]
         for t in range(terms):
             along[size, t] = directions[t, j]
-            left -= directions[t, j] ** 2
+            left -= directions[t, j] * directions[t, j]
         for i in range(size):
             shared = moments[taken[i], j]
             for t in range(terms):
@@ -385,7 +392,7 @@ def admitted(
             for t in range(i):
                 shared -= root[i, t] * row[t]
             row[i] = shared / root[i, i]
-            left -= row[i] ** 2
+            left -= row[i] * row[i]
         row[size] = np.sqrt(max(left, 0.0))
         fits = row[size] > _LEAST_PIVOT * np.sqrt(moments[j, j]) and size - leading < room
         for k in range(len(own)):
@@ -396,7 +403,7 @@ def admitted(
                 load -= row[i] * loads[i, k]
             loads[size, k] = load / row[size]
             fits = fits and (variance[k] + loads[size, k] ** 2) * shares[k] <= first[k]
-        if not fits and place >= leading + len(certain):
+        if not fits and place >= certain:
             skipped[place - size] = j
             continue
         for k in range(len(own)):
@@ -404,7 +411,7 @@ def admitted(
             if place < leading:
                 first[k] = variance[k]
         taken[size], size = j, size + 1
-    return taken[leading:size], skipped[: count - size]
+    return size
 
 
 @kernel

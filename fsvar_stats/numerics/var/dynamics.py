@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from scipy.sparse import csgraph
 from scipy.sparse import linalg as sparse_linalg
 
-from fsvar_stats.numerics.arrays import Floats, Ints, kernel
+from fsvar_stats.numerics.arrays import Floats, Ints, lean_kernel
 
 LARGEST_ROOT = 0.98  # of a VAR that is simulated, whose start then fades within 230 rows
 _DENSE_EIGENVALUES = 200  # rows of a block, above which ARPACK is the faster
@@ -34,7 +34,7 @@ def from_lag_matrices(matrices: Floats) -> sparse.csr_array:
     return sparse.csr_array(matrices.transpose(1, 0, 2).reshape(n, lags * n))
 
 
-@kernel
+@lean_kernel
 def _add_lags(starts: Ints, columns: Ints, values: Floats, xt: Floats, out: Floats) -> None:
     width, rows = xt.shape[0], out.shape[1]
     for e in range(out.shape[0]):
@@ -45,13 +45,21 @@ def _add_lags(starts: Ints, columns: Ints, values: Floats, xt: Floats, out: Floa
                 total[t] += values[k] * past[t]
 
 
-@kernel
-def _recurse(starts: Ints, columns: Ints, values: Floats, x: Floats, lags: int) -> None:
-    width = x.shape[1]
+@lean_kernel
+def _recurse(
+    starts: Ints,
+    columns: Ints,
+    values: Floats,
+    flat: Floats,
+    lags: int,
+    links: Ints,
+    weight: Floats,
+) -> None:
+    """``flat`` holds the rows one after another. ``links`` and ``weight`` are work space."""
+    width = len(starts) - 1
     # List every equation's first link, then every second one, and so on. The loop over links then
     # has no branches, and no sum waits for the one before. Unsigned indexes need no checks.
-    source, target = np.empty(values.size, np.uint32), np.empty(values.size, np.uint32)
-    weight, count, rank = np.empty(values.size), 0, 0
+    source, target, count, rank = links[0], links[1], 0, 0
     while count < values.size:
         for e in range(width):
             k = starts[e] + rank
@@ -60,14 +68,13 @@ def _recurse(starts: Ints, columns: Ints, values: Floats, x: Floats, lags: int) 
                 target[count], weight[count] = lags * width + e, values[k]
                 count += 1
         rank += 1
-    flat = x.reshape(x.size)
-    for t in range(x.shape[0] - lags):
+    for t in range(len(flat) // width - lags):
         window = flat[t * width :]
         for k in range(count):
             window[target[k]] += weight[k] * window[source[k]]
 
 
-@kernel
+@lean_kernel
 def _scale_into(out: Floats, x: Floats, scale: Floats) -> None:
     for t in range(len(x)):
         given, found = x[t], out[t]
@@ -106,7 +113,8 @@ def run(
     x[:lags] = 0 if history is None else history[len(history) - lags :]
     _scale_into(x[lags:], np.ascontiguousarray(shocks), np.full(x.shape[1], scale, float))
     if coef.nnz:
-        _recurse(*_parts(coef), x, lags)
+        links = np.empty((2, coef.nnz), np.uint32)
+        _recurse(*_parts(coef), x.reshape(-1), lags, links, np.empty(coef.nnz))
     return x[lags:]
 
 
