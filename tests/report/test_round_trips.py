@@ -92,7 +92,7 @@ def assert_same(found, expected):
     assert type(found) is type(expected) or np.isscalar(expected)
     if dataclasses.is_dataclass(expected):
         if hasattr(expected, "completed"):
-            expected = expected.completed()
+            found, expected = found.completed(), expected.completed()
         for field in dataclasses.fields(expected):
             if field.metadata.get("saved", field.init):
                 assert_same(getattr(found, field.name), getattr(expected, field.name))

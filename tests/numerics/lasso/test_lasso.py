@@ -97,7 +97,7 @@ def test_an_infinite_weight_bars_a_regressor():
 @pytest.mark.parametrize("horizon", [1, 3])
 def test_the_block_toeplitz_gram_gives_the_explicit_regression(horizon, copy_blocks, monkeypatch):
     if not copy_blocks:
-        monkeypatch.setattr(lasso.gram, "_TRANSPOSE_CELLS", 0)
+        monkeypatch.setattr(lasso.solve, "_TRANSPOSE_CELLS", 0)
     noise = np.random.default_rng(0).normal(size=(83, 5))
     x = noise[3:] + 0.8 * np.roll(noise[:-3], 1, axis=1) + 0.5 * noise[2:-1]
     fits = fit_sparse_vars(x, [0, 1, 3], Penalty(), start=4, horizon=horizon)
