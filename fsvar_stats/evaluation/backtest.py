@@ -67,6 +67,9 @@ def _idle(exog: pd.DataFrame, dates: pd.Index) -> pd.Index:
 def _fit_built_in(
     name: str, treatment: Treatment, terms: Terms, targets: pd.Index, train: pd.DataFrame
 ) -> rivals.Rival | PanelResults:
+    if name == "ar" and (own := train.loc[:, train.columns.isin(targets)]).notna().all(axis=None):
+        # It reads no other series. Whether one with gaps or no variation stays is for the panel.
+        train = own if own.size and (own.nunique() > 1).all() else train
     if treatment.fills:
         train = train.loc[:, train.count() >= max(FEWEST_ROWS, len(train) // _ROWS_PER_VALUE)]
     if isinstance(terms.exog, pd.DataFrame):

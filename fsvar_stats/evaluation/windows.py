@@ -16,7 +16,7 @@ from fsvar_stats.data.dates.labels import is_dated
 from fsvar_stats.evaluation.intervals import Wanted, foreign_bounds, panel_margins
 from fsvar_stats.evaluation.rivals import Rival
 from fsvar_stats.evaluation.targets import Derived, Fit, Regression, regressions_in
-from fsvar_stats.numerics.arrays import Floats
+from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.regression.risk.results import BinaryResults
 from fsvar_stats.var.base import PanelResults
 
@@ -60,7 +60,10 @@ class Window:
                     check_targets(results, self._scored(), self.exog, self.calendar)
             except Exception as error:
                 return found, [(i, _describe(error)) for i in range(len(ends))]
+            done = self._at_once(results, found)
             for i, end in enumerate(ends):
+                if done[i]:
+                    continue
                 try:
                     if end > seen:
                         results, seen = self._advance(results, seen, end), end
@@ -68,6 +71,46 @@ class Window:
                 except Exception as error:
                     failures.append((i, _describe(error)))
         return found, failures
+
+    def _at_once(self, results: object, found: Floats) -> Bools:
+        """Fill in a regression's forecasts from one call for all the origins, and mark those done.
+
+        A prediction reads no later row if the formula cannot. Any other formula, and any origin
+        that fails, is left to be evaluated on the rows up to that origin.
+        """
+        equations = [one for one in regressions_in(results) if one.horizon in self.horizons]
+        done, labels = np.zeros(len(found), bool), [*map(str, self.targets)]
+        formulas = filter(None, (one._record.inputs.formula for one in equations))
+        if len(found) < 3 or not equations or not all(f.reads_no_later_row for f in formulas):
+            return done
+        values = np.full_like(found, np.nan)
+        done[1:] = True  # the first origin is the fit's own
+        for one in equations:
+            try:
+                layers = self._predicted(one, self.rows)
+                dates = align.extend(self.rows.index, self.calendar, one.horizon, self.rows.index)
+                layers = layers.reindex(dates[self.train - 1 + one.horizon :]).to_numpy()
+                target = labels.index(one._record.inputs.name)
+            except Exception:
+                return np.zeros_like(done)
+            values[:, :, self.horizons.index(one.horizon), target] = layers
+            done &= ~np.isnan(layers[:, 0])
+        found[done] = values[done]
+        return done
+
+    def _predicted(self, results: Regression, rows: pd.DataFrame | None) -> pd.DataFrame:
+        """A column for each layer: from each of these rows, or else past the fit's own sample."""
+        mean = results.forecast() if rows is None else results.predict(rows)
+        if rows is not None:
+            difference = (mean - results.predict()).abs().median()
+            if difference > _PREDICTION_TOLERANCE * results._record.resid.std(ddof=1):
+                raise ValueError(_OTHER_DATA)
+        if self.intervals is None:
+            return mean.to_frame()
+        if isinstance(results, BinaryResults):  # a 0 or a 1 has no interval
+            return mean.to_frame().assign(lower=np.nan, upper=np.nan)
+        bounds = results.get_prediction(rows).conf_int(self.intervals.alpha, obs=True)
+        return pd.concat([mean, bounds], axis=1)
 
     @property
     def _layers(self) -> int:
@@ -152,23 +195,12 @@ class Window:
         return [path, *(pd.DataFrame(bound, columns=path.columns) for bound in bounds)]
 
     def _regression(self, results: Regression, end: int) -> list[pd.DataFrame]:
-        last, data = results.forecast().iloc[-1:], None
-        if end > self.train:
-            data = self.rows.iloc[:end]
-            found = results.predict(data)
-            difference = (found - results.predict()).abs().median()
-            if difference > _PREDICTION_TOLERANCE * results._record.resid.std(ddof=1):
-                raise ValueError(_OTHER_DATA)
-            last = found.iloc[-1:]
+        rows = self.rows.iloc[:end] if end > self.train else None
+        last = self._predicted(results, rows).iloc[-1:]
         self._check_date(last.index, end, results.horizon)
-        name = {str(target): target for target in self.targets}.get(last.name, last.name)
-        layers = [last]
-        if self.intervals is not None and isinstance(results, BinaryResults):
-            layers += [last * np.nan] * 2  # a 0 or a 1 has no interval
-        elif self.intervals is not None:
-            bounds = results.get_prediction(data).conf_int(self.intervals.alpha, obs=True)
-            layers += [bounds["lower"].iloc[-1:], bounds["upper"].iloc[-1:]]
-        return [layer.set_axis([results.horizon - 1]).to_frame(name) for layer in layers]
+        label = results._record.inputs.name
+        name = {str(target): target for target in self.targets}.get(label, label)
+        return [layer.to_frame(name) for _, layer in last.set_axis([results.horizon - 1]).items()]
 
     def _var(self, results: VARResultsWrapper, end: int, steps: int) -> list[pd.DataFrame]:
         past = np.asarray(results.endog)

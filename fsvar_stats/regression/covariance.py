@@ -64,7 +64,8 @@ class Estimates:
     def on_basis(self, rows: Floats) -> Floats:
         """Combinations of the leading coefficients, as combinations of the inner ones."""
         rows = np.pad(rows, [(0, 0), (0, len(self.triangle) - rows.shape[1])])
-        return linalg.solve_triangular(self.triangle, rows.T, trans="T").T
+        # A row that lacks a term predicts NaN, with an error of NaN.
+        return linalg.solve_triangular(self.triangle, rows.T, trans="T", check_finite=False).T
 
     @cached_property
     def each(self) -> ContrastResults:

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -148,3 +150,27 @@ def test_a_forecast_from_an_earlier_origin_is_a_failure(panel):
     models = {"late": lambda train: fs.FactorSparseVAR(train.iloc[:-1]).fit(factors=1, lags=0)}
     with pytest.warns(fs.EstimationWarning, match="dated 2009-11, not 1 after"):
         assert fs.backtest(panel, models, start="2009-12").forecasts["late"].isna().all()
+
+
+@pytest.mark.parametrize("term", ["L(y2, [0, 1]) + np.tanh(y3)", "I(y2 - y2.mean())", "y4.bfill()"])
+def test_a_regression_gives_what_each_origins_own_rows_do(panel, term):
+    data = panel.copy()
+    data.iloc[[110, 113], [3, 7]] = np.nan
+
+    def fit(train):
+        formula, options = f"y1 ~ y1 + {term}", {"horizon": 2, "missing": "fill-em"}
+        return fs.FactorAugmentedRegression.from_formula(formula, train, **options).fit(factors=2)
+
+    def alone(far, end):
+        try:
+            predicted = far.get_prediction(data.iloc[:end]).summary_frame()
+        except ValueError:
+            return np.nan
+        return predicted["mean"].iloc[-1]
+
+    with warnings.catch_warnings(action="ignore"):
+        options = {"horizons": 2, "refit_every": 12, "targets": "y1", "benchmark": "far"}
+        test = fs.backtest(data, {"far": fit}, start=data.index[108], **options)
+        far = fit(data.iloc[:108])
+        expected = [far.forecast().iloc[-1], *(alone(far, end) for end in range(109, 119))]
+    assert_allclose(test._record.forecasts[0, 0, 1:, 0], expected)

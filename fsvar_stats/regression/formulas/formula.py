@@ -20,7 +20,13 @@ from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Name
 from fsvar_stats.data.names import is_factor
 from fsvar_stats.numerics.arrays import Bools, Floats
-from fsvar_stats.regression.formulas.operators import Functions, compared, for_removal, written_out
+from fsvar_stats.regression.formulas.operators import (
+    Functions,
+    compared,
+    for_removal,
+    is_row_by_row,
+    written_out,
+)
 from fsvar_stats.storage.codec import saved_as
 
 Scope = Mapping[str, object]  # the variables that a formula can read, by name
@@ -51,6 +57,13 @@ class Formula:
     def factor_columns(self) -> dict[str, int]:
         """Where each of ``factors`` stands among all the estimated ones."""
         return {name: _factor_column(name, self.given_names) for name in self.factors}
+
+    @property
+    def reads_no_later_row(self) -> bool:
+        """Whether that is certain from its text, whatever the data."""
+        parts = patsy.ModelDesc.from_formula(self.text)
+        codes = (f.code for term in parts.lhs_termlist + parts.rhs_termlist for f in term.factors)
+        return not self.functions and all(map(is_row_by_row, codes))
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Formula":
         """The functions are shared: among them are modules, which cannot be copied."""

@@ -16,6 +16,9 @@ from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Data, Name
 from fsvar_stats.numerics.arrays import Bools
 
+# Those that learn from the data remember the fit's sample.
+_ROW_BY_ROW = {"L", "D", "Q", "I", "C", "center", "standardize", "scale", "abs", "range"}
+
 
 class _Center:
     """patsy's ``center``, but passing over the NaN that every lag starts with."""
@@ -185,3 +188,23 @@ def compared(code: str) -> tuple[str, ...]:
     ``L`` and ``D`` record the rows that they leave empty, but pandas' methods do not.
     """
     return tuple(map(ast.unparse, _operands(ast.parse(code.strip(), mode="eval"))))
+
+
+def is_row_by_row(code: str) -> bool:
+    """Whether an expression has only arithmetic, lags, codings and numpy's elementwise functions.
+
+    A method, an index or any other function may read later rows, as ``x.mean()`` does.
+    """
+    for node in ast.walk(ast.parse(code.strip(), mode="eval")):
+        if isinstance(node, ast.Attribute):
+            function = (
+                getattr(np, node.attr, None) if getattr(node.value, "id", "") == "np" else None
+            )
+            if not (isinstance(function, np.ufunc) and function.signature is None):
+                return False
+        elif isinstance(node, ast.Call) and not isinstance(node.func, ast.Attribute):
+            if getattr(node.func, "id", "") not in _ROW_BY_ROW:
+                return False
+        elif isinstance(node, ast.Subscript | ast.MatMult | ast.comprehension | ast.Starred):
+            return False
+    return True
