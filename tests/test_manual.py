@@ -44,7 +44,7 @@ def examples(page):
 
 
 PAGES = [
-    page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if [*examples(page)]
+    page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))] if [*examples(page)]
 ]
 
 
@@ -67,6 +67,6 @@ def test_examples_run(page, request, tmp_path, monkeypatch):
 
 
 def test_links_between_pages_resolve():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    for page in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]:
         for target in re.findall(r"\]\(([\w./-]+\.(?:md|png))", page.read_text("utf-8")):
             assert (page.parent / target).exists(), (page.name, target)

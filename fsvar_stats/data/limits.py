@@ -1,4 +1,4 @@
-"""Size limits. Each refuses before any large allocation; docs/reference.md lists them."""
+"""Size limits. Each refuses before any large allocation; docs/reference/api.md lists them."""
 
 # Judgements: far above ordinary use, so that a mistyped argument fails at once.
 MAX_LAGS = 100

@@ -60,7 +60,7 @@ def test_the_forms_of_a_citation(text, cited):
 
 
 def test_the_references_are_in_order_and_in_the_manual():
-    page = (HERE.parents[1] / "docs/references.md").read_text("utf-8")
+    page = (HERE.parents[1] / "docs/reference/references.md").read_text("utf-8")
     works = list(REFERENCES.values())
     assert re.findall(r"^\| (.*\(\d{4}\).*?) \|", page, re.MULTILINE) == works
     plain = [unicodedata.normalize("NFKD", key).encode("ascii", "ignore") for key in REFERENCES]

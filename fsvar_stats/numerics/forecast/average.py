@@ -1,7 +1,7 @@
 """The recommended forecaster: a weighted mean of a ridge, a lasso and the paper's system.
 
 All three are linear in a series' own lags and in lags of the clipped panel, so their mean is one
-such rule. Only outliers make it nonlinear. docs/mathematics.md gives the ideas.
+such rule. Only outliers make it nonlinear. docs/reference/mathematics.md gives the ideas.
 """
 
 import math

@@ -115,7 +115,7 @@ def _row_squares(x: Floats) -> Floats:
 
 
 class Criteria:
-    """The steps of scoring (see docs/mathematics.md).
+    """The steps of scoring (see docs/reference/mathematics.md).
 
     Observed factors follow the panel's columns in z, and are in every candidate. With
     ``fills``, each r has the panel filled at that r, and fits and charges count observed cells.
