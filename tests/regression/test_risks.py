@@ -237,6 +237,8 @@ def test_bad_quantiles_and_options(world):
         model.fit(5)
     with pytest.raises(ValueError, match="cov_kwds has kernel"):
         model.fit(cov_kwds={"kernel": "gau"})
+    with pytest.raises(ValueError, match="cov_kwds has use_t"):
+        built(Probit, world).fit(cov_type="HC0", cov_kwds={"use_t": True})
     with pytest.raises(ValueError, match="cumulative"):
         built(Probit, world, cumulative="sum")
     with pytest.raises(ValueError, match="cumulative"):

@@ -184,6 +184,8 @@ def _checked_covariance(design: Design, loss: Loss, cov_type: Any, cov_kwds: Any
     if not isinstance(cov_kwds, dict | None):
         raise TypeError(f"cov_kwds must be a dict such as {{'maxlags': 4}}; got {cov_kwds!r}.")
     options = dict(cov_kwds or {})
+    if "use_t" in options:
+        raise ValueError("cov_kwds has use_t, but cov_type decides the distribution. Leave it out.")
     takes = {"robust": ["kernel", "bandwidth"], "iid": ["kernel", "bandwidth"]}.get(kind)
     if kind == "HAC":
         options = {"maxlags": dependence(design)} | options
