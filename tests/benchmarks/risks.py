@@ -1,6 +1,7 @@
 """Probit and quantile regressions on factors: coverage, placebos, accuracy out of sample, speed."""
 
 import functools
+import itertools
 import time
 from dataclasses import replace
 from unittest import mock
@@ -25,7 +26,7 @@ from tests.benchmarks.common import (
 CASES = [(model, h) for model in ("probit", "10% quantile") for h in (1, 6)]
 
 
-def one_world(seed):
+def one_world(seed, in_panel=False):
     """For each case, whether the intervals cover; None if the model refuses the sample.
 
     The latent target is alpha w_t + beta' f_t plus a normal error of unit variance: a sum over the
@@ -37,6 +38,9 @@ def one_world(seed):
     own = worlds.autoregressions(rng, [rng.uniform(0, 0.8)], length)[:, 0]
     k, alpha = rng.integers(f.shape[1]), rng.uniform(-0.5, 0.5)
     term = pd.Series(link * f[:, k] / f[:, k].std() + (1 - link**2) ** 0.5 * own, name="w")
+    if in_panel:  # as the term spread is in FRED-MD
+        term = world.panel["x0"] - world.panel["x1"]
+        term = (term / term.std()).rename("w")
     world = replace(world, beta=world.beta / len(world.beta) ** 0.5)
     index, found = alpha * term + f @ world.beta, []
     worlds._BUILT.clear()
@@ -67,14 +71,25 @@ def one_world(seed):
     return found
 
 
-def coverage(seeds, jobs):
-    samples = each(one_world, seeds, jobs)
+def coverage(seeds, jobs, in_panel=False):
+    samples = each(functools.partial(one_world, in_panel=in_panel), seeds, jobs)
     header(
         "model", "h", "refused", "bootstrap: factors", "term", "analytic: factors", "term", "width"
     )
     for case, outcomes in zip(CASES, zip(*samples, strict=True), strict=True):
         *rates, ratios = np.transpose([one for one in outcomes if one is not None])
         row(*case, outcomes.count(None), *map(rate, rates), f"{np.median(ratios):.2f}")
+
+
+def noisy(seeds, jobs, in_panel=False):
+    """The worlds in which the factors' bias counts most: 30 series, and 250 rows or more."""
+
+    def is_noisy(seed):
+        length, width = worlds.random_world(seed).panel.shape
+        return width == 30 and length >= 250
+
+    chosen = itertools.islice(filter(is_noisy, itertools.count(seeds.start)), len(seeds))
+    coverage(list(chosen), jobs, in_panel)
 
 
 @functools.cache
@@ -159,5 +174,10 @@ def speed(seeds, jobs):
 
 if __name__ == "__main__":
     run_studies(
-        coverage=(200, coverage), placebos=(92, placebos), accuracy=(1, accuracy), speed=(1, speed)
+        coverage=(160, coverage),
+        noisy=(60, noisy),
+        in_panel=(60, functools.partial(noisy, in_panel=True)),
+        placebos=(92, placebos),
+        accuracy=(1, accuracy),
+        speed=(1, speed),
     )
