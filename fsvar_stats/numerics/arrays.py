@@ -9,6 +9,8 @@ import numba
 from numba.core import event
 from numpy.typing import NDArray
 
+from fsvar_stats.numerics.parallel import someone_is_watching
+
 # The names document intent. numpy's stubs lose the dtype in most arithmetic, so none is enforced.
 Floats = NDArray[Any]
 Ints = NDArray[Any]
@@ -65,11 +67,6 @@ class _Announcer(event.Listener):
 
     def on_end(self, ended: event.Event) -> None:
         pass
-
-
-def someone_is_watching() -> bool:
-    """Whether this runs on a terminal or in a notebook."""
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
 event.register("numba:compile", _Announcer())

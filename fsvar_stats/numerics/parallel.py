@@ -1,5 +1,6 @@
 """Run independent jobs through joblib, with a progress bar and one BLAS thread each."""
 
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -10,10 +11,13 @@ import joblib
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
-from fsvar_stats.numerics.arrays import someone_is_watching
-
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
+
+
+def someone_is_watching() -> bool:
+    """Whether this runs on a terminal or in a notebook."""
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
 class _BlasLimit:

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.bootstrap import diagnostics
-from fsvar_stats.bootstrap.diagnostics import common_fields
+from fsvar_stats.bootstrap.diagnostics import Trials, common_fields, with_remedies
 from fsvar_stats.bootstrap.loadings import draw_loadings
 from fsvar_stats.bootstrap.methods import build_world
-from fsvar_stats.bootstrap.remedies import Trials, with_remedies
 from fsvar_stats.bootstrap.results.loadings import LoadingsBootstrap
 from fsvar_stats.bootstrap.results.records import BootstrapRecord
 from fsvar_stats.bootstrap.runs import Run

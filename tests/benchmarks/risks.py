@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import fsvar_stats as fs
-from fsvar_stats.bootstrap.remedies import Trials
+from fsvar_stats.bootstrap.diagnostics import Trials
 from tests.benchmarks import truth, worlds
 from tests.benchmarks.common import (
     data_file,

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import fsvar_stats as fs
-from fsvar_stats.bootstrap.remedies import Trials
+from fsvar_stats.bootstrap.diagnostics import Trials
 from fsvar_stats.data.notes import upgraded
 from fsvar_stats.numerics.factors.selectors import clear_of_the_noise
 

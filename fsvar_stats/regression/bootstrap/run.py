@@ -10,10 +10,9 @@ import pandas as pd
 from scipy import sparse, stats
 
 from fsvar_stats.bootstrap import diagnostics
-from fsvar_stats.bootstrap.diagnostics import common_fields
+from fsvar_stats.bootstrap.diagnostics import Trials, common_fields, with_remedies
 from fsvar_stats.bootstrap.intervals import Draws, correction_errors, widening
 from fsvar_stats.bootstrap.methods import METHODS, build_world
-from fsvar_stats.bootstrap.remedies import Trials, with_remedies
 from fsvar_stats.bootstrap.runs import Run
 from fsvar_stats.bootstrap.world import World
 from fsvar_stats.data import checks
