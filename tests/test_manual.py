@@ -29,7 +29,7 @@ CURRENT = "README.md", "oil-scenario.md", "forecasting.md"  # these run on the l
 
 
 def files_of(page):
-    return FILES | ({"current.csv": "fred/md-2024-12.csv"} if page.name in CURRENT else {})
+    return FILES | ({"current.csv": "fred/md-2025-12.csv"} if page.name in CURRENT else {})
 
 
 def examples(page):
