@@ -222,7 +222,7 @@ class BacktestResults(SavedResult, tag="backtest"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         record, alpha = self._record, checks.significance(alpha)
         window = "expanding" if record.window is None else f"rolling, {record.window} rows"

@@ -183,7 +183,7 @@ class Network(SavedResult, tag="network"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         record, edges = self._record, self.edges
         left: dict[str, object] = {"Kind": self.kind, "Sample": record.span}

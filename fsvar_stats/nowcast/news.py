@@ -109,7 +109,7 @@ class News(SavedResult, tag="news"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         top = None if top is None else checks.count("top", top, 1)
         record, impacts = self._record, self._record.impacts
@@ -271,7 +271,7 @@ class Evolution(SavedResult, tag="nowcast evolution"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         first, frame = self._record.news[0], self._frame(alpha).set_axis(self._labels)
         facts = Table.facts(

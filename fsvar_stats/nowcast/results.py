@@ -276,7 +276,7 @@ class NowcastResults(DescribedResult, tag="nowcast"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         record, bridge, monthly = self._record, self._record.bridge, self.panel_results
         calendar, sample = record.periods.calendar, record.sample

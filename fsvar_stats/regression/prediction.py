@@ -111,7 +111,7 @@ class Prediction(Result):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         bounds = self.conf_int(alpha, obs=True)
         frame = pd.concat([self.predicted_mean, self.se_obs, bounds], axis=1)

@@ -605,7 +605,7 @@ class FactorAugmentedRegressionResults(EquationResults, OLSInterface, tag="regre
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         return regression_summary(self, self._record, checks.significance(alpha), digits)
 

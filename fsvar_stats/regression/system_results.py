@@ -133,7 +133,7 @@ class FactorAugmentedSystemResults(
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         found = self._table(alpha, digits)
         notes = [n for r in self._record for n in (*r.inputs.notes, *r.notes, *r.sample.notes)]
@@ -267,7 +267,7 @@ class SystemBootstrap(_Equations[RegressionBootstrap], tag="regression system bo
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         found = self._table(alpha, digits)
         columns = [boot._table_column() for boot in self.values()]

@@ -92,7 +92,7 @@ class HypothesisTest(Result):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         cells: dict[str, object] = {
             "Test statistic": self.test_statistic,

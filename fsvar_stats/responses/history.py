@@ -68,7 +68,7 @@ class HistoricalDecomposition(DescribedResult, tag="historical decomposition"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         record, table = self._record, self._record.table
         parts = table.T.set_axis(map(record.calendar.label, table.index), axis=1).iloc[:, -_LATEST:]

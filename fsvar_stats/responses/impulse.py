@@ -235,7 +235,7 @@ class ImpulseResponses(_ByShock, tag="impulse responses"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         (rows, columns), bands = self._choose(impulse, response), self._record.bands
         steps, last = list(range(self.periods + 1)), self.periods
@@ -363,7 +363,7 @@ class VarianceDecomposition(_ByShock, tag="variance decomposition"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         parts = self._parts()
         rows = (

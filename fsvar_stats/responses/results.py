@@ -307,7 +307,7 @@ class Responses(DescribedResult, tag="responses"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         record = self._record
         columns = frames.positions(record.names, response, "response")

@@ -81,7 +81,7 @@ class FactorSelection(SavedResult, tag="factor selection"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         record, chosen = self._record, self.selected_orders
         shares = record.shares

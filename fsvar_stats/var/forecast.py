@@ -100,7 +100,7 @@ class Intervals(Outlook):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         shown = frames.positions(self.predicted_mean.columns, series, "series")
         mean = self.predicted_mean.iloc[:, shown]

@@ -43,7 +43,7 @@ class LocalResults(PanelResults, tag="local"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         record = self._record
         penalty = describe_penalty(record.forecaster.members[0].penalty)
@@ -79,7 +79,7 @@ class AverageResults(PanelResults, tag="average"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         record, weights = self._record, self.weights
         orders = ", ".join(map(str, record.forecaster.orders))

@@ -373,7 +373,7 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         if equation is None:
             return summaries.system_summary(self._record, digits)

@@ -101,7 +101,7 @@ class RollingConnectedness(SavedResult, tag="rolling connectedness"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         record, total = self._record, self.total
         label, common = record.calendar.label, self.common.to_numpy()

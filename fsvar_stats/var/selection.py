@@ -98,7 +98,7 @@ class OrderSelection(SavedResult, tag="order selection"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         record = self._record
         most = record.scores.orders.max(axis=0)

@@ -140,7 +140,7 @@ class StabilityTest(DescribedResult, tag="stability test"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         record, table, alpha = self._record, self._least_stable, checks.significance(alpha)
         level, label = f"{100 * alpha:g}%", record.calendar.label

@@ -97,7 +97,7 @@ class WhitenessTest(SavedResult, tag="whiteness test"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         table = self.table.sort_values("statistic", ascending=False, kind="stable")
         facts = Table.facts(

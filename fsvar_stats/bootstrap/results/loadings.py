@@ -85,7 +85,7 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         record, frame, r = self._record, self._columns(alpha, kind), len(self._factors)
         rows = frames.positions(record.names, series, "series")

@@ -270,7 +270,7 @@ class RegressionBootstrap(EquationBootstrap, tag="regression bootstrap"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         record, tables = self._record, self._tables(alpha, kind)
         notes = [*record.persistent, *self._notes(kind)]

@@ -108,7 +108,7 @@ class RegressionOrderSelection(SavedResult, tag="regression order selection"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         record, scores, given = self._record, self._record.scores, self._record.inputs
         facts = Table.facts(

@@ -203,7 +203,7 @@ class RiskBootstrap(EquationBootstrap, tag="risk bootstrap"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         title = f"Bootstrap of the {self._record.estimator.title()} Regression"
         return Summary(title, self._tables(alpha, kind), self._notes(kind), digits)

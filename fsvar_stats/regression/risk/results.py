@@ -355,7 +355,7 @@ class BinaryResults(RiskResults, tag="binary regression"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         y = self._record.y
         facts: dict[str, object] = {
@@ -415,7 +415,7 @@ class QuantileResults(RiskResults, tag="quantile regression"):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         facts: dict[str, object] = {
             "Quantile": f"{self.q:g}",
@@ -507,7 +507,7 @@ class QuantileFits(DescribedResult, Mapping[float, QuantileResults], tag="quanti
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         table = equations_table(self, alpha, digits)
         table.add_extra_txt(QuantileResults(self._record[0])._all_notes())

@@ -87,7 +87,7 @@ class StateResponses(DescribedResult, Mapping[str, Responses], tag="state respon
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         whole, tables, notes = self._record.difference, list[Table](), list[str]()
         left, right = whole.facts()

@@ -195,7 +195,7 @@ class Paths(Outlook):
         Returns
         -------
         Summary
-            Prints as text, and has ``as_latex``, ``as_html`` and ``as_csv``.
+            Prints as text, and has ``as_latex``, ``as_markdown``, ``as_html`` and ``as_csv``.
         """
         parts, names = (self.median, *self._bounds(alpha)), self._past.columns
         decimals = 2 if digits is None else checks.count("digits", digits)
