@@ -15,4 +15,22 @@ autodoc_typehints = "none"
 napoleon_use_param = False
 napoleon_custom_sections = [("Attributes", "params_style")]
 add_module_names = False
-html_theme_options = {"page_width": "1150px"}
+toc_object_entries_show_parents = "hide"
+templates_path = ["_templates"]
+html_theme = "pydata_sphinx_theme"
+html_title = f"{project} {release}"
+html_theme_options = {"navbar_center": [], "secondary_sidebar_items": ["page-toc"]}
+html_sidebars = {"**": ["contents"]}
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+
+
+def hide_constructors(app, what, name, *rest):
+    """Users never construct a result, so its class shows no arguments."""
+    if what == "class" and name.startswith("fsvar_stats.results."):
+        return "", None
+    return None
+
+
+def setup(app):
+    app.connect("autodoc-process-signature", hide_constructors)
