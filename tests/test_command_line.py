@@ -65,6 +65,7 @@ def test_reports(table, tmp_path, suffix, mark):
         (["panel.csv", "--forecast", "1", "--levels"], "these data have none"),
         (["panel.csv", "--forecast", "1", "--series", "yy1"], "--series: there is no series"),
         (["panel.csv", "--series", "y1"], "Give --forecast too"),
+        (["panel.csv", "--volatility"], "--volatility is for forecasts"),
         (["panel.csv", "--bootstrap", "5"], "at least 39"),
         (["panel.csv", "--output", "report.pdf"], ".html"),
         (["panel.csv", "--output", "absent/report.txt"], "does not exist"),
@@ -129,9 +130,11 @@ def test_forecasts_in_levels_from_a_file_with_a_late_gap(panel, tmp_path, capsys
     fred = fs.datasets.read_fred(path)
     model = fs.FactorSparseVAR(fred.transform().iloc[2:], missing="auto", clip=5, seasonal=True)
     flags = ["--forecast", "2", "--clip", "5", "--levels", "--series", "y2,y5", "y1", "--seasonal"]
-    for more, res in (([], model.fit_average()), (["--forecaster", "system"], model.fit())):
+    system = ["--forecaster", "system", "--volatility"]
+    for more, res in (([], model.fit_average()), (system, model.fit())):
         assert main([*more, *flags, str(path)]) == 0
-        expected = fred.levels(res.get_forecast(2)).summary(series=["y2", "y5", "y1"])
+        expected = fred.levels(res.get_forecast(2, volatility=bool(more)))
+        expected = expected.summary(series=["y2", "y5", "y1"])
         assert str(expected.tables[0]) in capsys.readouterr().out
     assert main([str(path), "--formula", "y1 ~ y1", "--horizon", "1"]) == 0
 

@@ -1,6 +1,7 @@
 """Forecasts with their standard errors."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Name, Names, Seed
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.notes import detail, note
-from fsvar_stats.datasets.levels import Undo
+from fsvar_stats.datasets.levels import Levels, Undo
 from fsvar_stats.datasets.marks import marked
 from fsvar_stats.numerics.arrays import Bools, Floats
 from fsvar_stats.numerics.forecast.uncertainty import critical_values
@@ -138,12 +139,9 @@ class Intervals(Outlook):
         with checks.holding_warnings():  # these levels have given them
             return forecast._paths(reps, rng)._in_levels(undo)
 
-    def _undone(
-        self, undo: Undo, seen: pd.DataFrame, covariances: Floats, depth: int, notes: Iterable[str]
-    ) -> "Intervals":
-        """In levels. Each series' ``covariances`` cover ``depth`` ragged rows, then the steps."""
-        ragged = [self._history.iloc[-depth:]] if depth else []
-        levels = undo(pd.concat([*ragged, self.predicted_mean]), seen, covariances)
+    def _undone(self, levels: Levels, undo: Undo, notes: Iterable[str]) -> "Intervals":
+        """In ``levels``, which cover any ragged rows and then the steps."""
+        depth = len(levels.values) - len(self.predicted_mean)
         slopes = levels.slopes[:, depth:]
         variances = ((slopes @ levels.covariances) * slopes).sum(axis=2).T
         mean = levels.values.iloc[depth:]
@@ -214,10 +212,21 @@ class Forecast(Intervals):
     def _in_levels(self, undo: Undo) -> Intervals:
         """For ``FredData.levels``."""
         request = self._request()
-        sample, targets = request.record.sample, request.record.forecaster.targets
-        measured = self._history.mask(sample.gaps[:, targets])
-        notes = self._notes if self._volatility else self._notes[1:]
-        return self._undone(undo, measured, request.covariances(), request.depth, notes)
+        levels = self._levels(undo, request)
+        if not self._volatility:
+            return self._undone(levels, undo, self._notes[1:])
+        covariances = levels.carry @ request.covariances() @ levels.carry.swapaxes(1, 2)
+        return self._undone(levels._replace(covariances=covariances), undo, self._notes)
+
+    def _levels(self, undo: Undo, request: ForecastRequest | None = None) -> Levels:
+        """A gap in the ragged end is bridged as without volatility, which must move no forecast."""
+        request = request or self._request()
+        if request.volatility and request.depth:
+            request = replace(request, volatility=False)
+        ragged = [self._history.iloc[-request.depth :]] if request.depth else []
+        with checks.holding_warnings():  # the forecast has given them
+            covariances = request.covariances()
+        return undo(pd.concat([*ragged, self.predicted_mean]), request.published(), covariances)
 
     def _request(self) -> ForecastRequest:
         if not hasattr(self, "_call"):
@@ -230,14 +239,14 @@ class Forecast(Intervals):
     def _paths(self, reps: int, rng: np.random.Generator) -> Paths:
         request = self._request()
         with checks.holding_warnings():  # the forecast has given them
-            draws, covariances = request.errors(reps, rng), request.covariances()
+            draws = request.errors(reps, rng)
         published, past = request.published(), len(self._history) - request.depth
         # After a series' last value, the forecast has taken its history for data.
         history = published.mask(published.bfill().isna(), self._history)
         path = pd.concat([history, self.predicted_mean]).iloc[past:]
         path = path.fillna(self._history)
         draws += path.to_numpy()[:, :, None]
-        source = Source(path, published, covariances)
+        source = Source(path.to_numpy(), self._levels)
         return Paths(
             history.iloc[:past],
             path.index,
@@ -277,11 +286,14 @@ class TargetForecast(Intervals):
 
     def _in_levels(self, undo: Undo) -> Intervals:
         """For ``FredData.levels``."""
-        return self._undone(undo, self._history, self._covariance[None], 0, self._notes)
+        return self._undone(self._levels(undo), undo, self._notes)
+
+    def _levels(self, undo: Undo) -> Levels:
+        return undo(self.predicted_mean, self._history, self._covariance[None])
 
     def _paths(self, reps: int, rng: np.random.Generator) -> Paths:
         mean, covariance = self.predicted_mean, self._covariance
         check_paths(len(mean), reps)
         draws = rng.multivariate_normal(mean.iloc[:, 0], covariance, reps, method="eigh").T[:, None]
-        source = Source(mean, self._history, covariance[None])
+        source = Source(mean.to_numpy(), self._levels)
         return Paths(self._history, mean.index, draws, 0, self._calendar, self._notes, source)

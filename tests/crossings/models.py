@@ -87,7 +87,7 @@ class Data:
 class Panel:
     options = (
         *("gaps", "ragged", "clip", "standardize", "exog", "trend", "seasonal", "observed"),
-        *("rotation", "given", "quarter", "method", "factor_method", "lam"),
+        *("rotation", "given", "quarter", "method", "volatility", "factor_method", "lam"),
     )
 
     def model(self, data):
@@ -108,7 +108,7 @@ class Panel:
             more["given"] = pd.Series([0.5, -1], dates, name=name) * data.scale[3]
         elif data.has("quarter"):
             more["given"] = pd.Series(data.scale[3], ahead[:1].asfreq("Q"), name=name)
-        found = res.get_forecast(3, **more)
+        found = res.get_forecast(3, **more, **data.pick(volatility=True))
         return np.vstack([data.by_series(x) for x in (found.predicted_mean, found.se_mean)])
 
     def append(self, res, data, start, stop):
@@ -304,18 +304,25 @@ class Nowcast:
 
 
 class Backtest:
-    options = ("gaps", "clip", "standardize", "exog", "trend", "seasonal", "window", "refit_every")
+    options = (
+        *("gaps", "clip", "standardize", "exog", "trend", "seasonal", "window", "refit_every"),
+        *("alpha", "volatility"),
+    )
 
     def fit(self, data):
         start = {"starts": "2008-05", "periods": pd.Timestamp("2008-05-01"), "ends": "May 2008"}
         more = data.pick(exog=data.series(WIDTH), trend="ct", seasonal=True, window=70)
         more |= data.treatment() | {"refit_every": 5 if data.has("refit_every") else 8}
+        more |= data.pick(alpha=0.1)
+        if data.has("volatility"):
+            more = {"alpha": 0.05, "volatility": True} | more
         first, panel = start.get(data.dates, "200805"), data.panel(0, LENGTH)
         return fs.backtest(panel, ["factor-ar"], benchmark="factor-ar", start=first, **more)
 
     def numbers(self, res, data):
         order = [list(res._record.targets).index(data.names[i]) for i in range(WIDTH)]
-        return res._record.forecasts[0, 0][:, order] / data.scale[:WIDTH]
+        layer = res._record.forecasts if res._record.bounds is None else res._record.bounds[1]
+        return layer[0, 0][:, order] / data.scale[:WIDTH]
 
     def known_before(self, data, row):
         return self.numbers(self.fit(data), data)[: row - 100]

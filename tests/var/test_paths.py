@@ -70,7 +70,10 @@ def test_paths_agree_with_their_forecast_and_its_levels(kind, case, volatility):
     assert forecast.predicted_mean.equals(res.forecast(4, **more))
     paths = forecast.simulate(20_000, rng=0)
     assert_agree(paths, forecast)
-    assert_agree(fred(gaps).levels(paths), fred(gaps).levels(forecast), "median")
+    assert_allclose(paths.mean, forecast.predicted_mean, atol=1e-12)
+    levels, plain = fred(gaps).levels(forecast), fred(gaps).levels(res.get_forecast(4, **more))
+    assert_allclose(levels.predicted_mean, plain.predicted_mean, rtol=1e-12)
+    assert_agree(fred(gaps).levels(paths), levels, "median")
 
 
 def test_a_gaussian_vars_yearly_sum_and_correlations():
@@ -267,6 +270,16 @@ def test_functions_chain_and_report():
 def test_bad_functions(function, message):
     with pytest.raises(ValueError, match=message):
         fitted().get_forecast(2).simulate(5, rng=0).apply(function)
+
+
+def test_levels_of_a_series_whose_changes_are_mostly_clipped():
+    raw, rng = fred().raw.copy(), np.random.default_rng(0)
+    moves = np.select([np.arange(239) % 9 < 6, np.arange(239) % 9 < 7], [0, 1e-4], 0.05)
+    raw["y2"] = np.cumsum(moves * np.abs(rng.normal(size=239)))
+    file = FredData(raw, fred().tcodes, None)
+    forecast = FITS["system"](fs.FactorSparseVAR(file.transform().iloc[1:], clip=5)).get_forecast()
+    expected = raw["y2"].iloc[-1] + forecast.predicted_mean["y2"]
+    assert_allclose(file.levels(forecast).predicted_mean["y2"], expected)
 
 
 def test_too_many_paths():

@@ -44,3 +44,11 @@ def tail_scales(df: Floats, uniform: Floats) -> Floats:
     nu = df[heavy, None]
     scales[heavy] = np.sqrt((nu - 2) / stats.chi2.ppf(np.maximum(uniform, _CUT), nu))
     return scales
+
+
+def centre(errors: Floats) -> None:
+    """Give the draws along the last axis a mean of 0, and keep their variance. Two sets of paths
+    then differ in their means by what their forecasts do, and not by chance."""
+    if (reps := errors.shape[-1]) > 1:
+        errors -= errors.mean(axis=-1, keepdims=True)
+        errors *= np.sqrt(reps / (reps - 1))

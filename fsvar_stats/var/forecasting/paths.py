@@ -11,7 +11,7 @@ from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Name, Names
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.notes import detail, note
-from fsvar_stats.datasets.levels import Undo
+from fsvar_stats.datasets.levels import Levels, Undo
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.report.summary import Summary
 from fsvar_stats.report.table import Cell, Number, Table, notation
@@ -25,11 +25,10 @@ _ROUNDING = 1e-9  # relative
 
 
 class Source(NamedTuple):
-    """The forecast that was drawn from, as ``Undo`` takes it."""
+    """The forecast that was drawn from: its mean in the drawn rows, and what gives its levels."""
 
-    path: pd.DataFrame
-    seen: pd.DataFrame
-    covariances: Floats
+    mean: Floats
+    levels: Callable[[Undo], Levels]
 
 
 class Paths(Outlook):
@@ -72,7 +71,8 @@ class Paths(Outlook):
     @property
     def mean(self) -> pd.DataFrame:
         """The mean of the draws: a DataFrame of future dates by series."""
-        return self._frame(self._draws[self._ragged :].mean(axis=2))
+        with np.errstate(invalid="ignore"):
+            return self._frame(self._draws[self._ragged :].mean(axis=2))
 
     @property
     def median(self) -> pd.DataFrame:
@@ -93,7 +93,8 @@ class Paths(Outlook):
             Future dates by series.
         """
         share = checks.number("q", q, most=1)
-        return self._frame(np.quantile(self._draws[self._ragged :], share, axis=2))
+        with np.errstate(invalid="ignore"):  # a function may have divided by zero
+            return self._frame(np.quantile(self._draws[self._ragged :], share, axis=2))
 
     def _centre(self) -> pd.DataFrame:
         return self.median
@@ -167,8 +168,8 @@ class Paths(Outlook):
                 "These paths are no longer the model's own series, so the codes cannot undo them. "
                 "Pass the result of simulate() to levels() once, and call apply() after that."
             )
-        levels, ragged = undo(*self._source), self._ragged
-        draws, centre = np.empty_like(self._draws), self._source.path.to_numpy(float)
+        levels, ragged = self._source.levels(undo), self._ragged
+        draws, centre = np.empty_like(self._draws), self._source.mean
         for i in range(draws.shape[1]):
             draws[:, i] = levels.drawn(i, self._draws[:, i] - centre[:, [i]])
         # A level that was never published stays a gap, wherever it lies in the past.

@@ -198,6 +198,7 @@ class ForecastRequest:
             squares = (model.responses(model.sample_root, steps, columns) ** 2).sum(axis=2)
             return np.vstack([model.inflation[columns], squares])
 
+        self._check_size()
         inflation, spread = np.split(self._gathered(mean_squares), [1])
         errors = uncertainty.published_errors(forecaster, sample.wide, sample.published())
         found, steady = np.empty_like(spread), np.isinf(self.df)
@@ -232,12 +233,16 @@ class ForecastRequest:
         """The standard deviations of the forecasts' errors."""
         return self._frame(self._deviations[self.depth :])
 
+    def _check_size(self, partners: int = 0) -> None:
+        """Of an array that pairs each step and target with the shocks, or with ``partners``."""
+        forecaster = self.record.forecaster
+        cells = len(self.dates) * len(forecaster.targets) * max(partners, len(forecaster.train))
+        limits.check_cells("The errors' paths", cells, "Lower steps, or forecast fewer targets.")
+
     def covariances(self) -> Floats:
         """For each target, those of its errors in the ragged rows and the steps."""
-        forecaster = self.record.forecaster
-        size, steps = self.depth + self.steps, len(self.dates)
-        cells = steps * len(forecaster.targets) * max(steps, len(forecaster.train))
-        limits.check_cells("The errors' paths", cells, "Lower steps.")
+        size = self.depth + self.steps
+        self._check_size(len(self.dates))
         found = self._gathered(lambda model, columns: model.correlations(columns).swapaxes(0, 1))
         sd = self._deviations.T[:, :size]
         return found.swapaxes(0, 1)[:, :size, :size] * sd[:, :, None] * sd[:, None]
@@ -249,6 +254,7 @@ class ForecastRequest:
         fixed = 0 if given is None else int((~np.isnan(given.fixed)).any(axis=0).sum())
         shocks = len(self.record.forecaster.train if given is None else sample.wide_names)
         check_paths(max((self.depth + len(self.dates)) * (len(targets) + fixed), shocks), reps)
+        self._check_size(len(self.dates))
         # The local forecaster's members share their shocks, and so their errors' dependence.
         seed, uniform, shared = rng.integers(2**63), rng.random(reps), len(self._spreads) > 1
         errors = self._gathered(
@@ -256,6 +262,7 @@ class ForecastRequest:
         )
         errors *= self._deviations[:, :, None]
         errors *= uncertainty.tail_scales(self.df, uniform)
+        uncertainty.centre(errors)
         if given is not None and given.periods is not None:
             scenario.keep_means(errors[self.depth :], given.fixed[:, targets], given.periods)
         return errors[: self.depth + self.steps]
@@ -348,21 +355,24 @@ class ForecastRequest:
             errors = one_step_errors(forecaster, rows)[:, bounded[forecaster.targets]]
             return bool(made_by_few_dates(errors, CLIP_MARGIN).any())
 
+        helps = all(self.record.volatilities[i] for i in np.flatnonzero(dominated))
+
         def remedy() -> str:
+            fit = "Or fit" if helps else "Fit"
             if (clip := mildest_clip(sample, forecaster.train, is_dominated)) is not None:
-                return f"Fit with clip={clip}."
+                return f"{fit} with clip={clip}."
             index, dates = sample.index[: len(forecaster.train)], "those dates"
             if sample.calendar.span(index) == self.record.span:  # apply() brings other dates
                 dates = largest_dates(past[:, dominated], index[-len(past) :], sample.calendar)
-            return f"Fit without those series, or on a sample without {dates}."
+            return f"{fit} without those series, or on a sample without {dates}."
 
         names = checks.listing(sample.names[forecaster.targets[dominated]], 4)
         text = (
             f"A few dates make most of the past errors' variance for {names}, so the "
             f"intervals are too wide for ordinary times."
         )
-        if all(self.record.volatilities[i] for i in np.flatnonzero(dominated)):
-            text += " Pass volatility=True for intervals that start from today's."
+        if helps:
+            text += " Pass volatility=True to get_forecast."
         return spoilt_by_outliers(sample, text, remedy)
 
 
