@@ -74,8 +74,9 @@ class VarForm:
 
     @cached_property
     def ordinary(self) -> "VarForm":
-        """The same with winsorised errors, so that no few dates say how shocks spread."""
-        return replace(self, winsorised=True)
+        """With winsorised errors, so that no few dates say how shocks spread. Its means are not
+        used, and so take the quick linear way."""
+        return replace(self.by_rows, winsorised=True, linear=True)
 
     @cached_property
     def sample_root(self) -> Floats:
