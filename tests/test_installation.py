@@ -5,7 +5,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
+import numpy as np
+import pytest
+
 import fsvar_stats as fs
+from fsvar_stats.numerics import arrays
 
 USE = """
 import fsvar_stats as fs
@@ -63,3 +68,14 @@ def test_the_oldest_versions_tested_are_those_declared():
     pinned = re.findall(r"^([\w-]+)==(\S+)", (root / ".ci/oldest.txt").read_text(), re.M)
     assert len(pinned) > 10
     assert sorted(pinned) == sorted(declared)
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_compiling_is_announced_once_to_whoever_watches(terminal, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    monkeypatch.setattr(arrays.ANNOUNCER, "said", False)
+    numba.njit(lambda: 1)()
+    assert capsys.readouterr().err == ""
+    for dtype in (np.float32, np.float64):
+        numba.njit(arrays.dot.py_func)(np.ones(2, dtype), np.ones(2, dtype))
+    assert capsys.readouterr().err.count("is compiling") == terminal
