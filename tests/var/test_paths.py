@@ -98,8 +98,9 @@ def test_local_models_keep_the_dependence_between_their_series():
 
 def test_the_first_step_is_the_volatility_model_of_the_unclipped_errors():
     data = fred().transform().iloc[1:].copy()
-    data.iloc[-2, 0], data.iloc[100, 0] = 1.0, np.nan
-    model = fs.FactorSparseVAR(data.iloc[:-6], missing="auto", clip=5)
+    data.iloc[60:150] *= 4
+    data.iloc[[30, -2], 0], data.iloc[100, 0] = 1.0, np.nan
+    model = fs.FactorSparseVAR(data.iloc[:-6], missing="auto", clip=2)
     res = FITS["average"](model).append(data.iloc[-6:])
     errors = (data["y1"] - res.fittedvalues["y1"]).loc[res.resid.index].to_numpy()
     own = Volatility.fitted(errors[:-6])
