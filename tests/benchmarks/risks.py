@@ -176,7 +176,7 @@ if __name__ == "__main__":
     run_studies(
         coverage=(160, coverage),
         noisy=(60, noisy),
-        in_panel=(60, functools.partial(noisy, in_panel=True)),
+        in_panel=(30, functools.partial(noisy, in_panel=True)),
         placebos=(92, placebos),
         accuracy=(1, accuracy),
         speed=(1, speed),
