@@ -62,7 +62,7 @@ def test_the_forms_of_a_citation(text, cited):
 def test_the_references_are_in_order_and_in_the_manual():
     page = (HERE.parents[1] / "docs/reference/references.md").read_text("utf-8")
     works = list(REFERENCES.values())
-    assert re.findall(r"^\| (.*\(\d{4}\).*?) \|", page, re.MULTILINE) == works
+    assert re.findall(r"^(.*\(\d{4}\).*?)(?: \*.*\*)?$", page, re.MULTILINE) == works
     plain = [unicodedata.normalize("NFKD", key).encode("ascii", "ignore") for key in REFERENCES]
     authors = [re.findall(rb"[A-Z][\w-]+|\d+", key.replace(b"McC", b"Mcc")) for key in plain]
     assert authors == sorted(authors)
