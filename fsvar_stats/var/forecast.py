@@ -55,6 +55,9 @@ class Intervals(Outlook):
     def _centre(self) -> pd.DataFrame:
         return self.predicted_mean
 
+    def _is_in_levels(self) -> bool:
+        return type(self) is Intervals  # the models return its subclasses
+
     def _bounds(self, alpha: float) -> tuple[pd.DataFrame, pd.DataFrame]:
         margin = self.se_mean * critical_values(checks.significance(alpha), self._df)
         mean = self.predicted_mean

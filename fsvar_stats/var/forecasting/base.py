@@ -4,7 +4,6 @@ import pandas as pd
 
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Axes, Figure, Name
-from fsvar_stats.data.notes import of_kind
 from fsvar_stats.plots import forecast_plots
 from fsvar_stats.report.summary import Result
 
@@ -23,6 +22,9 @@ class Outlook(Result):
 
     def _mean(self) -> pd.DataFrame:
         return self._centre()
+
+    def _is_in_levels(self) -> bool:
+        raise NotImplementedError
 
     def _bounds(self, alpha: float) -> tuple[pd.DataFrame, pd.DataFrame]:
         raise NotImplementedError
@@ -86,7 +88,7 @@ class Outlook(Result):
         if not isinstance(other, Outlook):
             return NotImplemented
         own, base = self._mean(), other._mean()
-        if bool(of_kind(self._notes, "levels")) != bool(of_kind(other._notes, "levels")):
+        if self._is_in_levels() != other._is_in_levels():
             raise ValueError("Only one of the two forecasts is in levels. Pass both to levels().")
         if not (own.index.equals(base.index) and own.columns.equals(base.columns)):
             raise ValueError(

@@ -10,7 +10,7 @@ import pandas as pd
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Name, Names
 from fsvar_stats.data.dates.calendar import Calendar
-from fsvar_stats.data.notes import detail, note
+from fsvar_stats.data.notes import detail, note, of_kind
 from fsvar_stats.datasets.levels import Levels, Undo
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.report.summary import Summary
@@ -101,6 +101,9 @@ class Paths(Outlook):
 
     def _mean(self) -> pd.DataFrame:
         return self.mean
+
+    def _is_in_levels(self) -> bool:
+        return bool(of_kind(self._notes, "levels"))
 
     def _bounds(self, alpha: float) -> tuple[pd.DataFrame, pd.DataFrame]:
         tail = checks.significance(alpha) / 2
