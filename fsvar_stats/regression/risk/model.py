@@ -82,7 +82,7 @@ class _RiskModel(Brief):
 
         Returns
         -------
-        model
+        FactorAugmentedProbit, FactorAugmentedLogit or FactorAugmentedQuantReg
             Ready for ``fit``.
         """
         options = DataOptions(
