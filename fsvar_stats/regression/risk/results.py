@@ -156,7 +156,7 @@ class RiskResults(EquationResults):
             pvalue=float(stats.f.sf(statistic, count, df)),
             alpha=alpha,
             df=(count, int(df)),
-            notes=(f"{kind} test in F form, with the covariance {record.covariance}.",),
+            remarks=(f"{kind} test in F form, with the covariance {record.covariance}.",),
         )
 
     @property
