@@ -19,7 +19,11 @@ toc_object_entries_show_parents = "hide"
 templates_path = ["_templates"]
 html_theme = "pydata_sphinx_theme"
 html_title = f"{project} {release}"
-html_theme_options = {"navbar_center": [], "secondary_sidebar_items": ["page-toc"]}
+html_theme_options = {
+    "navbar_center": [],
+    "secondary_sidebar_items": ["page-toc"],
+    "show_toc_level": 2,
+}
 html_sidebars = {"**": ["contents"]}
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
