@@ -81,6 +81,8 @@ Gelbach, J. B. (2016). When do covariates matter? And which ones, and how much? 
     Economics, 34, 509-543.
 Gertler, M. and Karadi, P. (2015). Monetary policy surprises, credit costs, and economic activity.
     American Economic Journal: Macroeconomics, 7, 44-76.
+Gneiting, T. and Raftery, A. E. (2007). Strictly proper scoring rules, prediction, and estimation.
+    Journal of the American Statistical Association, 102, 359-378.
 Godfrey, L. G. (1978). Testing against general autoregressive and moving average error models when
     the regressors include lagged dependent variables. Econometrica, 46, 1293-1301.
 Gonçalves, S., Herrera, A. M., Kilian, L. and Pesavento, E. (2024). State-dependent local
