@@ -121,7 +121,7 @@ def _changing_volatility(record: RegressionRecord) -> list[Note]:
         return []
     text = (
         "The errors' volatility changes over time, so violent periods count for most. Pass "
-        'weights="volatility" for more precise estimates.'
+        'weights="volatility", which is usually more precise.'
     )
     return [note("changing volatility", text)]
 

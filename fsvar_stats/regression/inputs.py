@@ -403,7 +403,7 @@ def within_subset(inputs: Inputs, subset: Dates | pd.Series, calendar: Calendar)
         chosen = align.on_dates(marks, inputs.dates, calendar, "subset").to_numpy()[:, 0] == 1
     else:
         chosen = spans.marked(inputs.dates, spans.listed(subset, "subset"), argument="subset")
-    chosen &= ~np.isnan(inputs.target)
+    chosen &= ~np.isnan(inputs.target) & (np.arange(len(chosen)) >= inputs.horizon)
     if not chosen.any():
         raise ValueError(
             f"subset names no date at which {inputs.name} is known. Give some of its dates, such "
@@ -432,7 +432,10 @@ def with_weights(inputs: Inputs, weights: Weights, own: pd.Index, calendar: Cale
                 "dates to align by. Pass one for each of the target's rows, or a Series."
             )
         frame.index = own
-    frame.index = in_zone(inputs.dates, frame.index, "weights")
+    frame.index, frame.columns = in_zone(inputs.dates, frame.index, "weights"), ["weights"]
+    if (infinite := frame["weights"].isin([np.inf, -np.inf])).any():
+        dates = listing(map(calendar.label, frame.index[infinite]), 4)
+        raise ValueError(f"weights is infinite at {dates}. Use finite numbers of 0 or more.")
     values = align.on_dates(frame, inputs.dates, calendar, "weights").to_numpy(copy=True)[:, 0]
     if (negative := values < 0).any():
         dates = listing(map(calendar.label, inputs.dates[negative]), 4)

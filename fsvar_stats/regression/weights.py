@@ -95,6 +95,18 @@ def _constant_variance(cause: str) -> Weighting:
     return Weighting(None, notes=(warning("no effect", text),))
 
 
+def _few_count(weights: Floats, regressors: Floats) -> tuple[Note, ...]:
+    """A warning if Kish's effective number of rows is below that of the coefficients."""
+    if (effective := len(weights) / np.mean(weights**2)) > regressors.shape[1]:
+        return ()
+    text = (
+        f"The weights are so uneven that the sample is worth {effective:.1f} rows, so the robust "
+        "errors are far too small. Cap the largest weights."
+    )
+    checks.warn(text)
+    return (warning("weights", text),)
+
+
 def weighting(
     inputs: Inputs, regressors: Floats, rows: Ints, start: VolatilityPath | None = None
 ) -> Weighting:
@@ -104,7 +116,10 @@ def weighting(
     """
     if inputs.weights is not None:
         weights = inputs.weights[rows + inputs.horizon]
-        return Weighting(weights / weights.mean() if np.ptp(weights) else None)
+        weights = weights / weights.mean()
+        return Weighting(
+            weights if np.ptp(weights) else None, notes=_few_count(weights, regressors)
+        )
     horizon, counted = inputs.horizon, _one_step_origins(inputs, regressors)
     next_value = _one_step_ahead(inputs.own, horizon)
     own_rows = rows[~np.isnan((next_value * counted)[rows])]

@@ -185,7 +185,7 @@ def test_bad_weights_are_refused_by_date(panel, weights):
     at = panel.index == "2003-05-01"
     for bad, message in [
         (weights.mask(at, -1), "negative at 2003-05"),
-        (weights.mask(at, np.inf), "2003-05"),
+        (weights.mask(at, np.inf), "infinite at 2003-05"),
         (weights[:"2009-10"], "no value at 2009-11, 2009-12"),
         (weights.to_numpy()[1:], "119 rows and the target 120"),
         (0 * weights, "weights, which is 0 at some dates, leaves 0 rows"),
@@ -193,6 +193,12 @@ def test_bad_weights_are_refused_by_date(panel, weights):
     ]:
         with pytest.raises(ValueError, match=message):
             regression("y1 ~ y1", panel, horizon=1, weights=bad)
+
+
+def test_one_dominant_weight_warns(panel, weights):
+    weights.iloc[50] = 1e6
+    with pytest.warns(fs.EstimationWarning, match="worth 1.0 rows"):
+        regression("y1 ~ y1", panel, horizon=1, weights=weights).fit(factors=1)
 
 
 def test_without_a_volatility_the_variance_is_constant(panel, monkeypatch):
