@@ -26,6 +26,7 @@ class _Layout:
     narrowest: float = 11
     tight: bool = False
     star: float = 0.4  # the ems of a mark's character
+    least: float = 0  # ems; in a narrower float the notes would take too many lines
 
 
 _USUAL = _Layout("", 38.5, 40)
@@ -33,13 +34,15 @@ _SMALL = _Layout(r"\scriptsize", 43.0, 50)
 _TIGHT = _Layout(r"\scriptsize\setlength{\tabcolsep}{2.5pt}", 43.0, 50, 0.6, 7, True)
 _TINY = _Layout(r"\tiny\setlength{\tabcolsep}{2pt}", 50.0, 65, 0.55, 6, True)
 # A float has the page to itself, and must hold its caption and notes too.
-_FLOAT_TIGHT = replace(_TIGHT, line=45.0, lines=57, narrowest=10)
+_FLOAT_USUAL = _Layout("", 39.5, 45, least=30)
+_FLOAT_SMALL = replace(_SMALL, line=45.0, lines=57, least=38)
+_FLOAT_TIGHT = replace(_TIGHT, line=45.0, lines=57, narrowest=10, least=38)
 _FLOAT_TINY = _Layout(r"\tiny\setlength{\tabcolsep}{2.5pt}", 52.0, 77, 0.75, 10, True, star=0.6)
 _IN_FLOATS = (
-    _Layout("", 39.5, 45),
-    _Layout("", 39.5, 45, tight=True),
-    replace(_SMALL, line=45.0, lines=57),
-    replace(_SMALL, line=45.0, lines=57, tight=True),
+    _FLOAT_USUAL,
+    replace(_FLOAT_USUAL, tight=True),
+    _FLOAT_SMALL,
+    replace(_FLOAT_SMALL, tight=True),
     _FLOAT_TIGHT,
     _FLOAT_TINY,
 )
@@ -180,6 +183,8 @@ class _Tabular:
         if room is None:
             room = max(layout.line - self.natural + max(texts), layout.narrowest)
         self.room, self.widths = room, widths(room)
+        self._padding = max(layout.least - sum(self.widths), 0) / max(len(columns) - 1, 1)
+        self.widths[1:] = [width + self._padding for width in self.widths[1:]]
         self.fits = sum(self.widths) <= layout.line + _SLACK
 
     def _ems(self, text: str) -> float:
@@ -260,9 +265,12 @@ class _Tabular:
     def tabular(self, rows: Sequence[int]) -> str:
         """Of some of the rows."""
         table, gap = self.table, self.layout.between
+        after = [self.layout.star * mark + gap / 2 if mark else 0 for mark in self._marks]
+        if self._padding:
+            after[:-1] = [(room or gap) + self._padding for room in after[:-1]]
         columns = "".join(
-            side + (rf"@{{\hspace{{{self.layout.star * mark + gap / 2:.1f}em}}}}" if mark else "")
-            for side, mark in zip(self._sides, self._marks, strict=True)
+            side + (rf"@{{\hspace{{{room:.1f}em}}}}" if room else "")
+            for side, room in zip(self._sides, after, strict=True)
         )
         lines = [rf"{{{self.layout.commands}\begin{{tabular}}{{{columns}}}", r"\toprule"]
         if table.header:

@@ -81,7 +81,9 @@ def _next_entry(
 
 
 @inner_kernel
-def _rotate_out(q: Floats, chol: Floats, u: Floats, z: Floats, position: int, size: int) -> None:
+def _rotate_out(
+    q: Floats, chol: Floats, u: Floats, z: Floats, position: np.int64, size: np.int64
+) -> None:
     """Remove an active regressor by Givens rotations; its direction ends up in the last row."""
     for k in range(position, size - 1):
         for i in range(k + 2):
