@@ -1,3 +1,4 @@
+import gc
 import os
 import re
 import shutil
@@ -73,9 +74,21 @@ def test_the_oldest_versions_tested_are_those_declared():
 @pytest.mark.parametrize("terminal", [True, False])
 def test_compiling_is_announced_once_to_whoever_watches(terminal, capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-    monkeypatch.setattr(arrays.ANNOUNCER, "said", False)
+    monkeypatch.setattr(arrays.COMPILATIONS, "said", False)
     numba.njit(lambda: 1)()
     assert capsys.readouterr().err == ""
     for dtype in (np.float32, np.float64):
         numba.njit(arrays.dot.py_func)(np.ones(2, dtype), np.ones(2, dtype))
     assert capsys.readouterr().err.count("is compiling") == terminal
+
+
+def test_the_garbage_collector_is_left_as_it_was_even_if_compiling_fails():
+    with pytest.raises(numba.TypingError):
+        numba.njit(arrays.dot.py_func)(1.0, 1.0)
+    assert gc.isenabled()
+    gc.disable()
+    try:
+        numba.njit(arrays.dot.py_func)(np.ones(2), np.ones(2))
+        assert not gc.isenabled()
+    finally:
+        gc.enable()

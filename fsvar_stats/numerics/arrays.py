@@ -1,6 +1,7 @@
 """Array types, and the decorator that compiles a kernel."""
 
 import functools
+import gc
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -53,21 +54,33 @@ def dot(left: Floats, right: Floats) -> float:
     return total
 
 
-class _Announcer(event.Listener):
-    """Says once, to whoever is watching, why nothing seems to happen."""
+class _Compilations(event.Listener):
+    """While one of our kernels compiles, says so once to whoever is watching.
+
+    It also pauses the garbage collector, whose passes over pandas and scipy would add a tenth to
+    the wait. numba compiles under a lock, so one thread at a time comes here.
+    """
 
     said = False
+    _paused_for: object = None  # the outermost kernel, since compilations nest
 
     def on_start(self, started: event.Event) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith("fsvar_stats.")
-        if ours and not self.said and someone_is_watching():
+        dispatcher = started.data["dispatcher"]
+        if not dispatcher.py_func.__module__.startswith("fsvar_stats."):
+            return
+        if not self.said and someone_is_watching():
             self.said = True
             message = "fsvar_stats is compiling its kernels, which takes a few seconds, once."
             print(message, file=sys.stderr, flush=True)
+        if gc.isenabled():
+            self._paused_for = dispatcher
+            gc.disable()
 
     def on_end(self, ended: event.Event) -> None:
-        pass
+        if ended.data["dispatcher"] is self._paused_for:
+            self._paused_for = None
+            gc.enable()
 
 
-ANNOUNCER = _Announcer()
-event.register("numba:compile", ANNOUNCER)
+COMPILATIONS = _Compilations()
+event.register("numba:compile", COMPILATIONS)

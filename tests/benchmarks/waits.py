@@ -27,10 +27,13 @@ def report(name, work, yardstick, repeats=3):
 def first_run(*_):
     with tempfile.TemporaryDirectory() as cache:
         env = os.environ | {"NUMBA_CACHE_DIR": cache, "OPENBLAS_NUM_THREADS": "1"}
+        env["PYTHONPYCACHEPREFIX"] = cache
+        env.pop("PYTHONDONTWRITEBYTECODE", None)
 
-        def run():
-            subprocess.run([sys.executable, "-c", SCRIPT], env=env, check=True, capture_output=True)
+        def run(script=SCRIPT):
+            subprocess.run([sys.executable, "-c", script], env=env, check=True, capture_output=True)
 
+        run("import fsvar_stats")  # pip writes the bytecode when it installs
         first, later = seconds(run), seconds(run, 3)
     header("wait", "ratio", "seconds")
     row("a script's first run, over a later one", f"{first / later:.1f}", f"{first:.1f}")
