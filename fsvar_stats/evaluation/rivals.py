@@ -48,16 +48,21 @@ class Rival:
 
     def forecast(self, steps: int, exog: pd.DataFrame | None = None) -> pd.DataFrame:
         """Iterated forecasts in the data's units."""
-        sample, system = self._record.sample, self.system
-        z = sample.z.copy()
-        if system.components.count == 0:  # each series fills its gaps from its own past
-            for t in system.lags + np.flatnonzero(sample.gaps[system.lags :].any(axis=1)):
-                own = system.paths(z[:t], 1)[1][0] + self.intercept
-                np.copyto(z[t], own, where=sample.gaps[t])
-        drift = dynamics.run(system.coef, np.tile(self.intercept, (steps, 1)))
+        sample = self._record.sample
         level, scale = sample.units(sample.ahead(steps, exog)[1])
-        values = np.add(*system.iterate(z, steps)) + drift
+        values = self.standardised_forecast(len(sample.z), steps)
         return pd.DataFrame(values * scale + level, columns=sample.names)
+
+    def standardised_forecast(self, rows: int, steps: int) -> Floats:
+        """Iterated forecasts in the model's units, from so many of the sample's first rows."""
+        sample, system = self._record.sample, self.system
+        z, gaps = sample.z[:rows].copy(), sample.gaps[:rows]
+        if system.components.count == 0:  # each series fills its gaps from its own past
+            for t in system.lags + np.flatnonzero(gaps[system.lags :].any(axis=1)):
+                own = system.paths(z[:t], 1)[1][0] + self.intercept
+                np.copyto(z[t], own, where=gaps[t])
+        drift = dynamics.run(system.coef, np.tile(self.intercept, (steps, 1)))
+        return np.add(*system.iterate(z, steps)) + drift
 
 
 def _autoregressions(x: Floats, criterion: str) -> tuple[sparse.csr_array, Floats]:

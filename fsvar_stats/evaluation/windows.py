@@ -60,7 +60,10 @@ class Window:
                     check_targets(results, self._scored(), self.exog, self.calendar)
             except Exception as error:
                 return found, [(i, _describe(error)) for i in range(len(ends))]
-            done = self._at_once(results, found)
+            if isinstance(results, Rival):
+                done = self._rival_at_once(results, found)
+            else:
+                done = self._regression_at_once(results, found)
             for i, end in enumerate(ends):
                 if done[i]:
                     continue
@@ -72,7 +75,28 @@ class Window:
                     failures.append((i, _describe(error)))
         return found, failures
 
-    def _at_once(self, results: object, found: Floats) -> Bools:
+    def _rival_at_once(self, rival: Rival, found: Floats) -> Bools:
+        """Fill in a benchmark's plain forecasts after one ``append``, and mark those done.
+
+        A row is treated by itself, and each forecast is given only the rows up to its origin.
+        """
+        sample, done = rival._record.sample, np.zeros(len(found), bool)
+        columns = sample.names.get_indexer(self.targets)
+        plain = sample.exogenous is None and self.intervals is None and not self.derived
+        if len(found) < 3 or not plain or (columns < 0).any():
+            return done
+        try:
+            rival = rival.append(self.rows.iloc[self.train :].copy())
+        except ValueError:  # the origins before a bad row still get their forecasts
+            return done
+        level, scale = sample.units(None)
+        steps = [horizon - 1 for horizon in self.horizons]
+        for later in range(len(found)):
+            path = rival.standardised_forecast(len(sample.z) + later, max(self.horizons))
+            found[later, 0] = (path * scale + level)[np.ix_(steps, columns)]
+        return ~done
+
+    def _regression_at_once(self, results: object, found: Floats) -> Bools:
         """Fill in a regression's forecasts from one call for all the origins, and mark those done.
 
         A prediction reads no later row if the formula cannot. Any other formula, and any origin

@@ -19,6 +19,16 @@ def at(test, horizon, date):
     return test.forecasts.xs((horizon, pd.Timestamp(date)), level=("horizon", "date"))
 
 
+@pytest.mark.parametrize("missing", ["fill-em", "auto"])
+def test_the_benchmarks_forecast_alike_at_once_and_origin_by_origin(panel, missing):
+    data = panel.iloc[:, :10].copy()
+    data.iloc[[20, 109, 110, 114], [1, 2]] = np.nan
+    options = OPTIONS | {"missing": missing, "clip": 1.5, "targets": ["y5", "y2", "y1"]}
+    at_once = fs.backtest(data, ["factor-ar"], **options)
+    singly = fs.backtest(data, ["factor-ar"], alpha=0.05, **options)  # intervals take the long way
+    assert_frame_equal(at_once.forecasts, singly.forecasts, rtol=1e-10)
+
+
 def test_data_after_an_origin_change_no_forecast_made_from_it(panel):
     data = panel.iloc[:, :10].copy()
     data.iloc[[20, 109, 110, 114], [1, 2]] = np.nan
