@@ -152,7 +152,8 @@ def test_the_winner_is_the_model_written_by_hand(data, interface, subsets, tmp_p
     assert_allclose(one.conf_int(), other.conf_int(), atol=1e-8)
     assert "The p-values take the choice as given." in found.summary().extra_txt
     assert ("Ludvigson, S. C." in one.describe()) == subsets
-    assert "L(y, 1)" in str(fs.table([found, one]))
+    with pytest.warns(fs.EstimationWarning, match="With 39 draws"):
+        assert "L(y, 1)" in str(fs.table([found, one]))
 
 
 def test_own_lags_are_single_periods_of_the_left_side_and_skip_what_the_terms_span(data):

@@ -40,6 +40,20 @@ def risk_results():
     }
 
 
+def weighted_results():
+    data = fs.datasets.simulate(96, 6, factors=1, sparsity=2, radius=0.6, rng=2).data
+    data.index = pd.date_range("2000-01-01", periods=96, freq="MS")
+    made = fs.FactorAugmentedRegression.from_formula
+    by_date = pd.Series(np.linspace(0, 2, 96), data.index)
+    given = made("y1 ~ y1", data, horizon=2, weights=by_date, subset=data["y2"] > -2)
+    volatile = made("y1 ~ y1", data, horizon=1, weights="volatility").fit(factors=1)
+    return {
+        "weighted-regression": given.fit(factors=1),
+        "volatility-regression": volatile,
+        "volatility-bootstrap": volatile.bootstrap(39, method="wild", rng=0),
+    }
+
+
 def results():
     data = fs.datasets.simulate(48, 6, factors=1, sparsity=2, radius=0.6, rng=2).data
     data.index = pd.date_range("2000-01-01", periods=48, freq="MS")
@@ -77,6 +91,7 @@ def results():
     ).fit(factors=2, sparse=False)
     return {
         **risk_results(),
+        **weighted_results(),
         "nowcast-with-terms": earlier,
         "news": earlier.append(panel=months).news(earlier),
         "evolution": earlier.evolution({pd.Timestamp("2006-06-15"): months}),
@@ -145,6 +160,7 @@ def pickled_only():
         "simulation": sim,
         "fred": fs.datasets.read_fred(io.StringIO(text)),
         "warning": fs.EstimationWarning("text"),
+        "paths": res.get_forecast(3).simulate(20, rng=0),
     }
 
 
@@ -163,6 +179,8 @@ def use(found):
         "simulation": found["simulation"].data,
         "fred": found["fred"].transform().iloc[1:],
     }
+    if "paths" in found:  # from format 4 on
+        parts["paths"] = found["paths"].apply(lambda x: x.cumsum()).median
     return {name: np.ravel(part).tolist() for name, part in parts.items()}
 
 

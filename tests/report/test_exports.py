@@ -108,8 +108,11 @@ def test_every_plot_draws_on_a_new_figure_a_given_one_or_an_axes(results):
         getattr(result, name)
         for result in results.values()
         for name in dir(result)
-        if name.startswith("plot")
+        if name.startswith("plot") and name != "plot_volatility"
     ]
+    data = fs.datasets.simulate(120, 10, rng=1).data
+    model = fs.FactorAugmentedRegression(data["y1"], panel=data, horizon=1, weights="volatility")
+    plots.append(model.fit(factors=1).plot_volatility)
     assert len(plots) >= 9
     for plot in plots:
         made = plot()
