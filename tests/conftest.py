@@ -5,14 +5,25 @@ import numpy as np
 import pandas as pd
 import pytest
 from statsmodels.tsa.api import VAR
+from threadpoolctl import threadpool_limits
 
 import fsvar_stats as fs
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+if "PYTEST_XDIST_WORKER" in os.environ:  # the workers fill the cores, and BLAS's threads would spin
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    threadpool_limits(1)
 
 weak_factors = pytest.mark.filterwarnings(
     "ignore:.*(mostly noise|Some combination of|Fully corrected)"
 )
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "real_data" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

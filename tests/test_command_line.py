@@ -20,6 +20,7 @@ def table(panel, tmp_path, monkeypatch):
     return "panel.csv"
 
 
+@pytest.mark.slow
 def test_without_a_file_it_simulates_and_says_so():
     done = subprocess.run([sys.executable, "-m", "fsvar_stats"], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
@@ -27,6 +28,7 @@ def test_without_a_file_it_simulates_and_says_so():
     assert "2 (innovation)" in done.stdout
 
 
+@pytest.mark.slow
 def test_it_prints_what_the_library_gives(panel, table, capsys):
     assert (
         main([table, "--start", "2001Q2", "--end", "2008", "--bootstrap", "39", "--seed", "5"]) == 0
@@ -38,6 +40,7 @@ def test_it_prints_what_the_library_gives(panel, table, capsys):
     assert str(far.summary()) in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("suffix", "mark"),
     [("txt", "y24 "), ("tex", r"\end{document}"), ("csv", '"y24","F1"'), ("html", "image/png")],
@@ -52,6 +55,7 @@ def test_reports(table, tmp_path, suffix, mark):
     assert "http" not in text.partition("base64")[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -105,6 +109,7 @@ def test_every_real_panel_runs_to_a_report(real_data, tmp_path, name, missing):
     assert " nan " not in report.read_text()
 
 
+@pytest.mark.slow
 def test_several_formulas_and_horizons(capsys):
     spelt = (
         ["--formula", "y1 ~ y1", "--formula", "y2 ~ 1", "--horizon", "1,3"],
@@ -120,6 +125,7 @@ def test_several_formulas_and_horizons(capsys):
     assert main(["--cumulative", "sum"]) == 2
 
 
+@pytest.mark.slow
 def test_forecasts_in_levels_from_a_file_with_a_late_gap(panel, tmp_path, capsys):
     raw = 100 + panel.cumsum()
     raw.iloc[-2, :3] = None
@@ -167,6 +173,7 @@ def test_start_and_end_go_by_the_files_own_clock(panel, table):
     assert list(data.index) == list(panel.tz_localize("Europe/Berlin")["2001":"2008-06"].index)
 
 
+@pytest.mark.slow
 def test_every_reader_option_has_a_flag(panel, table, capsys):
     options = set(inspect.signature(fs.datasets.read_panel).parameters) - {"source"}
     assert options <= set(vars(parser_of_flags().parse_args([])))

@@ -51,11 +51,13 @@ def subclasses(cls):
     return {cls}.union(*map(subclasses, cls.__subclasses__()))
 
 
+@pytest.mark.slow
 def test_every_result_class_is_exported():
     assert {cls for cls in subclasses(Result) if hasattr(cls, "summary")} == set(RESULTS)
     assert examples().keys() == set(RESULTS)
 
 
+@pytest.mark.slow
 def test_a_models_repr_is_one_line_whatever_the_names():
     data = fs.datasets.simulate(120, 8, rng=0).data.add_suffix("\nmore")
     data.index = pd.period_range("2000-01", periods=120, freq="M")
@@ -67,6 +69,7 @@ def test_a_models_repr_is_one_line_whatever_the_names():
         assert repr(pickle.loads(pickle.dumps(model))) == repr(model)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cls", RESULTS, ids=lambda cls: cls.__name__)
 def test_repr_and_title(cls):
     result = examples()[cls]
@@ -80,6 +83,7 @@ def test_repr_and_title(cls):
         result.summary(title=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "cls", [c for c in CLASSES if hasattr(c, "save")], ids=lambda c: c.__name__
 )

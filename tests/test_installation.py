@@ -32,6 +32,7 @@ print(*sys.modules)
 """
 
 
+@pytest.mark.slow
 def test_kernels_compile_on_use_and_are_cached_wherever_they_can_be(tmp_path):
     copy = tmp_path / "fsvar_stats"
     shutil.copytree(Path(fs.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__"))
@@ -51,6 +52,7 @@ def test_kernels_compile_on_use_and_are_cached_wherever_they_can_be(tmp_path):
     assert cache_hits(blocked) == 0
 
 
+@pytest.mark.slow
 def test_importing_the_package_loads_no_optional_library(tmp_path):
     optional = {"matplotlib", "networkx", "openpyxl", "python_calamine", "dask", "polars"}
     # Empty stand-ins reveal a guarded import of a library that is not installed.
@@ -71,6 +73,7 @@ def test_the_oldest_versions_tested_are_those_declared():
     assert sorted(pinned) == sorted(declared)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terminal", [True, False])
 def test_compiling_is_announced_once_to_whoever_watches(terminal, capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)

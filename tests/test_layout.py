@@ -38,6 +38,7 @@ def imported(path):
             yield from (alias.name for alias in node.names)
 
 
+@pytest.mark.slow
 def test_imports_point_down():
     for i, layer in enumerate(LAYERS):
         barred = {f"fsvar_stats.{higher}" for higher in LAYERS[:i]} | {"fsvar_stats"}
@@ -81,6 +82,7 @@ def test_every_path_that_a_release_printed_still_imports(path):
     assert found.__name__ == name
 
 
+@pytest.mark.slow
 def test_no_import_cycles():
     """Imports inside functions and for type checking count too."""
     paths = {

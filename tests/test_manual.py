@@ -48,6 +48,7 @@ PAGES = [
 ]
 
 
+@pytest.mark.slow
 @weak_factors
 @pytest.mark.filterwarnings("ignore:These series seem to have a trend")
 @pytest.mark.filterwarnings("ignore:The first stage's F")

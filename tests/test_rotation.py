@@ -63,6 +63,7 @@ def test_varimax_agrees_with_statsmodels_and_scikit_learn(data):
     assert list(found) == ["F1", "F2", "F3", "F4"]
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("kind", ["plain", "observed", "ragged", "gls"])
 def test_the_panel_model_is_unchanged(data, rotation, kind):
@@ -94,6 +95,7 @@ def test_other_forecasters_forecast_the_named_factor(data, method):
     assert_allclose(np.corrcoef(forecast.factors["Own"], forecast.common["s1"])[0, 1], 1)
 
 
+@pytest.mark.slow
 @both
 def test_a_regression_on_all_the_factors_is_unchanged(data, rotation):
     plain, far = (
@@ -107,6 +109,7 @@ def test_a_regression_on_all_the_factors_is_unchanged(data, rotation):
     assert_allclose(far.factors, fitted(data, rotation).factors)
 
 
+@pytest.mark.slow
 def test_formulas_use_the_names(data, tmp_path):
     Activity = 1  # noqa: F841  (a variable of that name does not hide the factor)
     formula = 's2 ~ Activity + L(Q("Real prices"), 1) + I(F3**2)'
@@ -123,6 +126,7 @@ def test_formulas_use_the_names(data, tmp_path):
         assert "Activity: s0, s4 and s8" in again.describe()
 
 
+@pytest.mark.slow
 @both
 @weak_factors
 def test_bootstraps_rotate_with_the_factors(data, rotation, tmp_path):
@@ -163,6 +167,7 @@ def test_searches_try_a_factor_for_each_name(data):
     assert scored.ics.reset_index()["factors"].min() == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rotation", "factors", "message"),
     [
@@ -194,6 +199,7 @@ def test_names_that_clash_or_mislead(data):
         fs.FactorSparseVAR(wider, rotation={"Nothing": "noise"}).fit(**ORDERS | {"factors": 2})
 
 
+@pytest.mark.slow
 def test_the_command_line(data, tmp_path, capsys):
     data.to_csv(file := str(tmp_path / "panel.csv"))
     named = ["--rotation", "Activity=s0,s4", "Prices=s1", file, "--factors", "4"]

@@ -18,6 +18,7 @@ def crisis():
     return pd.DataFrame(values).add_prefix("y")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["wild", "sparse-var"])
 def test_clipping_is_not_corrected_as_a_bias(crisis, method):
     low, median, high = np.quantile(crisis, [0.25, 0.5, 0.75], axis=0, method="hazen")

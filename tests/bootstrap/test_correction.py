@@ -63,6 +63,7 @@ def test_calibrated_terms_have_the_datas_moments():
     assert_allclose(moved.mean(axis=0), drawn.mean(axis=0))
 
 
+@pytest.mark.slow
 def test_a_term_that_moves_with_the_factor_gives_back_what_it_took():
     rng, f, _, x = noisy_factor()
     w = pd.Series(0.8 * f + 0.6 * rng.normal(size=len(f)), name="w")
@@ -72,6 +73,7 @@ def test_a_term_that_moves_with_the_factor_gives_back_what_it_took():
     assert_allclose(far.bootstrap(39, rng=0, lags=0).corrected, [0, 0, 1], atol=0.05)
 
 
+@pytest.mark.slow
 def test_a_term_from_outside_that_shares_the_factors_noise():
     """Taken to be free of that noise, it would be corrected far past its truth."""
     rng, f, xi, x = noisy_factor()
@@ -81,6 +83,7 @@ def test_a_term_from_outside_that_shares_the_factors_noise():
     assert_allclose(boot.corrected, [0, 0, 1], atol=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["in the panel", "summed", "summed by hand", "outside"])
 def test_a_target_that_shares_the_factors_noise(where):
     """Four series share a persistent part that has nothing to do with the factor."""
@@ -98,6 +101,7 @@ def test_a_target_that_shares_the_factors_noise(where):
     assert abs(corrected - truth) < 0.2 * (far.params["F1"] - truth)
 
 
+@pytest.mark.slow
 def test_a_dummy_for_an_outlier_of_a_target_in_the_panel(panel):
     panel.iloc[60, 0] += 12 * panel["y1"].std()
     dummy = pd.Series(np.arange(120) == 59, panel.index, dtype=float, name="event")
@@ -107,6 +111,7 @@ def test_a_dummy_for_an_outlier_of_a_target_in_the_panel(panel):
         far.bootstrap(39, rng=0, method="wild", estimand="bai")
 
 
+@pytest.mark.slow
 def test_a_correction_alone_earns_no_star():
     rng, f, _, x = noisy_factor()
     w = 0.8 * f + 0.6 * rng.normal(size=len(f))
@@ -129,6 +134,7 @@ def test_the_factors_never_explain_more_than_everything():
     assert ((boot.conf_int().to_numpy() - far.conf_int().to_numpy()) * [-1, 1] >= 0).all()
 
 
+@pytest.mark.slow
 def test_a_nearly_singular_attenuation_warns_and_holds_the_analytic_interval():
     rng, f, _, x = noisy_factor(400)
     w = f + 0.1 * rng.normal(size=400)

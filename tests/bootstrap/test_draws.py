@@ -28,6 +28,7 @@ def far(panel):
     return model.fit(factors=2, factor_lags=1, panel_lags=1)
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_intervals_on_any_workers(res, far):
     from distributed import Client, LocalCluster
 
@@ -46,6 +47,7 @@ def test_the_same_seed_gives_the_same_intervals_on_any_workers(res, far):
     assert not found[0][0].equals(res.bootstrap(59, rng=4).conf_int())
 
 
+@pytest.mark.slow
 def test_threads_on_a_large_panel_and_the_reported_seed():
     res = fs.FactorSparseVAR(fs.datasets.simulate(400, 100, rng=0).data).fit(factors=2, lags=1)
     first = res.bootstrap(41, rng=np.random.default_rng(0))
@@ -54,6 +56,7 @@ def test_threads_on_a_large_panel_and_the_reported_seed():
     )
 
 
+@pytest.mark.slow
 def test_swapped_and_flipped_factors_change_nothing(res, far, monkeypatch):
     expected = [fit.bootstrap(39, method="wild", rng=0) for fit in (res, far)]
     original = pca.principal_components
@@ -102,6 +105,7 @@ def test_the_rotation_beside_an_observed_factor_is_the_literal_one(slow):
     assert_allclose(found.factors @ found.loadings.T, estimated @ components.loadings.T, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_draws_show_the_known_attenuation():
     """With independent noise, a factor's reliability is s / (1 + s), where s = sum l^2."""
     sample = draw(Design(40, 2000), 0)
@@ -113,6 +117,7 @@ def test_draws_show_the_known_attenuation():
     assert -published.bias["F1"] / far.params["F1"] == pytest.approx(rho**-4 - 1, rel=0.25)
 
 
+@pytest.mark.slow
 def test_only_the_cross_sectional_methods_see_the_bias_from_correlation():
     far = draw(DESIGNS["B"], 0).regression()
     bias = {m: far.bootstrap(59, method=m, rng=0).bias["F1"] for m in METHODS}
@@ -120,6 +125,7 @@ def test_only_the_cross_sectional_methods_see_the_bias_from_correlation():
     assert max(bias["threshold"], bias["var-implied"]) > bias["sparse-var"]
 
 
+@pytest.mark.slow
 def test_draws_show_the_bias_of_an_own_lag():
     rng = np.random.default_rng(0)
     y = np.zeros(60)
@@ -159,6 +165,7 @@ def test_intervals_take_the_stated_ranks():
     assert_allclose(unit.interval(0.05, "symmetric"), [[-50], [10 - 25 + 95 / 2]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_results_have_the_documented_shapes(res, far, method):
     for fit, index in ((res, res.loadings.stack().index), (far, far.params.index)):
@@ -183,6 +190,7 @@ def test_a_long_table_is_cut_on_screen_only(res):
     assert all("y24" in text for text in (summary.as_latex(), summary.as_html(), summary.as_csv()))
 
 
+@pytest.mark.slow
 @weak_factors
 def test_awkward_panels(panel):
     tied = panel.assign(twice=2 * panel["y1"], spread=panel["y2"] - panel["y3"])
@@ -246,6 +254,7 @@ def test_an_interrupt_stops_the_draws_and_leaves_the_result_usable(res, monkeypa
     assert "Bootstrap" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_intercept_varies_when_the_target_is_in_the_panel(panel):
     panel["y1"] = np.random.default_rng(0).normal(size=120)
     boot = FAR.from_formula("y1 ~ 1", panel, horizon=1).fit(factors=2).bootstrap(199, rng=0, lags=1)
@@ -254,6 +263,7 @@ def test_the_intercept_varies_when_the_target_is_in_the_panel(panel):
         assert size == pytest.approx(panel["y1"].std() / 119**0.5, rel=0.25)
 
 
+@pytest.mark.slow
 @weak_factors
 def test_a_spurious_factor_does_not_swamp_the_others():
     far = FAR.from_formula("y1 ~ y1", fs.datasets.simulate(80, 12, rng=0).data, horizon=1)
@@ -261,6 +271,7 @@ def test_a_spurious_factor_does_not_swamp_the_others():
     assert far.bootstrap(99, rng=0, lags=1).bse["F1"] < 4 * far.bse["F1"]
 
 
+@pytest.mark.slow
 @weak_factors
 def test_forecast_intervals_are_as_wide_as_the_residuals_in_a_tiny_panel():
     data = fs.datasets.simulate(80, 12, rng=0).data.iloc[:, :3]

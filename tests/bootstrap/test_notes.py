@@ -36,6 +36,7 @@ MODELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", MODELS)
 def test_the_count_that_a_warning_names_ends_it(kind):
     model = MODELS[kind](strong_panel(2))
@@ -53,6 +54,7 @@ def test_a_count_that_fails_its_trial_is_passed_over(monkeypatch):
     assert advised(MODELS["regression"](strong_panel(2)).fit(factors=4).bootstrap(39, rng=0)) == 1
 
 
+@pytest.mark.slow
 @quiet
 def test_the_advice_allows_for_no_factor_and_for_named_ones():
     far = MODELS["regression"](strong_panel(0)).fit(factors=1)
@@ -77,6 +79,7 @@ def test_strong_factors_are_clear_of_the_noise(true, fitted):
     assert clear_of_the_noise(z - z.mean(axis=0), fitted, 8) == fitted
 
 
+@pytest.mark.slow
 @quiet
 def test_notes_that_were_kept_as_plain_text_get_their_levels():
     boot = MODELS["regression"](strong_panel(2)).fit(factors=4).bootstrap(39, rng=0)

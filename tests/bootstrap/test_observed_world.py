@@ -64,6 +64,7 @@ def test_the_check_finds_wrong_factors_and_too_much_noise():
     assert ROUGH in observed_world.observed_world(res._record.sample, world.components, noisy).notes
 
 
+@pytest.mark.slow
 def test_half_of_a_large_correction_counts_as_an_error(monkeypatch):
     """With ten noisy series the correction is many standard errors."""
     rng = np.random.default_rng(2)
@@ -79,6 +80,7 @@ def test_half_of_a_large_correction_counts_as_an_error(monkeypatch):
     assert_allclose(np.ptp(doubted), np.hypot(*widths), rtol=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", ["last", "first"])
 def test_bands_hold_their_estimates_when_the_slow_series_miss_a_factor(order):
     found = fitted(second=0, leak=0.7).shock_response("rate", 12, size=1, order=order)

@@ -28,6 +28,7 @@ def fits():
     return far, far.bootstrap(999, rng=0, lags=0)
 
 
+@pytest.mark.slow
 def test_wald_tests_agree_with_the_analytic_ones_where_there_is_no_bias(fits):
     far, boot = fits
     for constraints in ("a b = 0.05", "ab = 0, const = 0", (np.eye(4)[1:3], [0.1, 0.05])):
@@ -57,6 +58,7 @@ def test_summary_col_takes_a_bootstrap(fits):
     assert column[6:8] == [f"{boot.params['F1']:.4f}***", f"({boot.bse['F1']:.4f})"]
 
 
+@pytest.mark.slow
 def test_a_spurious_factor_is_named_and_wide_and_spares_the_real_one():
     rng, f, _, x = strong(150, 30)
     model = FAR(pd.Series(f).shift() + rng.normal(size=150), panel=x, horizon=1)
@@ -73,6 +75,7 @@ def test_a_spurious_factor_is_named_and_wide_and_spares_the_real_one():
     assert spread(boot.conf_int())["F1"] < 1.3 * spread(right.conf_int())["F1"]
 
 
+@pytest.mark.slow
 def test_a_series_selected_by_chance_is_no_evidence():
     rng, _, _, x = strong(200, 100)
     far = FAR(rng.normal(size=200), panel=x, horizon=1).fit(factors=1, lam_ic="aic")
@@ -108,6 +111,7 @@ OLD = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", OLD, ids=lambda path: "/".join(path.parts[-2:]))
 def test_a_bootstrap_of_an_earlier_release_says_what_it_was_for(path, fits):
     old = fs.load(path)
@@ -135,6 +139,7 @@ def test_a_bootstrap_of_format_2_keeps_its_tests():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimand", ["unit", "bai"])
 @pytest.mark.parametrize("horizon", [1, 3])
 def test_one_bootstrap_tells_one_story(panel, estimand, horizon):
@@ -158,6 +163,7 @@ def test_one_bootstrap_tells_one_story(panel, estimand, horizon):
             assert abs(2 * stats.norm.sf(abs(boot.tvalues[name])) - p) < 0.1
 
 
+@pytest.mark.slow
 def test_a_bootstrap_describes_itself(fits, res):
     far, boot = fits
     text = boot.describe()

@@ -29,6 +29,7 @@ def test_a_panel_with_little_noise_keeps_double_precision(standardize, monkeypat
     assert found.equals(res.bootstrap(39, rng=0, method="wild").conf_int())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exclude", [None, slice(40, 60)])
 def test_the_shared_moments_are_the_candidates_own(panel, monkeypatch, exclude):
     original, checked = regressors.DrawnPanel.moments_over, []

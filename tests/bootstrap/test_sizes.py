@@ -29,6 +29,7 @@ def strong(length=400, width=40, seed=0):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_loadings(method):
     res = fs.FactorSparseVAR(strong()[3], standardize=False).fit(factors=1, lags=0)
@@ -49,6 +50,7 @@ def test_loadings_with_persistent_noise():
     assert_allclose([boot.bse.mean(), spread(boot.conf_int()).mean()], true, rtol=0.13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_the_loading_of_a_series_that_starts_late(method):
     x = strong(300, 30)[3]
@@ -59,6 +61,7 @@ def test_the_loading_of_a_series_that_starts_late(method):
     assert boot.bse.iloc[4:].mean() == pytest.approx(300**-0.5, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_coefficients_selected_series_and_forecasts(method):
     rng, f, xi, x = strong(900)
@@ -79,6 +82,7 @@ def test_coefficients_selected_series_and_forecasts(method):
     assert spread(boot.forecast_interval(obs=False)).item() == pytest.approx(mean, rel=0.35)
 
 
+@pytest.mark.slow
 def test_the_bias_is_undone_as_a_matrix_for_factors_lags_and_terms():
     """A term that is the factor plus noise takes over what the estimated factor loses."""
     rng = np.random.default_rng(0)
@@ -102,6 +106,7 @@ def test_the_bias_is_undone_as_a_matrix_for_factors_lags_and_terms():
     assert spread(boot.conf_int())["F2"] > 2 * far.bse["F2"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fsvar_stats.EstimationWarning")
 def test_a_target_of_noise_gets_uniform_pvalues_on_weak_factors():
     panel, found = fs.datasets.simulate(100, 15, rng=0).data, []
@@ -118,6 +123,7 @@ def test_a_target_of_noise_gets_uniform_pvalues_on_weak_factors():
     assert_allclose(np.mean(found, axis=0), 0.53, atol=0.12)
 
 
+@pytest.mark.slow
 def test_two_seeds_agree_on_the_manuals_example():
     data = fs.datasets.simulate(150, 40, rng=0).data
     far = FAR.from_formula("y1 ~ y1", data, horizon=1).fit(factors=2)

@@ -37,6 +37,7 @@ def test_too_few_factors_do_not_turn_the_first_one_into_noise(paper_panel):
     assert "panels do too. Each is fitted with 1" in " ".join(boot.notes["text"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoilt", "words"), [({False}, "drifted"), ({False, True}, "only roughly")]
 )
@@ -51,6 +52,7 @@ def test_a_world_that_fails_the_check_falls_back_and_says_so(res, monkeypatch, s
     assert words in " ".join(res.bootstrap(39, rng=0).notes["text"])
 
 
+@pytest.mark.slow
 def test_a_likelihood_that_does_not_converge_warns_and_widens(panel, monkeypatch):
     far = fs.FactorAugmentedRegression(panel["y1"].shift(-1) + panel["y2"], panel=panel, horizon=0)
     far = far.fit(factors=1, sparse=False)

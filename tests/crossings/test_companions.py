@@ -99,6 +99,7 @@ def test_bare_dates_a_quarter_apart_fix_single_months_and_warn(res):
     assert_allclose(path.loc[dates, "y1"], 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fit",
     [
@@ -115,6 +116,7 @@ def test_a_backtest_does_not_score_another_series_of_the_same_name(panel, fit):
     assert test.failures["error"].str.contains("other values of y1").tolist() == [True, True]
 
 
+@pytest.mark.slow
 def test_a_target_transformed_in_a_formula_is_scored_on_itself(panel):
     def ratio(left):
         models = {"mine": lambda x: FAR.from_formula(f"{left} ~ y1", x, horizon=1).fit(factors=1)}
@@ -123,6 +125,7 @@ def test_a_target_transformed_in_a_formula_is_scored_on_itself(panel):
     assert_allclose(ratio("I(100 * y1)"), ratio("y1"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["autoreg", "arima", "var"])
 def test_statsmodels_gets_the_backtests_exog(panel, kind):
     w = panel.pop("y24")
@@ -143,6 +146,7 @@ def test_statsmodels_gets_the_backtests_exog(panel, kind):
     assert test._record.forecasts[1, 0, 0, 0] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_dask_frame_keeps_its_dates(panel):
     pytest.importorskip("pyarrow")
     lazy = pytest.importorskip("dask.dataframe").from_pandas(panel, npartitions=2)
@@ -153,6 +157,7 @@ def test_a_dask_frame_keeps_its_dates(panel):
     assert far.nobs == 114
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "year", [2011, 2012]
 )  # a leap year's first two quarters have 13 weeks each

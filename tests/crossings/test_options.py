@@ -14,6 +14,7 @@ def fitted(formula, panel, **options):
     return FAR.from_formula(formula, panel, horizon=1, **options).fit(factors=1, sparse=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "plain"),
     [
@@ -40,6 +41,7 @@ def test_a_number_in_a_restriction_is_a_number(panel):
     assert_allclose(far.t_test("F1 = 1").tvalue, (far.params["F1"] - 1) / far.bse["F1"])
 
 
+@pytest.mark.slow
 def test_whiteness_is_that_of_the_present_residuals(panel, res):
     assert res.test_whiteness(4).conclusion == "fail to reject"
     smooth = panel.rolling(12, min_periods=1).mean()
@@ -57,6 +59,7 @@ def test_each_window_decides_which_series_it_has(panel):
     assert_allclose(found.total, totals)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lam", [0, None])
 def test_bands_allow_for_an_estimated_trend(lam):
     """A trend doubles the bias of an autoregression's root, which the bands' centre takes off."""

@@ -7,6 +7,7 @@ from tests.crossings.properties import check
 CASES = [(name, pair) for name in MODELS for pair in pairs(name)][::7]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "pair"), CASES, ids=lambda x: x if isinstance(x, str) else "+".join(x)
 )

@@ -25,6 +25,7 @@ def fit(index):
     return fs.FactorSparseVAR(data).fit(factors=1, lags=1, factor_lags=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", INDEXES)
 def test_forecasts_and_appends_continue_the_index(name):
     index = INDEXES[name]

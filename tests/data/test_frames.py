@@ -42,6 +42,7 @@ def same(found, expected):
     assert_allclose(found, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The lags of exog")
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_argument_takes_another_librarys_frame(panel, kind):
@@ -106,6 +107,7 @@ def test_zones_categories_and_several_dates(panel):
         fs.FactorSparseVAR(polars(panel).reverse())
 
 
+@pytest.mark.slow
 def test_columns_with_two_levels_come_back_with_two(panel, tmp_path):
     flat = fs.FactorSparseVAR(panel).fit(**ORDERS)
     columns = pd.MultiIndex.from_product(

@@ -57,6 +57,7 @@ def test_an_error_about_a_gap_names_the_series(panel):
             call()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missing", ["fill-em", "auto"])
 def test_a_backtest_survives_a_series_that_starts_late(panel, missing):
     whole = fs.backtest(panel, ["ar"], start="2007-01", refit_every=6)

@@ -63,6 +63,7 @@ def check_continues(index, known):
     assert list(longer.forecast(2).index) == list(index[-2:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_any_regular_index(seed):
     index = generated(seed)
@@ -105,6 +106,7 @@ ORDINARY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ORDINARY)
 def test_ordinary_calendars(name):
     index = ORDINARY[name]
@@ -139,6 +141,7 @@ def test_local_dates_in_utc(zone, freq):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("freq", ["D", "MS", "h", "B"])
 @pytest.mark.parametrize(
     "other", ["UTC", "Pacific/Auckland", "CET", dateutil.tz.tzoffset(None, 3600)]
@@ -194,6 +197,7 @@ def test_dates_with_offsets_are_dates():
             fit(labels[::-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "parts, names, following",
     [
@@ -229,6 +233,7 @@ def test_a_long_table_is_shown_its_unstack():
     assert fit(weeks).nobs == 103
 
 
+@pytest.mark.slow
 def test_months_in_utc_meet_periods_and_exclusions_in_their_own_month():
     plain = frame(pd.date_range("2000", periods=120, freq="MS"))
     berlin, tokyo = (

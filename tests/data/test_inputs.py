@@ -103,6 +103,7 @@ def test_exact_identities_fit(panel):
         fs.FactorSparseVAR(data[["y2", "y3", "spread"]]).fit(factors=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("orders", list(itertools.product([0, 2], [0, 3], [0, 1])))
 @pytest.mark.parametrize("lam", [None, 1e4])
 def test_zero_orders_and_empty_selections(panel, orders, lam):

@@ -79,6 +79,7 @@ def test_clip_winsorises_old_and_new_rows_at_the_same_bounds(panel):
     assert "range 0: dummy, rare" in " ".join(str(res.summary(notes="all")).split())
 
 
+@pytest.mark.slow
 def test_each_draw_blanks_and_fills_the_same_cells(holed, monkeypatch):
     seen, original = [], world.scaling.fill_and_rescale
     res = fs.FactorSparseVAR(holed, missing="fill-em").fit(**ORDERS)
@@ -92,6 +93,7 @@ def test_each_draw_blanks_and_fills_the_same_cells(holed, monkeypatch):
     assert seen == [True] * (12 + 39)  # the trial panels, then the draws
 
 
+@pytest.mark.slow
 def test_a_regression_fills_the_panel_and_never_the_target(holed):
     far = fs.FactorAugmentedRegression.from_formula("y1 ~ y1", holed, horizon=1, missing="fill-em")
     far = far.fit(factors=2)

@@ -7,6 +7,7 @@ import fsvar_stats as fs
 from fsvar_stats.data.dates.spans import rows_between
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [pd.date_range, pd.period_range])
 def test_a_number_names_its_year(make):
     index = make("1980-01", periods=120, freq="MS" if make is pd.date_range else "M")

@@ -115,6 +115,7 @@ def test_archives_with_other_files():
         load(zipped({"a.csv": TEXT, "b.csv": TEXT}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["zip", "xlsx", "gzip"])
 def test_padding_is_refused_before_it_is_unpacked(kind):
     padding = b" " * 2**26
@@ -175,6 +176,7 @@ class Handler(http.server.BaseHTTPRequestHandler):
         pass
 
 
+@pytest.mark.slow
 def test_downloads(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     paths = [

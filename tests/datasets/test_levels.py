@@ -47,6 +47,7 @@ def test_levels_undo_all_seven_codes(fred):
     assert_allclose(shorter.levels(x["c6"].iloc[50:60]), fred.raw["c6"].iloc[50:60])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fit", "fit_local", "fit_average"])
 @twice
 def test_the_errors_of_successive_steps_add_with_their_correlations(fred, method):
@@ -85,6 +86,7 @@ def with_a_hole(fred, back):
     return FredData(raw, fred.tcodes, None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("back", [2, 3])
 @pytest.mark.parametrize("name", ["c2", "c3", "c5", "c6"])
 def test_a_level_after_a_gap_is_conditioned_on(fred, name, back):
@@ -118,6 +120,7 @@ def test_a_frame_starts_from_the_published_change_across_a_gap(fred):
     assert holed.raw.iloc[-2, 1:].isna().all()
 
 
+@pytest.mark.slow
 def test_second_differences_warn_beyond_three_steps(fred):
     res = fit(fred)
     fred.levels(res.get_forecast(3)), fred.levels(res.forecast(3))
@@ -168,6 +171,7 @@ def system(fred, names, horizons, how, scale=1):
     return model.fit(factors=0, sparse=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how, scale", [("sum", 1), ("mean", 1200)])
 def test_cumulative_forecasts_start_from_the_levels_at_their_origins(fred, how, scale):
     res = system(fred, ["c2", "c5"], [3, 6], how, scale)
@@ -181,6 +185,7 @@ def test_cumulative_forecasts_start_from_the_levels_at_their_origins(fred, how, 
     assert_allclose(fred.levels(res.forecast()["c5"].iloc[-1:]), found["c5"].iloc[-1], rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_sums_for_every_horizon_give_the_level_under_any_code(fred):
     sums = system(fred, fred.raw.columns[[0, 2, 5, 6]], [1, 2, 3], "sum").forecast()
     single = pd.DataFrame(np.diff(sums, axis=0, prepend=0), sums.index, sums.columns)
@@ -188,6 +193,7 @@ def test_sums_for_every_horizon_give_the_level_under_any_code(fred):
     assert_allclose(fred.levels(sums.diff().fillna(sums)), fred.levels(single), rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_forecasts_whose_levels_are_unknown_are_refused(fred):
     res = system(fred, ["c5", "c6"], [3], "sum")
     x = fred.transform().iloc[-300:]

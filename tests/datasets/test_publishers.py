@@ -40,6 +40,7 @@ def check_dates(heading, spell, dates, separator=",", **options):
         assert found.to_dict("list") == {"a": list(range(len(dates)))}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dates", "spell"),
     [
@@ -247,6 +248,7 @@ def test_the_bundesbanks_flags_are_left_out_even_if_empty():
     assert list(read("date,flag\n2000,0\n2001,1")) == ["flag"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "zone", ["Africa/Cairo", "Europe/Berlin", "Asia/Tokyo", "America/Asuncion"]
 )

@@ -67,6 +67,7 @@ def saved_again(rng, fred):
     return frame, content, warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fred", [False, True])
 @pytest.mark.parametrize("seed", range(100))
 def test_any_mix_of_habits(seed, fred):

@@ -19,6 +19,7 @@ def at(test, horizon, date):
     return test.forecasts.xs((horizon, pd.Timestamp(date)), level=("horizon", "date"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missing", ["fill-em", "auto"])
 def test_the_benchmarks_forecast_alike_at_once_and_origin_by_origin(panel, missing):
     data = panel.iloc[:, :10].copy()
@@ -29,6 +30,7 @@ def test_the_benchmarks_forecast_alike_at_once_and_origin_by_origin(panel, missi
     assert_frame_equal(at_once.forecasts, singly.forecasts, rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_data_after_an_origin_change_no_forecast_made_from_it(panel):
     data = panel.iloc[:, :10].copy()
     data.iloc[[20, 109, 110, 114], [1, 2]] = np.nan
@@ -43,6 +45,7 @@ def test_data_after_an_origin_change_no_forecast_made_from_it(panel):
     assert (before[~early] != after[~early]).any().all()
 
 
+@pytest.mark.slow
 def test_built_in_models_are_the_public_ones_on_the_stated_rows(panel):
     test = fs.backtest(panel, targets=["y3", "y1"], **OPTIONS)
     model = fs.FactorSparseVAR(panel.iloc[13:113])  # the second refit, then one appended row
@@ -55,6 +58,7 @@ def test_built_in_models_are_the_public_ones_on_the_stated_rows(panel):
     assert_frame_equal(test.relative_msfe, test.msfe.div(test.msfe["ar"], axis=0))
 
 
+@pytest.mark.slow
 def test_the_autoregressions_are_statsmodels(panel):
     test = fs.backtest(panel, ["ar", "factor-ar"], start="2009-10", horizons=3, refit_every=9)
     train, found = panel.iloc[:117], at(test, 3, "2009-12")
@@ -69,6 +73,7 @@ def test_the_autoregressions_are_statsmodels(panel):
     assert_allclose(found["factor-ar"], res.forecast(3).iloc[2] + own)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*was not fitted for horizon")
 def test_users_models_on_two_workers(panel):
     def regression(train):
@@ -95,6 +100,7 @@ def test_users_models_on_two_workers(panel):
     assert test.failures.empty
 
 
+@pytest.mark.slow
 def test_a_failure_is_reported_with_its_date_and_the_rest_is_kept(panel):
     def fragile(train):
         if len(train) == 110:
@@ -162,6 +168,7 @@ def test_a_forecast_from_an_earlier_origin_is_a_failure(panel):
         assert fs.backtest(panel, models, start="2009-12").forecasts["late"].isna().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("term", ["L(y2, [0, 1]) + np.tanh(y3)", "I(y2 - y2.mean())", "y4.bfill()"])
 def test_a_regression_gives_what_each_origins_own_rows_do(panel, term):
     data = panel.copy()

@@ -24,6 +24,7 @@ def regression(train, **more):
     return model.fit(factors=1, sparse=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("volatility", [False, True])
 def test_built_in_models(volatility, tmp_path):
     models = ["ar", "factor-ar", "system", "mean"]
@@ -55,6 +56,7 @@ def test_the_simple_models_agree_with_statsmodels():
     assert_allclose(bounds["mean"], mean.conf_int(obs=True, alpha=0.32)[0])
 
 
+@pytest.mark.slow
 def test_volatility_reaches_every_built_in_model():
     calm = DATA.mul(np.where(DATA.index < 70, 1, 0.1), axis=0)
     models = ["ar", "factor-ar", "average", "mean"]
@@ -63,6 +65,7 @@ def test_volatility_reaches_every_built_in_model():
     assert all(np.ptp(last(today, name)) < 0.6 * np.ptp(last(plain, name)) for name in models)
 
 
+@pytest.mark.slow
 def test_the_users_own_models():
     class Bare:
         def __init__(self, train):
@@ -81,6 +84,7 @@ def test_the_users_own_models():
     assert test.coverage["bare"].isna().all() and "of bare have no" in test.summary().extra_txt
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cumulative", "periods"), [("sum", 1), ("mean", 3)])
 def test_a_cumulative_target_has_the_interval_of_its_sum(cumulative, periods):
     models = {"far": lambda x: regression(x, cumulative=cumulative), "system": "system"}

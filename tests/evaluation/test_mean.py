@@ -19,6 +19,7 @@ def test_the_mean_moves_on_between_refits_and_skips_gaps(panel, window):
     assert_allclose(test.forecasts.loc[3, "y1"]["mean"], means[:-2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("window", [None, 60])
 @pytest.mark.parametrize("how", ["sum", "mean"])
 def test_the_mean_is_that_of_the_regressions_own_target(panel, how, window):

@@ -16,6 +16,7 @@ def system(formulas, **options):
     return fit
 
 
+@pytest.mark.slow
 def test_all_models_are_scored_on_a_cumulative_target(panel):
     mine = system(["y1 ~ y1"], cumulative="sum")
     test = fs.backtest(panel, {"mine": mine}, targets="y1", **OPTIONS)
@@ -29,6 +30,7 @@ def test_all_models_are_scored_on_a_cumulative_target(panel):
     assert_allclose(test.forecasts.loc[3, "y1"]["mine"][:12], expected)
 
 
+@pytest.mark.slow
 def test_a_transformed_target_gets_its_own_row(panel):
     test = fs.backtest(panel, {"mine": system(["D(y1, 2) ~ y1"])}, targets="D(y1, 2)", **OPTIONS)
     actual = (test.errors + test.forecasts).loc[1, "D(y1, 2)"]
@@ -37,6 +39,7 @@ def test_a_transformed_target_gets_its_own_row(panel):
     assert_allclose(test.errors.loc[1, "D(y1, 2)"]["ar"], plain.errors.loc[1, "y1"]["ar"])
 
 
+@pytest.mark.slow
 def test_a_missing_horizon_and_mixed_targets_are_named(panel):
     def one(train):
         return fs.FactorAugmentedRegression.from_formula("y1 ~ y1", train, horizon=3).fit()
@@ -47,6 +50,7 @@ def test_a_missing_horizon_and_mixed_targets_are_named(panel):
         fs.backtest(panel, {"one": one, "two": system("y1 ~ 1", cumulative="sum")}, **OPTIONS)
 
 
+@pytest.mark.slow
 def test_clark_west_is_the_t_test_of_the_adjusted_losses(panel):
     test = fs.backtest(panel, ["system"], targets="y1", **OPTIONS)
     errors, forecasts = test.errors.loc[1, "y1"], test.forecasts.loc[1, "y1"]

@@ -53,6 +53,7 @@ def agree(new, old):
     return new[:2] == old[:2] and np.allclose(new[2:], old[2:], rtol=0, atol=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", GROUPS, ids=lambda group: group.__name__)
 def test_no_number_has_moved(group):
     held = json.loads((HERE / "0b736ea.json").read_text())[group.__name__]

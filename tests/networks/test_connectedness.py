@@ -95,6 +95,7 @@ def test_the_bands_add_up(res):
         _ = res.network("granger").total
 
 
+@pytest.mark.slow
 def test_each_window_is_a_fit_of_its_own(panel):
     options = {"factors": 1, "lags": 1, "factor_lags": 1}
     found = fs.rolling_connectedness(panel, 80, step=15, horizon=6, clip=3.0, **options)

@@ -59,6 +59,7 @@ def test_causality_finds_a_link_and_not_its_confounded_neighbour():
     assert "idiosyncratic parts" in str(res.test_causality("y1", "y2").summary())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["partial-coherence", "granger", "connectedness"])
 @pytest.mark.parametrize("width", [1, 3])
 def test_tiny_and_empty_models(panel, kind, width):

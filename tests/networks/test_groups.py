@@ -18,6 +18,7 @@ def grouped():
     return fs.FactorSparseVAR(pd.DataFrame(x)).fit(factors=5, lags=1, factor_lags=1)
 
 
+@pytest.mark.slow
 def test_causality_within_groups_has_its_size(grouped):
     pairs = [(k + i, k + j) for k in range(0, 40, 8) for i in range(4) for j in range(4) if i != j]
     statistics = [grouped.test_causality(*pair).statistic for pair in pairs]
@@ -33,6 +34,7 @@ def test_the_granger_network_leaves_out_what_the_factors_made(grouped):
     assert "screen=False keeps them" in " ".join(str(screened.summary()).split())
 
 
+@pytest.mark.slow
 def test_causality_allows_for_a_shared_volatility():
     rng = np.random.default_rng(0)
     volatility = np.repeat([0.3, 0.3, 0.3, 2], 100)[:, None]

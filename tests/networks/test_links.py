@@ -28,6 +28,7 @@ def test_the_adjustment_counts_every_link(res):
         res.network("connectedness", alpha=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lags", [1, 3])
 def test_edges_are_adjusted_over_pairs_of_different_series(lags):
     data = fs.datasets.simulate(300, 12, lags=lags, sparsity=3, own_lags=True, rng=0).data
@@ -46,6 +47,7 @@ def test_edges_are_adjusted_over_pairs_of_different_series(lags):
                 assert_allclose(edges[pair], np.linalg.norm(lagged["estimate"][kept]))
 
 
+@pytest.mark.slow
 def test_own_lags_do_not_let_false_edges_in():
     """Independent autoregressions, so any edge is false."""
     by_link, by_edge = 0, 0
@@ -78,6 +80,7 @@ def test_identical_series_have_no_links_of_their_own(panel):
     assert found["se"].isna().tolist() == [True, False]
 
 
+@pytest.mark.slow
 def test_whiteness_names_the_series_that_needs_another_lag():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(lfilter([1], [1, -0.4], rng.normal(size=(400, 20)), axis=0))
@@ -95,6 +98,7 @@ def test_whiteness_names_the_series_that_needs_another_lag():
         model.fit(factors=0, lags=1).test_whiteness(100)
 
 
+@pytest.mark.slow
 def test_the_whiteness_statistic_is_wooldridges(plain):
     ours, theirs = plain
     errors, design = ours.resid["y2"], sm.add_constant(theirs.endog_lagged)

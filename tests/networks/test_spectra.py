@@ -12,6 +12,7 @@ from fsvar_stats.numerics.var import dynamics
 CIRCLE = np.linspace(-np.pi, np.pi, 256, endpoint=False)
 
 
+@pytest.mark.slow
 def test_with_known_parameters_the_density_inverts_and_integrates():
     sim = fs.datasets.simulate(10, 7, lags=2, sigma_sparsity=3, radius=0.6, rng=0)
     factors = VARProcess(sim.factor_coefs, None, sim.sigma_factor).acf(80)
@@ -25,6 +26,7 @@ def test_with_known_parameters_the_density_inverts_and_integrates():
         assert_allclose(integral, loadings @ factors[lag] @ loadings.T + own[lag], atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("window", ["parzen", "bartlett"])
 def test_the_estimated_density_integrates_to_the_fitted_covariance(res, window):
     own = VARProcess(res.coefs, None, res.sigma_idiosyncratic.values).acf(2)[0]
@@ -34,6 +36,7 @@ def test_the_estimated_density_integrates_to_the_fitted_covariance(res, window):
     assert_allclose(integral, res.loadings @ res.loadings.T + own, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("precision", ["clime", "glasso"])
 @pytest.mark.parametrize("orders", [(2, 2), (0, 1), (2, 0)])
 def test_estimated_inverses_are_hermitian_and_positive_definite(precision, orders):
@@ -50,6 +53,7 @@ def test_estimated_inverses_are_hermitian_and_positive_definite(precision, order
     assert coherence[1, 3, 4] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("nobs", [12, 60])
 def test_clime_reaches_the_objective_of_linprog(nobs):
     s = np.corrcoef(np.random.default_rng(0).normal(size=(15, nobs)).cumsum(axis=0))

@@ -38,6 +38,7 @@ def test_a_nowcast_of_annualised_growth_gives_the_level(economy):
     assert_allclose(fred.levels(fit(economy, 1).get_forecast(3)).summary_frame(), found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("months", [229, 232])
 def test_the_steps_errors_covary_as_their_sources_do(economy, months):
     """Each source of error is moved in turn, and its effect on every step is read off."""
@@ -73,6 +74,7 @@ def files(economy, tmp_path, monkeypatch):
     Path("q.csv").write_text("sasdate,GDP\ntransform,5\n" + fred.raw.to_csv(header=False))
 
 
+@pytest.mark.slow
 def test_the_command_prints_the_librarys_nowcast_and_news(economy, files, capsys):
     panel, fred = economy
     more = "--since then.csv --scale 400 --start 2002 --exclude 2008 2010Q1..2010Q3 --levels"
@@ -86,6 +88,7 @@ def test_the_command_prints_the_librarys_nowcast_and_news(economy, files, capsys
     assert Path("report.html").read_text().count("image/png") == 3
 
 
+@pytest.mark.slow
 def test_the_period_is_that_of_the_last_month_unless_the_file_ends_with_it(economy, files, capsys):
     assert main([*FLAGS, "--end", "2016-06"]) == 0
     assert "12 for 2016-06." in " ".join(capsys.readouterr().out.split())
@@ -94,6 +97,7 @@ def test_the_period_is_that_of_the_last_month_unless_the_file_ends_with_it(econo
     assert "0 for 2020-01" in " ".join(capsys.readouterr().out.split())
 
 
+@pytest.mark.slow
 def test_the_command_advises_a_flag_that_it_takes(economy, files, capsys):
     raw = economy[1].raw.copy()
     raw.iloc[40] *= 0.5
@@ -105,6 +109,7 @@ def test_the_command_advises_a_flag_that_it_takes(economy, files, capsys):
     assert "is extreme" not in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -42,6 +42,7 @@ def moved(later, earlier, step=1):
     return found.iloc[-1] - earlier.forecast(3)[found.index[-1]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [1, 2])
 @pytest.mark.parametrize(
     ("date", "name"), [("2014-12", "y2"), ("2015-01", "y4"), ("2015-02", "y9")]
@@ -57,6 +58,7 @@ def test_one_cell_does_what_appending_it_does(now, date, name, step):
     assert_allclose(as_expected.forecast(3), now.forecast(3), atol=1e-10)
 
 
+@pytest.mark.slow
 def test_empty_rows_are_no_news(data, now):
     empty = pd.DataFrame(np.nan, pd.period_range("2015-02", periods=9, freq="M"), data[1].columns)
     for other in now.append(panel=empty), known((data[0], data[1].iloc[:181]), 181):
@@ -68,6 +70,7 @@ def test_empty_rows_are_no_news(data, now):
     assert_allclose(res.append(empty.iloc[:1]).forecast(2), res.forecast(3).iloc[1:])
 
 
+@pytest.mark.slow
 def test_weights_are_slopes_and_revisions_come_first(data, now):
     vintage = data[1].iloc[170:182].copy()
     vintage.iloc[:9] += 0.3
@@ -85,6 +88,7 @@ def test_weights_are_slopes_and_revisions_come_first(data, now):
     assert_allclose(news.by(groups)["odd"], news.impacts["impact"][odd].sum())
 
 
+@pytest.mark.slow
 def test_a_new_fit_and_a_new_target(data, now, tmp_path):
     target, months = data
     later = fs.Nowcast(target.loc[:"2015Q1"], panel=months.iloc[3:185, 1:]).fit(**ORDERS)
@@ -96,6 +100,7 @@ def test_a_new_fit_and_a_new_target(data, now, tmp_path):
     assert len(news.plot().axes[0].patches) == 13  # no row for the remainder, which is zero
 
 
+@pytest.mark.slow
 def test_clipping_is_the_remainder(data):
     now = known(data, clip=2)
     later = now.append(panel=cell("2015-01", "y2", 1000.0))
@@ -105,6 +110,7 @@ def test_clipping_is_the_remainder(data):
     assert_allclose(news.remainder, news.impacts["weight"].item() * (bound - 1000))
 
 
+@pytest.mark.slow
 def test_series_come_go_and_are_rebased(data, now):
     vintage = data[1].iloc[160:182]
     other = vintage.drop(columns="y5").assign(y2=100 + 3 * vintage["y2"], fresh=1.0)
@@ -119,6 +125,7 @@ def test_series_come_go_and_are_rebased(data, now):
     assert_allclose(news.estimates, known(data, 182).news(now).estimates, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_evolution(data, now, tmp_path):
     vintages = {f"2015-{k}-15": data[1].iloc[170 : 179 + k] for k in (4, 2, 3)}
     now.evolution(vintages).save(tmp_path / "path")
@@ -152,6 +159,7 @@ def test_exog_and_exclude_against_least_squares(data):
     assert len(later.forecast(2)) == 2
 
 
+@pytest.mark.slow
 def test_the_summary_suggests_exclude(data):
     target = data[0].mask(data[0].index == "2009Q1", 99)
     assert "exclude=['2009Q1']" in " ".join(str(known((target, data[1])).summary()).split())
@@ -165,6 +173,7 @@ def test_the_summary_can_keep_the_largest_impacts(data, now):
     assert [row[:2] for row in short] == [row[:2] for row in whole[:4]]
 
 
+@pytest.mark.slow
 def test_bad_comparisons(data, now):
     target, months = data
     cases = {
@@ -204,6 +213,7 @@ def test_a_fiscal_year_is_appended_as_a_period():
     assert_allclose(later._record.target, years)
 
 
+@pytest.mark.slow
 def test_other_units_and_a_stale_panel(data, now):
     target, months = data
     with pytest.raises(ValueError, match="more than any revision"):
@@ -216,6 +226,7 @@ def test_other_units_and_a_stale_panel(data, now):
         known(data, 175).forecast()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("times, plus", [(100, 0), (0.01, 0), (2, 0), (1, 100)])
 def test_three_shared_dates_show_other_units(data, now, times, plus):
     target, months = data
@@ -228,6 +239,7 @@ def test_three_shared_dates_show_other_units(data, now, times, plus):
         now.append(times * target.loc["2014Q2":] + plus)
 
 
+@pytest.mark.slow
 def test_other_units_beside_revisions_are_refused_and_revisions_alone_are_not(data):
     target, months = data
     rng = np.random.default_rng(0)
@@ -275,6 +287,7 @@ def test_dates_of_release_in_doubt(now):
         now.evolution(dict.fromkeys(["02/04/2015", "05/02/2015", "04/03/2015"]))
 
 
+@pytest.mark.slow
 def test_an_earlier_crisis_is_named_beside_the_intervals_and_the_network(data, now):
     target, months = (one.copy() for one in data)
     months.iloc[100] += 40 * now.panel_results.loadings["F1"] * months.std()

@@ -36,6 +36,7 @@ def now(economy):
     return fs.Nowcast(by_period(gdp).iloc[:-4], panel=panel.iloc[:-12]).fit(**ORDERS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", list(BY_HAND))
 @pytest.mark.parametrize("unit, months", [("Q", 3), ("Q-NOV", 3), ("Y-DEC", 12)])
 def test_with_all_months_known_it_is_least_squares_on_aggregated_factors(
@@ -68,6 +69,7 @@ def test_unknown_months_are_the_panels_forecasts_and_widen_the_interval(economy)
     assert se == pytest.approx(monthly.sigma_factor.iloc[0, 0] ** 0.5 / 3, rel=0.06)
 
 
+@pytest.mark.slow
 def test_a_nowcast_never_reads_a_later_month(economy, now):
     gdp, panel = economy
     panel = panel.copy()
@@ -82,6 +84,7 @@ def test_a_nowcast_never_reads_a_later_month(economy, now):
     assert fits[1].forecast(2).iloc[1] != fits[2].forecast(2).iloc[1]
 
 
+@pytest.mark.slow
 def test_appending_month_by_month(economy, now, tmp_path):
     gdp, panel = economy
     ragged = panel.iloc[-12:-11].copy()

@@ -21,6 +21,7 @@ def last_months(target, panel=MONTHS):
     return panel[Periods.of(target, panel, "mean").end(np.arange(len(target)))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", ["Y-JUN", "Y-MAR", "Y-SEP", "Y-DEC", "Q-JAN", "Q-DEC"])
 @pytest.mark.parametrize("style", list(STYLES))
 def test_fiscal_periods_are_read_from_their_dates_with_or_without_freq(unit, style):

@@ -13,6 +13,7 @@ def who(_):
     return os.getpid(), threading.get_ident()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["shared", "threads", "processes"])
 @pytest.mark.parametrize(
     "config", [{}, {"prefer": "processes"}, {"prefer": "threads"}, {"backend": "multiprocessing"}]

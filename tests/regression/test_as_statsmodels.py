@@ -22,6 +22,7 @@ def selecting(panel):
     return regression("y ~ y2", data, panel=panel, horizon=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cov_type", [None, "nonrobust", "HC1", "HAC"])
 def test_ols_is_the_equation_behind_params(selecting, cov_type):
     far = selecting.fit(factors=2, cov_type=cov_type)
@@ -45,6 +46,7 @@ def test_without_selection_the_other_members_are_those_of_ols(selecting):
     assert not hasattr(far, "no_such_member")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["slice", "series", "shorter series", "mask"])
 def test_subset_picks_the_targets_dates(panel, kind):
     chosen = pd.Series((panel.index >= "2003") & (panel.index < "2008"), panel.index)
@@ -65,6 +67,7 @@ def test_subset_picks_the_targets_dates(panel, kind):
     assert_series_equal(pickle.loads(pickle.dumps(far)).resid, far.resid)
 
 
+@pytest.mark.slow
 def test_subset_reaches_the_search_the_system_and_the_bootstrap(panel):
     options = {"subset": slice("2003", None), "exclude": "2005-06"}
     model = regression("y1 ~ y1", panel, horizon=1, **options)

@@ -66,6 +66,7 @@ def test_the_working_model_is_unbiased_beside_persistent_regressors():
     assert_allclose(np.mean(found, axis=0), 1 - np.arange(8) / 8 + np.eye(8)[0], rtol=0.06)
 
 
+@pytest.mark.slow
 def test_long_horizons_get_the_true_variance_with_or_without_controls():
     x, analytic, drawn = strong(200, 12)[3], [], []
     omega = linalg.toeplitz(np.maximum(18 - np.arange(182), 0))
@@ -86,6 +87,7 @@ def test_long_horizons_get_the_true_variance_with_or_without_controls():
     assert model.fit().cov_type == far.cov_type == "EWC"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dates", "horizon"), [(1, 0), (1, 1), (2, 1), (1, 4), (3, 4)])
 def test_an_event_takes_its_variance_from_the_other_dates(dates, horizon):
     rng, _, _, x = strong(2000, 6)
@@ -170,6 +172,7 @@ def test_a_selected_series_is_tested_with_its_twins(with_a_total):
         assert table.loc["total", "pvalue_adj"] < 1e-6 < 0.05 < alone.loc["total", "pvalue_adj"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("level", "unit"), [(1e8, 1), (2e13, 1e11), (0, 1e-14), (1e10, 1)])
 @pytest.mark.parametrize("horizon", [1, 4])
 def test_nothing_depends_on_a_terms_level_or_units(level, unit, horizon):
@@ -205,6 +208,7 @@ def test_a_lead_on_the_left_is_refused_with_the_horizon_to_use(panel, left, hori
         FAR.from_formula(f"{left} ~ y2", panel, horizon=horizon)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "left", ["D(y1, 3)", "center(y1)", "I(y1 / y1.std())", "y1.rank()", "I(y1 / y1.diff().std())"]
 )

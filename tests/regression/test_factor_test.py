@@ -35,6 +35,7 @@ def test_one_step_ahead_it_is_wooldridges_regression_of_ones_on_the_scores(panel
     assert "(HC1) from the residuals under H0" in test.notes[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "horizon", "options", "cov_kwds", "lags"),
     [
@@ -83,6 +84,7 @@ def test_a_named_covariance_gives_statsmodels_f_test(panel, cov_type):
     assert (test.statistic, test.pvalue) == pytest.approx((theirs.fvalue, theirs.pvalue))
 
 
+@pytest.mark.slow
 def test_outliers_shared_with_the_factors_do_not_raise_its_size():
     rng, found = np.random.default_rng(0), []
     covariance = Covariance("HAC", {"maxlags": 4}, None, True, span=5)

@@ -20,6 +20,7 @@ def terms(formula, data, panel):
     return pd.DataFrame(far.model.exog, far.resid.index).iloc[:, 1:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "by_hand"),
     [
@@ -60,6 +61,7 @@ def test_nullable_columns(data, panel):
     assert_allclose(terms("y ~ x + g", nullable, panel), terms("y ~ x + g", data, panel).iloc[1:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
@@ -131,6 +133,7 @@ def test_arrays_give_the_formulas_fit(data, panel):
     assert_allclose(plain.predict(data["x"].values, panel=panel.values)[-1:], far.forecast())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("term", "lag"),
     [("L(x > 0, 2)", 2), ("I((x > 0) * 1)", 0), ("np.where(x > 0, 1, 0)", 0), ("I(D(x) > 0)", 1)],

@@ -43,6 +43,7 @@ def both(panel, horizon, cov_type=None, options=()):
     return far, ols.fit(cov_type=cov_type or "HC3", cov_kwds=options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [0, 1, 12])
 @pytest.mark.parametrize(("cov_type", "options"), COVARIANCES)
 def test_equal_to_ols(panel, horizon, cov_type, options):

@@ -12,6 +12,7 @@ FAR = fs.FactorAugmentedRegression
 pytestmark = pytest.mark.filterwarnings("ignore:acorr_breusch_godfrey currently:FutureWarning")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC1"])
 def test_members_and_diagnostics_are_those_of_ols(panel, cov_type):
     data = panel.assign(g=np.arange(120) % 3)

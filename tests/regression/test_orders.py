@@ -41,6 +41,7 @@ def lagged(frame, lags):
     return [frame.shift(k) for k in lags]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [0, 1])
 def test_the_criteria_are_those_of_ols_on_common_rows(data, horizon):
     data, panel = split(data)
@@ -59,6 +60,7 @@ def test_the_criteria_are_those_of_ols_on_common_rows(data, horizon):
     assert tuple(choice.selected_orders.values()) == min(expected, key=lambda k: expected[k][1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("criterion", ["aic", "bic", "hqic"])
 def test_each_criterion_takes_its_own_minimum(data, criterion):
     choice = FAR(data["y5"], panel=data, horizon=1).select_order(criterion=criterion)
@@ -66,6 +68,7 @@ def test_each_criterion_takes_its_own_minimum(data, criterion):
     assert choice.ics["aic"].idxmin() != choice.ics["bic"].idxmin()
 
 
+@pytest.mark.slow
 def test_subsets_of_named_terms_equal_a_loop(data):
     data, panel = split(data)
     terms = ["F1", "I(F1 ** 3)", "F2", "L(F2, 1)", "bs(F3, df=3)"]
@@ -125,6 +128,7 @@ def assert_same_fit(found, expected, new, panel):
         pd.testing.assert_frame_equal(one, other)
 
 
+@pytest.mark.slow
 @weak_factors
 @pytest.mark.parametrize("subsets", [False, True])
 @pytest.mark.parametrize("interface", ["arrays", "formula", "named"])
@@ -156,6 +160,7 @@ def test_the_winner_is_the_model_written_by_hand(data, interface, subsets, tmp_p
         assert "L(y, 1)" in str(fs.table([found, one]))
 
 
+@pytest.mark.slow
 def test_own_lags_are_single_periods_of_the_left_side_and_skip_what_the_terms_span(data):
     data = data.assign(level=data["y"].cumsum())
     old, new = data.iloc[:FITTED], data.iloc[FITTED:]
@@ -168,6 +173,7 @@ def test_own_lags_are_single_periods_of_the_left_side_and_skip_what_the_terms_sp
     assert_same_fit(choice.fit(), expected, new, new.iloc[:, :-3])
 
 
+@pytest.mark.slow
 def test_new_values_of_the_target_are_found_in_its_own_units(data):
     old, new = data.iloc[:FITTED], data.iloc[FITTED:]
     found = FAR(100 * old["y"] + 5, panel=old, horizon=1).select_order(0, 2).fit(sparse=False)
@@ -183,6 +189,7 @@ def test_new_values_of_the_target_are_found_in_its_own_units(data):
         found.predict(new.drop(columns="y"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formula", ["w ~ 1", "w ~ F1 + I(F2**2)"])
 def test_an_empty_subset_is_a_regression_without_factors(data, formula):
     data, panel = split(data)
@@ -193,6 +200,7 @@ def test_an_empty_subset_is_a_regression_without_factors(data, formula):
     assert far.bootstrap(39, method="wild", rng=0).params.index.tolist() == ["Intercept"]
 
 
+@pytest.mark.slow
 @weak_factors
 def test_factors_by_a_criterion_in_fits_and_systems(data):
     data, panel = split(data)
@@ -212,6 +220,7 @@ def test_factors_by_a_criterion_in_fits_and_systems(data):
     assert_allclose(found.corrected, expected.corrected)
 
 
+@pytest.mark.slow
 def test_a_backtest_chooses_in_each_window(data):
     def chosen(rows):
         return FAR(rows["y"], panel=rows, horizon=1).select_order().fit()
@@ -246,6 +255,7 @@ def test_the_plot_stars_the_winner(data):
     pyplot.close()
 
 
+@pytest.mark.slow
 def test_bad_input(data):
     data, panel = split(data)
     model = FAR(data["y"], panel=panel, horizon=1)

@@ -40,6 +40,7 @@ def test_the_table_has_the_root_and_the_correlation():
     assert_allclose(found["correlation"], -0.95, atol=0.02)
 
 
+@pytest.mark.slow
 def test_a_random_walks_own_change_gets_dickey_and_fullers_pvalue():
     for seed in 0, 2, 3:
         data, panel = world(seed, 500, root=1)
@@ -49,6 +50,7 @@ def test_a_random_walks_own_change_gets_dickey_and_fullers_pvalue():
         assert_allclose(far.pvalues["dp"], 2 * min(left, 1 - left), atol=0.08)
 
 
+@pytest.mark.slow
 def test_the_pvalue_agrees_with_a_literal_simulation_at_the_true_root():
     def t_ratio(data):
         x, y = data["dp"].values[:-1] - data["dp"].values[:-1].mean(), data["r"].values[1:]
@@ -64,6 +66,7 @@ def test_the_pvalue_agrees_with_a_literal_simulation_at_the_true_root():
         assert_allclose(found / 2, min(above, 1 - above), atol=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("horizon", "model"),
     [(1, {}), (6, {"cumulative": "sum"}), (1, {"exclude": slice(100, 120)})],
@@ -88,6 +91,7 @@ def test_tests_and_intervals_agree_and_other_numbers_stay(horizon, model):
     assert_allclose(far.f_test("dp = 0, w = 0").pvalue, far.f_test("dp + w = 0, dp = w").pvalue)
 
 
+@pytest.mark.slow
 def test_units_signs_and_saving_change_nothing(tmp_path):
     far = fit()
     other = fit("r ~ I(7 - 1000 * dp) + w")
@@ -124,6 +128,7 @@ def test_an_explicit_covariance_keeps_the_textbook_test_and_warns():
         fit(persistence="no")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:These series seem to have a trend")
 def test_selection_is_not_spurious_but_finds_a_confounder():
     data, panel = world(1, width=40, noise_root=0.97)
@@ -139,6 +144,7 @@ def test_selection_is_not_spurious_but_finds_a_confounder():
     assert kept["adjust"] < kept["ignore"] / 2
 
 
+@pytest.mark.slow
 def test_the_bootstrap_corrects_the_bias():
     far, plain = fit(sparse=False), fit(sparse=False, persistence="ignore")
     boot, held = (one.bootstrap(99, rng=0, lags=0) for one in (far, plain))

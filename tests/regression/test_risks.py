@@ -39,6 +39,7 @@ def by_hand(fit, target, data):
     return target.iloc[2:], sm.add_constant(x).rename(columns={"const": "Intercept"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ours", "theirs"), BINARY)
 @pytest.mark.parametrize("errors", [{"cov_type": "nonrobust"}, {"cov_type": "HC1"}, HAC])
 def test_binary_fits_are_statsmodels(world, ours, theirs, errors):
@@ -121,6 +122,7 @@ def test_the_score_test_is_near_walds_under_the_null(world):
     assert built(Probit, world).fit(factors=1).test_factors().pvalue < 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [1, 2])
 def test_bic_charges_for_the_horizon(world, horizon):
     data = world[0].assign(event=world[0]["event"].shift(horizon - 2))
@@ -175,6 +177,7 @@ def test_the_plot_shows_the_probability_and_then_its_forecast(world):
     assert_allclose(np.r_[inside[:-2], ahead[-2:]], np.r_[fit.predict(), fit.forecast()])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Probit, QuantReg])
 def test_the_bootstrap_undoes_attenuation(world, kind):
     """The factor's reliability is 12 / (12 + 1.69), so its coefficient shrinks by 6% or more."""
@@ -193,6 +196,7 @@ def test_without_factors_a_quantile_has_nothing_to_correct(world):
     assert_allclose(fit.bootstrap(39, method="wild", rng=0).corrected, fit.params)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "formula", "message"),
     [
@@ -208,6 +212,7 @@ def test_bad_binary_targets(world, kind, change, formula, message):
         built(kind, (world[0].assign(**change), world[1]), formula).fit()
 
 
+@pytest.mark.slow
 def test_separation_by_the_factors_and_in_the_draws(world):
     factor = built(Probit, world).fit(factors=1).factors["F1"].shift(2)
     event = (factor > 1).astype(float)
@@ -254,6 +259,7 @@ def test_a_search_says_if_outliers_spoil_the_factor_that_it_passes_over(world):
         assert built(Probit, (world[0], panel)).fit(max_factors=1).k_factors == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cumulative", [None, "any"])
 def test_a_backtest_gives_brier_scores(world, cumulative):
     data, panel = world

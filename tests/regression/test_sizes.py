@@ -28,6 +28,7 @@ def test_coefficients_candidates_and_predictions():
     assert_allclose(observed, np.sqrt(1 + mean**2), rtol=0.1)
 
 
+@pytest.mark.slow
 def test_overlapping_errors():
     found = []
     for seed in range(8):
@@ -40,6 +41,7 @@ def test_overlapping_errors():
     assert_allclose(np.mean(found, axis=0), np.sqrt(variances), rtol=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [1, 3])
 def test_joint_tests_have_uniform_pvalues_under_the_null(horizon):
     x, found = strong(200, 20)[3], []

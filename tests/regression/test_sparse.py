@@ -74,6 +74,7 @@ def test_a_second_fit_leaves_the_first_unchanged(panel):
     assert first.model.exog_names == ["Intercept", "y1", "F1"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"clip": 1.0}, {"missing": "fill-em"}])
 def test_predictions_use_no_later_rows(panel, options):
     formula = "y1 ~ y1 + center(L(y2, 2))"
@@ -123,6 +124,7 @@ def test_the_target_inside_the_papers_panel(paper_panel, horizon):
     check_target_in_panel(paper_panel, "INDPRO", horizon)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["realgdp", "realinv", "unemp", "infl"])
 def test_the_target_inside_a_dozen_series(name):
     macro = sm.datasets.macrodata.load_pandas().data.iloc[:, 2:]

@@ -29,6 +29,7 @@ def rates():
     return panel
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spelling", ["I(y3 - y2)", "L(y3 - y2, 2)", "I(y4 + 2 * y5 - L(y9, 1))", "D(y7 - y8, 3)"]
 )
@@ -80,6 +81,7 @@ def test_a_saved_regression_runs_no_lasso_when_it_opens(rates, monkeypatch):
     assert_series_equal(pickle.loads(saved).get_robustcov_results("HC0").bse, robust)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formula", ["r ~ ratio", "r ~ ratio + r"])
 @pytest.mark.parametrize("gaps", ["third", "random", "quarterly"])
 def test_gaps_in_the_target_do_not_hide_a_persistent_term(gaps, formula):
@@ -95,6 +97,7 @@ def test_gaps_in_the_target_do_not_hide_a_persistent_term(gaps, formula):
     assert_allclose(term.iloc[:2].astype(float), whole.iloc[:2].astype(float), atol=0.03)
 
 
+@pytest.mark.slow
 def test_forecasts_start_from_every_complete_origin(panel):
     data = panel.assign(u=np.random.default_rng(0).normal(size=120))
     options = {"panel": panel, "horizon": 6}
@@ -107,6 +110,7 @@ def test_forecasts_start_from_every_complete_origin(panel):
     assert bounds.index.equals(expected.index) and np.isfinite(bounds).all(axis=None)
 
 
+@pytest.mark.slow
 def test_a_change_in_true_and_false_is_one_term(panel):
     data = panel.assign(b=panel["y3"] > 0)
     fits = [
@@ -130,6 +134,7 @@ def test_a_category_of_excluded_dates_is_left_out(panel, lost):
     assert "Left out, since no date" in str(far.summary(notes="all"))
 
 
+@pytest.mark.slow
 def test_a_dummy_for_a_later_episode_costs_no_forecast(panel):
     episode = pd.Series(panel.index >= "2009-06", panel.index, name="episode", dtype=float)
     early, options = panel.iloc[:100], {"horizon": 1, "panel": panel.iloc[:100]}

@@ -11,6 +11,7 @@ from tests.bootstrap.test_sizes import strong
 FAR, SYSTEM = fs.FactorAugmentedRegression, fs.FactorAugmentedSystem
 
 
+@pytest.mark.slow
 def test_each_equation_is_the_single_fit(panel):
     options = {"cumulative": "mean", "exclude": "2004-02", "clip": 3}
     formulas = {"y1": "y1 ~ y1", "D(y2)": "D(y2) ~ D(y2) + F1"}
@@ -26,6 +27,7 @@ def test_each_equation_is_the_single_fit(panel):
     assert_allclose(arrays["y2", 2].params, FAR(panel["y2"], panel=panel, horizon=2).fit().params)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [1, 3])
 def test_the_bootstrap_keeps_the_dependence_between_the_errors(horizon):
     rng, _, _, x = strong(400, 12)
@@ -41,6 +43,7 @@ def test_the_bootstrap_keeps_the_dependence_between_the_errors(horizon):
     assert test.statistic == pytest.approx(4, rel=0.4)
 
 
+@pytest.mark.slow
 def test_horizons_of_one_target_share_their_shocks():
     rng, _, _, x = strong(400, 12)
     many = SYSTEM(pd.Series(rng.normal(size=400)), panel=x, horizons=[1, 4], cumulative="sum")

@@ -25,6 +25,7 @@ def assert_is_ols(far, y, columns, dropped=()):
     assert far.resid.index.equals(rows.index + pd.DateOffset(months=far.horizon))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["sum", "mean"])
 @pytest.mark.parametrize("lags", ["[0, 1, 3]", "range(3)", "chosen"])
 def test_a_cumulative_target_on_a_list_of_lags(panel, how, lags):
@@ -39,6 +40,7 @@ def test_a_cumulative_target_on_a_list_of_lags(panel, how, lags):
     assert_allclose(pickle.loads(pickle.dumps(far)).predict(panel)[-3:], far.forecast())
 
 
+@pytest.mark.slow
 def test_named_factors_in_any_expression(panel):
     formula = "y1 ~ F1 + I(F1**3) + y2 + L(F2, 1) + F1:y3"
     far = FAR.from_formula(formula, panel, panel=panel.iloc[4:], horizon=2).fit(
@@ -54,6 +56,7 @@ def test_named_factors_in_any_expression(panel):
     assert_allclose(far.predict(panel.iloc[-2:]), far.forecast())
 
 
+@pytest.mark.slow
 def test_naming_all_factors_changes_no_interval(panel):
     fits = [
         FAR.from_formula(f, panel, horizon=1).fit(factors=2)
@@ -77,6 +80,7 @@ def cube_estimates(seed):
     return far.params[1:], far.bootstrap(39, rng=0, lags=0).corrected[1:]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The bias correction is larger")
 def test_the_bootstrap_undoes_the_attenuation_of_a_cube():
     plain, corrected = np.mean([cube_estimates(seed) for seed in range(8)], axis=0)
@@ -93,6 +97,7 @@ def test_a_column_or_variable_with_a_factors_name_wins(panel):
         FAR.from_formula("y1 ~ F1", panel, horizon=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "options", "origins"),
     [
@@ -147,6 +152,7 @@ def test_excluding_the_last_rows_is_cutting_the_target(panel):
     assert_allclose(whole.selected, cut.selected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [1, 3])
 def test_excluded_outliers_reach_no_interval(horizon):
     rng, _, _, x = strong(500, 12)
@@ -160,6 +166,7 @@ def test_excluded_outliers_reach_no_interval(horizon):
     assert far.test_sparse(0).pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_no_forecast_changes_when_later_rows_do(panel):
     formula = "D(y1) ~ L(y1, [0, 1]) + center(I(F1**2)) + F2"
     model = FAR.from_formula(formula, panel.iloc[:100], horizon=3, cumulative="sum", exclude="2003")
@@ -169,6 +176,7 @@ def test_no_forecast_changes_when_later_rows_do(panel):
     assert not np.allclose(far.predict(changed)["2009-06":], far.predict(panel)["2009-06":])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "options", "fit", "message"),
     [

@@ -67,6 +67,7 @@ def test_the_volatility_model_is_the_literal_one(stormy):
     assert literal(errors, *fitted)[1] > -best.fun - 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cov_type", [kind for kind in KINDS if kind != "EWC"])
 def test_given_weights_are_statsmodels(panel, weights, cov_type):
     options = OPTIONS.get(cov_type, {})
@@ -96,6 +97,7 @@ def test_the_search_and_the_selection_follow_the_weights(panel, weights):
         assert model.fit(factors=2).selected["coef"].abs().idxmax() == series
 
 
+@pytest.mark.slow
 def test_equal_weights_are_none_and_zero_leaves_a_row_out(panel, weights):
     def numbers(**options):
         far = regression("y1 ~ y1 + y2", panel, horizon=2, **options).fit(factors=2)
@@ -108,6 +110,7 @@ def test_equal_weights_are_none_and_zero_leaves_a_row_out(panel, weights):
     assert_frame_equal(numbers(weights=1.0 * kept), numbers(subset=kept))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [0, 1, 3])
 def test_volatility_is_that_of_the_errors(stormy, horizon):
     far = by_volatility(*stormy, horizon).fit(factors=1)
@@ -122,6 +125,7 @@ def test_volatility_is_that_of_the_errors(stormy, horizon):
     assert_series_equal(pickle.loads(pickle.dumps(far)).volatility, far.volatility)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [0, 1, 3])
 def test_no_volatility_reads_a_later_row(stormy, horizon):
     data, panel = stormy
@@ -142,6 +146,7 @@ def test_no_volatility_reads_a_later_row(stormy, horizon):
         noise(data.drop(columns="y"))
 
 
+@pytest.mark.slow
 def test_weights_pay_and_the_bootstrap_follows_them(stormy):
     data, panel = stormy
     with pytest.warns(fs.EstimationWarning, match='weights="volatility"'):

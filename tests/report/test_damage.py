@@ -50,6 +50,7 @@ def assert_refused(content, message="damaged"):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 def test_a_flipped_bit_in_a_header_is_refused_or_changes_nothing(whole):
     directory, expected = whole.index(b"PK\x01\x02"), members(whole)
     for place in (*range(41), *range(directory, directory + 57), *range(-22, 0)):
@@ -63,6 +64,7 @@ def test_a_flipped_bit_in_a_header_is_refused_or_changes_nothing(whole):
             assert bit or members(found._packed()) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [1, 9])
 @pytest.mark.parametrize("name", ["result.json", "0.npy", "99.npy", "padding"])
 def test_padding_is_refused_before_it_is_unpacked(whole, name, level):
@@ -70,6 +72,7 @@ def test_padding_is_refused_before_it_is_unpacked(whole, name, level):
     assert_refused(zipped({**parts, name: parts.get(name, b"") + b" " * PADDING}, level))
 
 
+@pytest.mark.slow
 def test_padding_that_declares_itself_or_hides_its_size_is_refused(whole):
     parts = members(whole)
     zeros = npy(np.zeros(PADDING // 8))

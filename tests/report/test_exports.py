@@ -57,6 +57,7 @@ class Cells(HTMLParser):
         self.texts.add(data)
 
 
+@pytest.mark.slow
 def test_text_stays_within_100_columns(results):
     summaries = [result.summary() for result in results.values()]
     for summary in [*summaries, results["system"].summary(equation=NAMES[-1])]:
@@ -85,6 +86,7 @@ def test_csv_keeps_names_as_text_and_numbers_as_numbers(results):
     assert [row[2] for row in first] == boot.params.xs("F1", level="factor").tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_every_summary_compiles_under_pdflatex(results, tmp_path):
     summaries = [result.summary() for result in results.values()]
@@ -103,6 +105,7 @@ def test_every_summary_compiles_under_pdflatex(results, tmp_path):
         assert escaped in body
 
 
+@pytest.mark.slow
 def test_every_plot_draws_on_a_new_figure_a_given_one_or_an_axes(results):
     plots = [
         getattr(result, name)

@@ -57,6 +57,7 @@ def test_real_fits_and_forecasts_show_few_notes_and_every_warning(real_data, fil
         fit(int(re.search(r"Pass clip=(\d)\.$", issued[0])[1]))  # a warning would fail
 
 
+@pytest.mark.slow
 def test_outlying_dates_are_warned_of_once_and_the_remedy_works(crash):
     def everything(clip):
         res = fs.FactorSparseVAR(crash, clip=clip).fit(**ORDERS)

@@ -55,6 +55,7 @@ def compiled(body, folder, points=12):
     return int(re.search(r"\((\d+) page", done.stdout)[1])
 
 
+@pytest.mark.slow
 def test_rows_are_picked_ordered_and_added(data, far, boot):
     fits = [regression("y7 ~ y7", data), boot, regression("y1 ~ y1", data, factors=0)]
     added = {"Own lags": [4, None, np.int64(12)], "Mine": [True, 0.12345, "a"]}
@@ -210,6 +211,7 @@ def test_a_float_that_no_page_holds_goes_on_and_loses_no_row(far, loadings, tmp_
     assert compiled(text + "".join(one.as_latex(position="p") for one in others), tmp_path) > 3
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pandoc"), reason="pandoc is not installed")
 def test_pandoc_reads_awkward_names_as_text(far):
     added = {name: [name] for name in AWKWARD}

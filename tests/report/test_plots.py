@@ -63,6 +63,7 @@ def test_grey_is_explained(res):
     assert key(figure)["interval holds zero"].get_color() == canvas.GREY
 
 
+@pytest.mark.slow
 def test_one_target_shows_gains_that_end_at_the_relative_error(panel):
     models = {"ar": "ar", "_mine $x$": "factor-ar"}
     test = fs.backtest(panel, models, start="2008", horizons=[1, 3], targets="y2", refit_every=50)
@@ -80,6 +81,7 @@ def test_horizons_share_a_scale(panel):
     assert first.get_xlim() == second.get_xlim()
 
 
+@pytest.mark.slow
 def test_the_links_of_a_wide_panel_fit_a_page():
     data = fs.datasets.simulate(150, 120, rng=0).data
     res = fs.FactorSparseVAR(data).fit(factors=1, lags=4, factor_lags=1)
@@ -100,6 +102,7 @@ def test_many_coefficients_are_cut_to_the_most_significant():
     assert "40 most significant of 220" in figure.axes[0].get_title()
 
 
+@pytest.mark.slow
 def test_legends_and_labels_stay_on_the_page(res):
     groups = [f"A group with a long name, {i % 8}" for i in range(24)]
     for figure in (
@@ -115,6 +118,7 @@ def test_many_shocks_make_narrow_panels(res):
     assert res.irf(4).plot().get_figwidth() < 13
 
 
+@pytest.mark.slow
 def test_a_report_puts_its_figures_before_long_tables(res, tmp_path):
     path, summaries = tmp_path / "report.html", [res.summary(), res.get_forecast(6).summary()]
     document.write_report(path, "", summaries, {"<b>Factors": res.plot_factors})

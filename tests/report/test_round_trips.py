@@ -138,6 +138,7 @@ def dates(rng, periods, name, arguments):
     return pd.date_range("2001-01-09", periods=periods + 4, freq=freq, tz=zone, unit="ns")[:periods]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(len(ARGUMENTS)), ids=[name for name, _ in ARGUMENTS])
 def test_every_offset_comes_back_and_gives_the_same_later_dates(seed):
     rng = np.random.default_rng(seed)
@@ -169,6 +170,7 @@ def test_labels_come_back_as_rows_columns_and_values(labels):
         assert_same(decoded(column), column)
 
 
+@pytest.mark.slow
 @weak_factors
 def test_every_kind_of_result_comes_back_and_is_copied():
     made = results().values()
@@ -215,6 +217,7 @@ def kinds(data):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fsvar_stats.EstimationWarning")
 # pandas makes too few dates of BDay(offset=...), so it cannot date forecasts.
 @pytest.mark.parametrize("seed", [i for i, one in enumerate(ARGUMENTS) if "offset" not in one[1]])
@@ -229,6 +232,7 @@ def test_results_on_generated_dates_and_names_come_back(seed):
     reloaded(makers[seed % len(makers)]())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fsvar_stats.EstimationWarning")
 @pytest.mark.parametrize("seed", range(4))
 def test_nowcasts_on_generated_dates_come_back(seed):
@@ -245,6 +249,7 @@ def test_a_term_from_qcut_is_saved(panel):
     assert_same(reloaded(far).predict(data), far.predict(data))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copier", [copy.copy, copy.deepcopy])
 def test_copies_keep_a_formulas_functions(panel, copier):
     def model():

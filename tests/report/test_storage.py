@@ -19,6 +19,7 @@ from tests.report.make_release_reports import reported
 from tests.report.make_stored import STORED, numbers, results, use
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(STORED.glob("*/*.json")), ids=lambda path: path.stem)
 def test_files_of_every_released_format_open(path):
     opened = [fs.load(path.with_suffix(".fsvar"))]
@@ -46,6 +47,7 @@ def test_pickles_of_what_has_no_save_open(path):
         assert_allclose(found[name], expected, rtol=1e-6, atol=1e-9, err_msg=name)
 
 
+@pytest.mark.slow
 @weak_factors
 def test_every_class_has_a_stored_file_and_survives_saving_and_pickling(tmp_path):
     kept = {type(fs.load(path)) for path in STORED.glob(f"format-{saving.FORMAT}/*.fsvar")}
@@ -59,6 +61,7 @@ def test_every_class_has_a_stored_file_and_survives_saving_and_pickling(tmp_path
             assert {member.rpartition(".")[2] for member in archive.namelist()} == {"json", "npy"}
 
 
+@pytest.mark.slow
 def test_a_new_process_gives_the_same_summary_and_forecasts(res, tmp_path):
     res.save(tmp_path / "res")
     code = (
@@ -74,6 +77,7 @@ def test_a_new_process_gives_the_same_summary_and_forecasts(res, tmp_path):
 HOLIDAYS = pd.bdate_range("2020-01-01", periods=63, freq="C", holidays=["2020-03-26"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", [*INDEXES.values(), HOLIDAYS], ids=[*INDEXES, "holidays"])
 def test_dates_and_names_survive(index):
     names = pd.Index([7, "Größe", ("a", 1)], tupleize_cols=False)
@@ -84,6 +88,7 @@ def test_dates_and_names_survive(index):
     assert_frame_equal(copy.common, res.common)
 
 
+@pytest.mark.slow
 def test_opening_runs_no_formula_and_predicting_finds_the_function(panel, tmp_path):
     calls = []
 

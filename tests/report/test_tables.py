@@ -29,6 +29,7 @@ def rows_of(summary):
     return {row[0]: row[1:] for row in summary.tables[0].data}, summary.tables[0].data
 
 
+@pytest.mark.slow
 def test_regressions_bootstraps_and_ols_side_by_side(fits):
     far, boot, ols = fits
     named, rows = rows_of(fs.table(fits, names=["a", "b", "c"], labels={"F1": "Real & 5%"}))
@@ -72,6 +73,7 @@ def test_a_column_has_one_notation(values, digits, texts):
     assert [row[0].text for row in table.rows] == texts
 
 
+@pytest.mark.slow
 def test_a_summarys_tables_can_be_edited(fits):
     summary = fits[0].summary(digits=2)
     assert summary.tables[1].data[1][1] == f"{fits[0].params.iloc[0]:.2f}"
@@ -88,6 +90,7 @@ def test_a_summarys_tables_can_be_edited(fits):
         assert "Dep. Variable" not in text
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_nothing_passes_the_margin_of_a_12_point_article(fits, res, tmp_path):
     tables = [fs.table(fits * 4, stats=stats, digits=5) for stats in ("se", "ci")]
@@ -131,6 +134,7 @@ def test_a_coefficient_far_smaller_than_the_others_keeps_its_digits(panel):
     assert float(line.split()[1].rstrip("*")) == pytest.approx(far.params["y2"], rel=0.06)
 
 
+@pytest.mark.slow
 def test_advice_is_a_warning_and_no_note_of_the_table(fits):
     far, boot, _ = fits
     note = large_corrections(pd.Index(["F1"]), *np.array([[1.0], [2.0], [0.5]]))
@@ -206,6 +210,7 @@ def test_labels_serve_any_spelling_and_a_series_lags(panel):
         fs.table(two, labels={"F7": "x", "y1": "Target", "L2.F1": "Dropped"}, drop="L2.F1")
 
 
+@pytest.mark.slow
 def test_drop(fits):
     assert stubs(fs.table(fits, drop=["const", "L(y2, 0)"])) == ["y1", "F1"]
     assert stubs(fs.table(fits, keep=["F1", "y2", "y1"], drop="y2")) == ["F1", "y1"]
@@ -254,6 +259,7 @@ def test_the_legend_agrees_with_a_p_value_at_its_level(panel):
     assert r"$p \le$ 0.01" in found.as_latex()
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 @pytest.mark.filterwarnings("ignore::fsvar_stats.EstimationWarning")
 @pytest.mark.parametrize("points", [10, 11, 12])

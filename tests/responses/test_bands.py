@@ -17,6 +17,7 @@ def test_the_bias_of_an_autoregression_is_kendalls():
     assert_allclose(var.coef - fitted, (1 + 3 * fitted) / 100, rtol=0.3)
 
 
+@pytest.mark.slow
 def test_bands_of_a_plain_var_are_as_wide_as_statsmodels():
     data = fs.datasets.simulate(600, 3, factors=0, sparsity=2, rng=0).data * [1, 10, 100]
     ours = fs.FactorSparseVAR(data).fit(factors=0, lags=1, lam=0).irf(2).bootstrap(499, rng=0)
@@ -49,6 +50,7 @@ def test_a_dropped_link_has_a_band_around_its_true_value():
     assert_allclose(np.diag(upper[0] - lower[0]) / [1, 5, 1, 1, 1, 1], 3.92 / 6000**0.5, rtol=0.25)
 
 
+@pytest.mark.slow
 def test_factor_bands_undo_the_attenuation():
     """With ten noisy series the estimated factor is much less persistent than the true one."""
     rng = np.random.default_rng(2)
@@ -63,6 +65,7 @@ def test_factor_bands_undo_the_attenuation():
     assert found.irfs["y1"][0] > upper[0] and found.irfs["y1"][4] < lower[4]
 
 
+@pytest.mark.slow
 def test_bands_of_a_shock(favar):
     policy = favar.shock_response("rate", 6, size=0.25, cumulate={"y20": 1})
     with pytest.raises(ValueError, match="bootstrap"):
@@ -85,6 +88,7 @@ def test_bands_of_a_shock(favar):
     assert f"{wide['upper y20'][6]:.4f}" in str(banded.summary(response="y20"))
 
 
+@pytest.mark.slow
 def test_bands_of_irf_do_not_depend_on_n_jobs(favar):
     irf = favar.irf(4, response=["y1", "y2"])
     one, two = (irf.bootstrap(39, rng=0, n_jobs=n) for n in (1, 2))

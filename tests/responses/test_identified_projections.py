@@ -75,6 +75,7 @@ def test_a_level_on_its_own_change(d):
     assert_allclose(found.irfs["level"][2], right.params["s"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"cov_type": "HC3"}, {"cov_type": "nonrobust"}, HAC])
 def test_two_stages_and_anderson_and_rubins_test_by_hand(d, options):
     z = d["z"]["2003":]
@@ -253,6 +254,7 @@ def test_summing_the_shock_warns_and_the_remedy_gives_the_multiplier():
     assert_allclose(sums["output"] / sums["spending"], 0.7, atol=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moved", ["y", "s", "z"])
 @pytest.mark.parametrize("state", [None, "high", "smooth"])
 def test_a_large_level_changes_nothing(d, moved, state):

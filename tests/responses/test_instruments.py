@@ -104,6 +104,7 @@ def test_ratio_bounds_invert_the_test():
         assert_allclose(found, kept[[0, -1]], atol=1e-8)
 
 
+@pytest.mark.slow
 def test_a_weak_instrument_warns_and_is_unbounded(favar, tmp_path):
     res, z = favar
     noise = pd.Series(np.random.default_rng(2).normal(size=len(z)), z.index, name="noise")
@@ -142,6 +143,7 @@ def test_shocks_times_responses_are_the_contribution(panel, order, options):
     assert_allclose(built, found.contribution["y2"], atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [slice(1, 81), slice(60, 70), slice(0, 120), None])
 def test_shocks_keep_their_dates_after_new_rows(panel, rows, tmp_path):
     rate = panel.pop("y24")

@@ -100,6 +100,7 @@ def test_no_result_depends_on_the_observed_factors_units(economy, favar):
     assert_allclose(1e9 * ours.xs("rate", level=1), theirs.xs("rate", level=1), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_search_counts_only_estimated_factors(economy):
     panel, rate, slow = economy
     assert fs.FactorSparseVAR(panel, observed=rate, slow=slow).fit().k_factors == 2
@@ -129,6 +130,7 @@ def test_new_rows_bring_the_observed_factor(economy):
         res.append(panel[150:], observed=rate.rename("other"))
 
 
+@pytest.mark.slow
 def test_the_other_tools_take_observed_factors(economy, favar):
     network = favar.network("connectedness", horizon=5)
     assert_allclose(network.common, favar.fevd(5).decomp[:, -1, :3].sum(axis=1))
@@ -180,6 +182,7 @@ def test_what_cannot_take_them_refuses(economy, favar):
             favar.shock_response(**{"shock": "rate"} | options)
 
 
+@pytest.mark.slow
 def test_an_unstable_factor_var_warns(economy):
     panel, rate, slow = economy
     model = fs.FactorSparseVAR(panel, observed=rate + 1.04 ** np.arange(160), slow=slow)

@@ -103,6 +103,7 @@ def test_a_shock_at_one_date_has_a_band_as_wide_as_the_errors():
     assert_allclose(np.ptp(found.conf_int().to_numpy(), axis=1), 3.92, rtol=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -59,6 +59,7 @@ def test_a_summary_shows_every_shock_and_checks_its_periods(favar):
         favar.irf(4).summary(periods=5)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fsvar_stats.EstimationWarning")
 def test_a_summary_counts_the_estimates_outside_their_bands():
     res = fs.FactorSparseVAR(fs.datasets.simulate(1500, 8, factors=1, rng=0).data).fit(factors=1)

@@ -48,6 +48,7 @@ def test_the_coefficients_are_those_of_least_squares(panel, oil):
     assert "a linear trend, 12 seasons, oil" in " ".join(res.summary().extra_txt.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fit", "fit_local", "fit_average"])
 def test_adding_the_terms_moves_everything_by_just_that(panel, oil, pattern, method, tmp_path):
     panel.iloc[50, 2] = panel.iloc[109, :5] = np.nan
@@ -119,6 +120,7 @@ def test_each_draw_of_a_bootstrap_estimates_the_terms_again(panel):
     assert taken.bootstrap(39, method="wild", rng=0).bse.gt(0).all().all()
 
 
+@pytest.mark.slow
 def test_a_backtest_takes_the_terms(panel, oil, pattern):
     options = {"start": "2009-01", "horizons": [1, 3], "refit_every": 5}
     models = {

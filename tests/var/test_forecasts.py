@@ -56,6 +56,7 @@ def test_direct_forecasts_refit_both_parts_on_the_estimation_sample(panel):
         res.forecast(55, method="direct")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["fit", "fit_local", "fit_average"])
 @pytest.mark.parametrize("method", ["iterated", "direct"])
 def test_every_forecaster_has_the_same_interface_and_ignores_units(panel, kind, method):
@@ -235,6 +236,7 @@ def test_clipping_the_errors_keeps_the_mean_of_a_skewed_series():
     assert fitted.mean().mean() == pytest.approx(data[12:].mean(), rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shape", "kind"),
     list(itertools.product([(10, 5), (40, 60), (90, 1)], ["fit_local", "fit_average"])),

@@ -14,6 +14,7 @@ def fitted(index):
     return fs.FactorSparseVAR(DATA.set_axis(index)).fit(factors=1, lags=1, factor_lags=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("index", "date", "steps"),
     [
@@ -44,6 +45,7 @@ def test_dates_that_cannot_be_predicted():
         fitted(DATA.index).forecast("2010-01")
 
 
+@pytest.mark.slow
 def test_a_nowcast():
     months = DATA.set_axis(MONTHS.to_period("M"))
     target = months.pop("y1").iloc[2:-3:3].rename(index=lambda month: month.asfreq("Q"))

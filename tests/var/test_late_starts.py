@@ -26,6 +26,7 @@ def filled_at(panel, r):
     return fs.FactorSparseVAR(panel, **FILL).fit(factors=r, lags=0, factor_lags=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most", [4, 9])
 def test_gaps_invent_no_factor(late, most):
     chosen = fs.select_factors(late, most, **FILL).selected_orders
@@ -37,6 +38,7 @@ def test_gaps_invent_no_factor(late, most):
         assert regression.fit(factors=name, max_factors=most, sparse=False).k_factors == 2
 
 
+@pytest.mark.slow
 def test_nor_in_the_average_or_on_a_sample_of_equations(late, monkeypatch):
     model = fs.FactorSparseVAR(late, **FILL)
     assert model.fit_average("y39", max_lags=1)._record.forecaster.orders[0] == 2

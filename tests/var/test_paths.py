@@ -50,6 +50,7 @@ def assert_agree(paths, forecast, centre="mean"):
         assert np.abs(miss.to_numpy()).max() < 0.04
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "case", "volatility"),
     [
@@ -89,6 +90,7 @@ def test_a_gaussian_vars_yearly_sum_and_correlations():
     assert_allclose(sums.mean(axis=1), var.forecast(x[-1:], 12).sum(axis=0), atol=0.15)
 
 
+@pytest.mark.slow
 def test_local_models_keep_the_dependence_between_their_series():
     res = fitted("local")
     assert len(res.selected_orders.drop_duplicates()) > 1
@@ -146,6 +148,7 @@ def test_a_short_sample_says_that_it_has_no_volatility():
     assert_allclose(forecast.conf_int(), res.get_forecast(2).conf_int())
 
 
+@pytest.mark.slow
 def test_saving_pickling_and_applying_keep_the_volatility(tmp_path):
     data = fred(True).transform().iloc[1:]
     res = FITS["average"](fs.FactorSparseVAR(data, missing="auto", clip=2)).apply(data.iloc[100:])
@@ -159,6 +162,7 @@ def test_saving_pickling_and_applying_keep_the_volatility(tmp_path):
     assert_allclose(levels.simulate(9, rng=0)["y1"], fred(True).levels(paths)["y1"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("volatility", [False, True])
 def test_given_cells_and_means_are_exact(volatility):
     res, file = fitted("average", True), fred(True)

@@ -26,6 +26,7 @@ def test_without_factors_or_penalty_it_is_statsmodels_var(panel, standardize, pe
     assert (res.nobs, res.is_stable()) == (var.nobs, var.is_stable())
 
 
+@pytest.mark.slow
 def test_estimates_equal_the_literal_two_steps(panel, res):
     f, loadings, xi = literal.components(literal.standardised(panel), 2)
     a, pi = literal.sparse_var(xi, 2, 2), literal.yule_walker(f, 1)
@@ -121,6 +122,7 @@ def test_changing_inputs_or_outputs_changes_no_result(panel):
     assert_frame_equal(res.forecast(2), before)
 
 
+@pytest.mark.slow
 def test_the_summary_is_one_screen_with_the_winner_starred():
     res = fs.FactorSparseVAR(fs.datasets.simulate(100, 300, rng=0).data).fit()
     assert isinstance(res.summary(), Summary)

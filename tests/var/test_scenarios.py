@@ -68,6 +68,7 @@ def test_fixing_cells_at_their_forecasts_moves_no_mean(fitted, panel):
         assert found.se_mean.iloc[1, 1:4].sum() < 0.99 * plain.se_mean.iloc[1, 1:4].sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [1, 3])
 def test_a_ragged_end_is_a_scenario_from_the_last_complete_row(fitted, panel, rows):
     ragged = fitted.forecast(rows) + 0.3 * (panel.iloc[-6:][:rows] - fitted.forecast(rows))
@@ -83,6 +84,7 @@ def test_a_ragged_end_is_a_scenario_from_the_last_complete_row(fitted, panel, ro
     assert (found.se_mean / whole.se_mean).iloc[0].max() > 1.02
 
 
+@pytest.mark.slow
 def test_a_last_row_is_treated_alike_in_the_fit_and_as_new_data(panel):
     whole = panel.copy()
     panel.iloc[-1, 1:20] = panel.iloc[-2, 1:4] = panel.iloc[-4, 2] = np.nan

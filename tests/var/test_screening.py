@@ -42,6 +42,7 @@ def assert_agrees(model, **options):
     return found.selected_orders
 
 
+@pytest.mark.slow
 def test_a_lag_that_few_equations_need_is_found(wide, monkeypatch):
     samples, draw = [], EquationSample.of
     monkeypatch.setattr(EquationSample, "of", lambda *a: samples.append(draw(*a)) or samples[-1])
@@ -55,11 +56,13 @@ def test_with_observed_factors_and_given_penalties(wide):
     assert_agrees(model, **SMALL, lam=np.linspace(0.6, 0.8, 509))
 
 
+@pytest.mark.slow
 def test_with_series_that_a_factor_explains_wholly(wide):
     model = fs.FactorSparseVAR(wide.assign(y25=wide["y25"] * 1e4), standardize=False)
     assert_agrees(model, **SMALL)
 
 
+@pytest.mark.slow
 def test_the_sample_ignores_order_units_and_workers(wide, res):
     rng = np.random.default_rng(1)
     other = (wide * rng.choice([-3, 0.1], 510)).iloc[:, rng.permutation(510)]

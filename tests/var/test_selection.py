@@ -33,6 +33,7 @@ def test_classical_selectors_equal_their_formulas(panel):
         assert_allclose(ics.loc[r, ["icp1", "icp2", "icp3", "er"]], expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("r", [0, 1, 4])
 @pytest.mark.parametrize("selector", ["icp1", "icp2", "icp3", "er", "abc", "ed"])
 def test_each_selector_finds_clear_factors(selector, r):
@@ -46,6 +47,7 @@ def test_abc_ignores_the_order_of_the_columns(panel):
     assert_allclose(fs.select_factors(panel).ics, fs.select_factors(panel.iloc[:, ::-1]).ics)
 
 
+@pytest.mark.slow
 def test_joint_criteria_equal_their_formulas(panel):
     data = panel.iloc[:, :8]
     z, (t, width) = literal.standardised(data), data.shape

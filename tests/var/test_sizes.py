@@ -16,6 +16,7 @@ def panel_of(seed, length=600):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["iterated", "direct"])
 @pytest.mark.parametrize("kind", ["fit", "fit_local", "fit_average"])
 def test_forecast_errors(kind, method):
@@ -29,6 +30,7 @@ def test_forecast_errors(kind, method):
     assert_allclose((bounds[:, 30:] - bounds[:, :30]).mean(axis=1), 3.92 * true, rtol=0.06)
 
 
+@pytest.mark.slow
 def test_causality_pvalues_are_uniform_under_the_null():
     res = fs.FactorSparseVAR(panel_of(1, 300)).fit(factors=1, lags=1)
     pairs = [(res.names[i], res.names[(i + k) % 30]) for i in range(30) for k in (1, 2, 3, 4)]

@@ -43,6 +43,7 @@ def moved(panel):
     return fs.FactorSparseVAR(data).fit(**ORDERS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", ["none", "gaps", "clip", "exog", "observed", "only", "gls"])
 def test_the_statistics_are_the_literal_ones(panel, option):
     other = pd.Series(np.random.default_rng(0).normal(size=120), panel.index, name="w")
@@ -66,6 +67,7 @@ def test_the_statistics_are_the_literal_ones(panel, option):
     assert (test.table["date"] == panel.index[CUT]).all()
 
 
+@pytest.mark.slow
 def test_a_search_takes_the_largest_statistics_of_the_middle_dates(panel, monkeypatch):
     monkeypatch.setattr(breaks, "_BLOCK", 2000)  # three series at a time
     res = fs.FactorSparseVAR(panel.iloc[:, :7]).fit(**ORDERS)
@@ -81,6 +83,7 @@ def test_a_search_takes_the_largest_statistics_of_the_middle_dates(panel, monkey
     assert test.date == wald.mean(axis=1).idxmax()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("date", [DATE, None])
 def test_a_break_is_found_with_its_series_and_date(moved, date):
     test = moved.test_stability(date, reps=99, rng=0)
@@ -100,6 +103,7 @@ def test_a_break_is_found_with_its_series_and_date(moved, date):
     assert ("Likeliest break" in str(test.summary())) == (date is None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("date", [100, None])
 def test_a_fall_in_volatility_is_no_break(date):
     rng = np.random.default_rng(0)
@@ -125,6 +129,7 @@ def test_factors_beyond_the_fitted_ones_keep_their_volatile_dates_and_persistenc
     assert_allclose((draws[:, 1:] * draws[:, :-1]).mean() / (draws**2).mean(), 0.6, atol=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rotation", ["varimax", {"Activity": ["y1", "y2"]}])
 @pytest.mark.filterwarnings("ignore::fsvar_stats.EstimationWarning")
 def test_rotations_and_workers_change_nothing(panel, rotation):

@@ -44,6 +44,7 @@ def violation(z, y, b, lam, g):
     return np.where(b != 0, np.abs(score - lam * g * np.sign(b)), np.abs(score) - lam * g).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_optimality_conditions(kind):
     for seed in range(150):

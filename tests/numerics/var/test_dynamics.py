@@ -11,6 +11,7 @@ from fsvar_stats.numerics.var import dynamics
 from tests import literal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("neqs", "lags"), [(1, 2), (20, 3), (300, 2)])
 def test_spectral_radius_equals_the_dense_companions(neqs, lags):
     coefs = fs.datasets.simulate(5, neqs, lags=lags, rng=0).coefs
@@ -21,6 +22,7 @@ def test_spectral_radius_equals_the_dense_companions(neqs, lags):
     assert dynamics.spectral_radius(dynamics.limit_radius(coef, 0.5)) == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 def test_spectral_radius_when_all_roots_have_one_modulus():
     cycle = sparse.csr_array(0.9 * np.roll(np.eye(250), 1, axis=1))
     assert dynamics.spectral_radius(cycle) == pytest.approx(0.9)

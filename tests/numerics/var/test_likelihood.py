@@ -49,6 +49,7 @@ def test_the_smoother_and_the_likelihood_are_statsmodels(p):
     assert em.factors.loglike == pytest.approx(theirs.llf_obs.sum())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("r", "p", "hold"), [(2, 1, 0), (1, 3, 0), (2, 0, 0), (0, 2, 0), (2, 1, 1)]
 )
