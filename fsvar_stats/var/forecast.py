@@ -10,7 +10,7 @@ import pandas as pd
 from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.aliases import Name, Names, Seed
 from fsvar_stats.data.dates.calendar import Calendar
-from fsvar_stats.data.notes import detail, note
+from fsvar_stats.data.notes import detail
 from fsvar_stats.datasets.levels import Levels, Undo
 from fsvar_stats.datasets.marks import marked
 from fsvar_stats.numerics.arrays import Bools, Floats
@@ -115,7 +115,8 @@ class Intervals(Outlook):
         values = np.column_stack([part.to_numpy().T[shown].ravel() for part in parts])
         frame = pd.DataFrame(values, rows, ["forecast", "std err", *bound_labels(alpha)])
         table = Table.from_frame("", frame, ["series", "date"], screen_rows=30)
-        return Summary("Forecasts", [table], [*self._notes, *self._calendar.notes], digits)
+        title = "Forecasts of the Levels" if self._is_in_levels() else "Forecasts"
+        return Summary(title, [table], [*self._notes, *self._calendar.notes], digits)
 
     def simulate(self, reps: int = 2000, *, rng: Seed | None = None) -> Paths:
         """Draw future paths, for probabilities and for any function of several dates or series.
@@ -151,7 +152,7 @@ class Intervals(Outlook):
         se = pd.DataFrame(np.sqrt(np.maximum(variances, 0)), mean.index, mean.columns)
         history = levels.raw.fillna(levels.values)
         notes = (
-            note(
+            detail(
                 "levels",
                 "Forecasts of the levels. For a series modelled in logs the forecast is the "
                 "median, and the interval is symmetric in logs.",

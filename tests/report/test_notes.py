@@ -41,7 +41,8 @@ def crash(panel):
 @pytest.mark.parametrize("clip", [None, 5])
 @pytest.mark.parametrize("file", ["md-2025-12.csv", "qd-2023.csv"])
 def test_real_fits_and_forecasts_show_few_notes_and_every_warning(real_data, file, clip):
-    data, _ = recorded(lambda: fs.datasets.read_fred(real_data / "fred" / file).transform())
+    fred, _ = recorded(lambda: fs.datasets.read_fred(real_data / "fred" / file))
+    data, _ = recorded(fred.transform)
 
     def fit(clip):
         return fs.FactorSparseVAR(data.loc["1960":], missing="auto", clip=clip).fit()
@@ -53,6 +54,7 @@ def test_real_fits_and_forecasts_show_few_notes_and_every_warning(real_data, fil
         assert len(shown(result)) <= 5
         assert shown(result) == texts(result, "warning") + texts(result, "note")
         assert texts(result, "warning") == issued
+    assert len(shown(recorded(lambda: fred.levels(results[1]))[0])) <= 5
     if clip is None:
         fit(int(re.search(r"Pass clip=(\d)\.$", issued[0])[1]))  # a warning would fail
 

@@ -259,7 +259,7 @@ def test_identities_dummies_and_unstandardised_data(panel):
 
 def test_only_the_systems_forecasts_recommend_fit_average(panel, res, monkeypatch):
     def recommends(forecast):
-        return "fit_average() are usually more accurate" in (forecast.summary().extra_txt or "")
+        return "forecaster" in forecast.notes["kind"].tolist()
 
     few = panel.iloc[:, :6]
     model, orders = fs.FactorSparseVAR(few), {"factors": 1, "lags": 1, "factor_lags": 1}

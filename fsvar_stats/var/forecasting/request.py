@@ -12,7 +12,7 @@ from fsvar_stats.data import checks, limits
 from fsvar_stats.data.aliases import Data, Date
 from fsvar_stats.data.dates import spans
 from fsvar_stats.data.exogenous import Exogenous
-from fsvar_stats.data.notes import Note, note, warning
+from fsvar_stats.data.notes import Note, detail, note, warning
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.factors.adjustment import leverage
 from fsvar_stats.numerics.forecast import average, conditioning, uncertainty, var_form
@@ -329,7 +329,7 @@ class ForecastRequest:
         if too_wide or len(sample.wide_names) > width:
             return []
         return [
-            note(
+            detail(
                 "forecaster",
                 "These forecasts come from fit(). On real panels those of fit_average() are "
                 "usually more accurate.",
