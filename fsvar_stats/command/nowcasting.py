@@ -30,8 +30,9 @@ def _read(
     try:
         return read_data(argparse.Namespace(**own))
     except ValueError as error:
-        alien = any(f"--{option}" in str(error) for option in unset)
-        remedy = " That flag is for the monthly files, so save this one as a plain table." * alien
+        remedy = ""
+        if any(f"--{option}" in str(error) for option in unset):
+            remedy = " That flag is for the monthly files, so save this one as a plain table."
         raise ValueError(f"--{flag}: {error}{remedy}") from None
 
 

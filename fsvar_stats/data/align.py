@@ -128,7 +128,8 @@ def differing(given: pd.DataFrame, data: pd.DataFrame) -> list[Name]:
             # A dummy is mostly zero, shifted or not, so only its other rows tell.
             telling = ~np.isnan(own + other) & ((own != 0) | (other != 0))
             apart = np.abs(own - other)[telling] > _SAME * np.abs(other[telling]).max(initial=0)
-            found += [name] * bool(apart.sum() > apart.size / 2)
+            if apart.sum() > apart.size / 2:
+                found.append(name)
     return found
 
 

@@ -127,8 +127,19 @@ class Exogenous:
                 "series has a constant already."
             )
         times, none = _time_index(dates, calendar), np.zeros(0)
-        ends = int(times[0]), int(times[-1])
-        blank = cls(exog.columns, trend, period, calendar.unit, *ends, none, none, none, none, True)
+        blank = cls(
+            names=exog.columns,
+            trend=trend,
+            period=period,
+            unit=calendar.unit,
+            origin=int(times[0]),
+            last=int(times[-1]),
+            centre=none,
+            design=none,
+            train=none,
+            coef=none,
+            by_calendar=True,
+        )
         if (taken := blank.labels.insert(0, "Intercept").duplicated()).any():
             raise ValueError(f"exog has a column {blank.labels[taken[1:]][0]}. Rename it.")
         design = blank._columns(times, exog.to_numpy(float), dates, calendar)
@@ -142,7 +153,8 @@ class Exogenous:
     def labels(self) -> pd.Index:
         """The design's columns. Seasons are named as in statsmodels, against the first."""
         seasons = [f"s({k},{self.period})" for k in range(2, self.period + 1)]
-        return pd.Index(["trend"] * self.trend + seasons + self.names.tolist(), tupleize_cols=False)
+        trend = ["trend"] if self.trend else []
+        return pd.Index(trend + seasons + self.names.tolist(), tupleize_cols=False)
 
     @property
     def note(self) -> str:

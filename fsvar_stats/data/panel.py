@@ -74,7 +74,15 @@ class Panel:
             notes += _clipping_notes(values, bounds, names, treatment.clip)
             values, excess = np.clip(values, *bounds), excess_over(bounds, values)
         notes += _trend_notes(values, names) + calendar.notes
-        made = cls(values, frame.index, names, calendar, treatment, bounds, notes)
+        made = cls(
+            values=values,
+            index=frame.index,
+            names=names,
+            calendar=calendar,
+            treatment=treatment,
+            bounds=bounds,
+            notes=notes,
+        )
         return replace(made, exogenous=exogenous, excess=excess)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -132,10 +140,22 @@ class Panel:
                 notes += (note("empty rows", text),)
         notes = self._counted(int(gaps.sum())) + notes
         return Sample(
-            scaled.z, gaps, self.index, self.names, self.calendar, self.treatment,
-            scaled.location, scaled.scale, self.bounds, basis.loadings, notes, self.observed,
-            self.exogenous, self.rotation, self.excess,
-        )  # fmt: skip
+            z=scaled.z,
+            gaps=gaps,
+            index=self.index,
+            names=self.names,
+            calendar=self.calendar,
+            treatment=self.treatment,
+            location=scaled.location,
+            scale=scaled.scale,
+            bounds=self.bounds,
+            basis=basis.loadings,
+            notes=notes,
+            observed=self.observed,
+            exogenous=self.exogenous,
+            rotation=self.rotation,
+            excess=self.excess,
+        )
 
     def _counted(self, filled: int) -> tuple[Note, ...]:
         """One line on what was done to the data. The details have the names."""

@@ -28,9 +28,9 @@ def _loose(name: str) -> str:
 
 def _substituted(text: str, names: list[str], loosely: bool) -> str:
     """``text`` with each name replaced by one that patsy cannot mistake, the longest first."""
-    spellings = [(_exact, True), (_loose, False)][: 1 + loosely]
+    spellings = [(_exact, True), (_loose, False)] if loosely else [(_exact, True)]
     patterns = [
-        (re.compile(spell(name) + r"(?![\w.])" * bool(re.search(r"\w\s*$", name))), exact, i)
+        (re.compile(spell(name) + (r"(?![\w.])" if re.search(r"\w\s*$", name) else "")), exact, i)
         for i, name in enumerate(names)
         for spell, exact in spellings
         if spell(name) and not _NUMBER.fullmatch(name.strip())

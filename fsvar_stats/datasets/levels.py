@@ -217,7 +217,18 @@ def forecast_levels(
     if (bridged := bridged | after_gap.any(axis=0)).any():
         notes += (bridged_note(path.columns[bridged]),)
     logged = (codes >= 4) & (codes <= 6)
-    return Levels(values, slopes, past, logged, covariances, notes, path, carry, known, codes)
+    return Levels(
+        values=values,
+        slopes=slopes,
+        raw=past,
+        logged=logged,
+        covariances=covariances,
+        notes=notes,
+        path=path,
+        carry=carry,
+        known=known,
+        codes=codes,
+    )
 
 
 def _given_levels(

@@ -54,13 +54,13 @@ def marked(
     if calendar.unit in ("year", "quarter", "month", "week", "day") and is_dated(forecast.index):
         days, seen = Calendar("day", zone=calendar.zone).keys, seen.dropna().iloc[-_RECENT:]
         mark = Mark(
-            str(seen.name),
-            days(forecast.index).tolist(),
-            forecast.to_numpy().ravel().tolist(),
-            [horizon if cumulative else 1] * len(forecast),
-            cumulative == "mean",
-            days(seen.index).tolist(),
-            seen.tolist(),
+            name=str(seen.name),
+            days=days(forecast.index).tolist(),
+            values=forecast.to_numpy().ravel().tolist(),
+            periods=[horizon if cumulative else 1] * len(forecast),
+            mean=cumulative == "mean",
+            seen_days=days(seen.index).tolist(),
+            seen=seen.tolist(),
         )
         forecast.attrs[_KEY] = json.dumps([mark])
     return forecast

@@ -313,7 +313,9 @@ class Evolution(SavedResult, tag="nowcast evolution"):
         other = (table["revisions"] + table["remainder"]).to_numpy()
         title = f"Nowcast of {first.target} for {first.period}"
         path = self.nowcast.set_axis(self._labels)
-        return news_plots.evolution(path, bands, news, other, title, ax, fig)
+        return news_plots.evolution(
+            path=path, bands=bands, news=news, other=other, title=title, ax=ax, fig=fig
+        )
 
     def _brief(self) -> str:
         first, count = self._record.news[0], checks.plural(len(self._record.dates), "vintage")

@@ -81,7 +81,7 @@ class Periods:
                 "The panel has several rows in a month, and a nowcast needs monthly or quarterly "
                 f"ones. Pass panel{_to_months(panel)}.mean(), or .sum() for growth rates and "
                 "flows, and leave out a last month that is incomplete."
-                + (" For a monthly endog, then use FactorAugmentedRegression." * (long == 1))
+                + (" For a monthly endog, then use FactorAugmentedRegression." if long == 1 else "")
             )
         if not 0 < short < long or long % short:
             raise ValueError(

@@ -389,7 +389,8 @@ def nowcast_sentences(record: NowcastRecord) -> list[str]:
     bridge, periods = record.bridge, record.periods
     terms = ["a constant", "its previous value"]
     terms += [] if record.exog is None else [str(name) for name in record.exog]
-    terms += ["the aggregated factors"] * (bridge.components.count > 0)
+    if bridge.components.count:
+        terms.append("the aggregated factors")
     found = [
         f"The nowcast of {record.target.name} comes from a bridge equation on a panel that is "
         f"observed {periods.rows} times a period and completed by a model.",

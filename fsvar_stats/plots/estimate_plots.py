@@ -75,7 +75,7 @@ def criterion_profiles(
         (drawn,) = panel.plot(line, ".-", label=checks.plural(lags, "lag"))
         if marked := [r for r in line.index if (r, lags) in hollow]:
             panel.plot(line.loc[marked], "o", color=drawn.get_color(), markerfacecolor="white")
-    key = "star: selected" + "; hollow: sampled equations" * bool(hollow)
+    key = "star: selected; hollow: sampled equations" if hollow else "star: selected"
     _star(panel, values.idxmin()[0], values.min())
     panel.set(title=f"{title} ({key})", xlabel=counted)
     panel.set_ylabel("criterion, at the best number of factor lags")
@@ -188,8 +188,9 @@ def loadings(
         group_legend(fig, axes[-1], key, new_figure)
     if ax is None:
         whose = "the" if top is None else "each factor's"
-        cut = f"\n{whose} {length} largest of {len(values):,} series" * (length < len(values))
-        fig.suptitle(title + cut)
+        if length < len(values):
+            title += f"\n{whose} {length} largest of {len(values):,} series"
+        fig.suptitle(title)
     return fig
 
 
@@ -245,7 +246,7 @@ def link_pattern(
         panel.grid(linewidth=0.2, alpha=0.5)
         panel.set_axisbelow(True)
     if ax is None:
-        cut = f"\none series in {step} is named" * (step > 1)
+        cut = f"\none series in {step} is named" if step > 1 else ""
         fig.suptitle(f"Links in the sparse VAR (blue +, orange -){cut}", fontsize=11)
     return fig
 
@@ -281,7 +282,9 @@ def coefficients(
         panel.ticklabel_format(axis="x", scilimits=(-4, 5))
         panel.locator_params(axis="x", nbins=4)
         panel.tick_params(axis="x", labelsize=9)
-        cut = f"\nthe {len(frame)} most significant of {len(whole):,}" * (len(frame) < len(whole))
+        cut = ""
+        if len(frame) < len(whole):
+            cut = f"\nthe {len(frame)} most significant of {len(whole):,}"
         panel.set_title(name + cut, fontsize=10)
     if ax is None:
         fig.suptitle(title)

@@ -215,8 +215,11 @@ class OLSInterface(RegressionResultsWrapper):
             if (terms == term).sum() > skip_single:
                 test = self.wald_test(np.eye(len(names))[terms == term])
                 rows[term] = [float(test.statistic), float(test.pvalue), int((terms == term).sum())]
-                rows[term] += [test.df_denom] * self.use_t
-        columns = ["statistic", "pvalue", "df_constraint", *["df_denom"] * self.use_t]
+                if self.use_t:
+                    rows[term].append(test.df_denom)
+        columns = ["statistic", "pvalue", "df_constraint"]
+        if self.use_t:
+            columns.append("df_denom")
         table = pd.DataFrame.from_dict(rows, orient="index", columns=columns)
         return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
 

@@ -119,7 +119,9 @@ def factor_var_sentences(sample: Sample | None, system: System) -> list[str]:
             found[-1] += "."
     if q := system.factor_lags:
         return [*found, f"The factors follow a VAR({q}), estimated by {how}."]
-    return found + ["The factors' VAR has no lags."] * bool(system.components.count)
+    if system.components.count:
+        return [*found, "The factors' VAR has no lags."]
+    return found
 
 
 def lasso_words(penalty: Penalty) -> str:
@@ -128,9 +130,10 @@ def lasso_words(penalty: Penalty) -> str:
     tuning = chosen_by(penalty.criterion if penalty.lam is None else "fixed")
     if penalty.lam is not None:
         low, high = penalty.lam.min(), penalty.lam.max()
-        tuning += f" at {low:g}" + f" to {high:g}" * bool(high > low)
-    weights = " and given weights on the coefficients" * (penalty.weights is not None)
-    return f"the {name}, with a penalty {tuning}{weights}"
+        tuning += f" at {low:g} to {high:g}" if high > low else f" at {low:g}"
+    if penalty.weights is not None:
+        tuning += " and given weights on the coefficients"
+    return f"the {name}, with a penalty {tuning}"
 
 
 def sparse_var_sentence(system: System, penalty: Penalty) -> str:

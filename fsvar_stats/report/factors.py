@@ -56,9 +56,9 @@ def factor_table(
     for k, (name, column) in enumerate(loadings.items()):
         top = column.iloc[np.argsort(-sizes[:, k], kind="stable")[:3]]
         largest = ", ".join(f"{series} {value:.2f}" for series, value in top.items())
-        rows.append([str(name), fixed(shares[k]), *[fixed(shares[: k + 1].sum())] * cumulative])
-        rows[-1].append(largest)
-    header = ["", "share", *["cumulative"] * cumulative, "largest loadings"]
+        so_far = [fixed(shares[: k + 1].sum())] if cumulative else []
+        rows.append([str(name), fixed(shares[k]), *so_far, largest])
+    header = ["", "share", *(["cumulative"] if cumulative else []), "largest loadings"]
     return Table.of("Factors and their shares of the variance", header, rows, screen_rows=10)
 
 

@@ -134,7 +134,7 @@ class Labels:
         own, series = self._find((variable,)), self._find((_Variable(variable.series),))
         if own is not None or series is None:
             return own
-        lag = f", lag {variable.lag}" * (variable.lag > 0)
+        lag = f", lag {variable.lag}" if variable.lag > 0 else ""
         return series + (plain(variable.level) if variable.level else "") + lag
 
     def term(self, name: str, plain: Callable[[str], str] = str) -> str:

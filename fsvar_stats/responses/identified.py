@@ -316,9 +316,24 @@ def shock_response(
     named = cumulate if isinstance(cumulate, Mapping | pd.Series) else {}
     unsummed = tuple(str(name) for name in names[rows[rows >= width]] if named.get(name, 0))
     record = ShockRecord(
-        sample, var.system, root, span, k, size, order, periods, rows, times, (), None, fit, values,
-        label, unsummed, lacks_constant,
-    )  # fmt: skip
+        sample=sample,
+        system=var.system,
+        root=root,
+        span=span,
+        shock=k,
+        size=size,
+        order=order,
+        periods=periods,
+        rows=rows,
+        cumulate=times,
+        notes=(),
+        draws=None,
+        fit=fit,
+        instrument=values,
+        instrument_name=label,
+        unsummed=unsummed,
+        constant=lacks_constant,
+    )
     issue_unless_inherited(record.warnings, sample)
     record.values  # noqa: B018  (an overflow is raised here)
     return Responses(record)

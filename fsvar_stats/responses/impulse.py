@@ -64,7 +64,7 @@ class _ByShock(DescribedResult):
         return [*self._record.factor_names, *self._record.series]
 
     def _cut(self, shown: int) -> str:
-        return f"{shown} of {len(self.names):,} responses" * (shown < len(self.names))
+        return f"{shown} of {len(self.names):,} responses" if shown < len(self.names) else ""
 
     def _brief(self) -> str:
         return f"{len(self.names)} series, {checks.plural(self.periods, 'period')}"
@@ -317,7 +317,15 @@ class ImpulseResponses(_ByShock, tag="impulse responses"):
             for j in columns
         ]
         title = self._title(orth, cumulative, rows, columns)
-        return response_plots.grid(values, bands, labels, title, len(columns), ax, fig)
+        return response_plots.grid(
+            values=values,
+            bands=bands,
+            labels=labels,
+            title=title,
+            columns=len(columns),
+            ax=ax,
+            fig=fig,
+        )
 
 
 class VarianceDecomposition(_ByShock, tag="variance decomposition"):

@@ -129,7 +129,13 @@ class ImpulseRecord:
         if shocks.is_plain_var:
             with one_blas_thread():
                 var = DynamicsDraws.of(
-                    sample.z, np.eye(width), system.lags, self.rows, None, run, sample.design
+                    factors=sample.z,
+                    loadings=np.eye(width),
+                    lags=system.lags,
+                    rows=self.rows,
+                    world=None,
+                    run=run,
+                    design=sample.design,
                 )
             return ImpulseBands(var, None, (describe_run(run, len(var.coef)),))
         limits.check_width("irf's bands", width, MOST_FOR_LIKELIHOOD, "Use shock_response.")

@@ -396,13 +396,13 @@ class Responses(DescribedResult, tag="responses"):
         labels = np.array(self._labels())[columns].tolist()
         across = _grid_columns(len(columns))
         return response_plots.grid(
-            record.values[:, columns],
-            bands,
-            labels,
-            title,
-            across,
-            ax,
-            fig,
+            values=record.values[:, columns],
+            bands=bands,
+            labels=labels,
+            title=title,
+            columns=across,
+            ax=ax,
+            fig=fig,
             periods=record.horizons,
         )
 

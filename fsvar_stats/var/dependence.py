@@ -258,7 +258,14 @@ class DependenceTools(PanelResults):
             threshold = default_threshold(kind, weights)
         notes += self._outlier_warnings()
         record = NetworkRecord(
-            kind, weights, float(threshold), common, self._names, self._record.span, notes, alpha
+            kind=kind,
+            weights=weights,
+            threshold=float(threshold),
+            common=common,
+            names=self._names,
+            span=self._record.span,
+            notes=notes,
+            alpha=alpha,
         )
         return Network(replace(record, classical=classical))
 

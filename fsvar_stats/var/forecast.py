@@ -252,13 +252,13 @@ class Forecast(Intervals):
         draws += path.to_numpy()[:, :, None]
         source = Source(path.to_numpy(), self._levels)
         return Paths(
-            history.iloc[:past],
-            path.index,
-            draws,
-            request.depth,
-            self._calendar,
-            self._notes,
-            source,
+            past=history.iloc[:past],
+            dates=path.index,
+            draws=draws,
+            ragged=request.depth,
+            calendar=self._calendar,
+            notes=self._notes,
+            source=source,
         )
 
 
@@ -300,4 +300,12 @@ class TargetForecast(Intervals):
         check_paths(len(mean), reps)
         draws = rng.multivariate_normal(mean.iloc[:, 0], covariance, reps, method="eigh").T[:, None]
         source = Source(mean.to_numpy(), self._levels)
-        return Paths(self._history, mean.index, draws, 0, self._calendar, self._notes, source)
+        return Paths(
+            past=self._history,
+            dates=mean.index,
+            draws=draws,
+            ragged=0,
+            calendar=self._calendar,
+            notes=self._notes,
+            source=source,
+        )

@@ -354,7 +354,15 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
         """
         shape, workers = self._record.forecaster.train.shape, checks.workers(n_jobs, progress)
         kept = 2 * self._system.components.loadings.size
-        run = Run.checked(reps, method, rng, workers, shape, kept, estimand)
+        run = Run.checked(
+            reps=reps,
+            method=method,
+            rng=rng,
+            workers=workers,
+            shape=shape,
+            kept=kept,
+            estimand=estimand,
+        )
         return bootstrap_loadings(self._record, run)
 
     def _sentences(self) -> list[str]:
@@ -432,7 +440,9 @@ class FactorSparseVARResults(DependenceTools, tag="system"):
             The matplotlib figure that was drawn on.
         """
         values = self.loadings[estimate_plots.chosen_factors(self._factor_names, factors)]
-        return estimate_plots.loadings(values, None, top, "Loadings", ax, fig, groups)
+        return estimate_plots.loadings(
+            values=values, bounds=None, top=top, title="Loadings", ax=ax, fig=fig, groups=groups
+        )
 
     def plot_rsquared(
         self, groups: Groups | None = None, *, ax: Axes | None = None, fig: Figure | None = None

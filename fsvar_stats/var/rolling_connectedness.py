@@ -311,13 +311,13 @@ def rolling_connectedness(
     dates = panel.index[window - 1 :: ends.step]
     kept = absent < len(ends)
     record = RollingRecord(
-        np.array(tables)[:, kept],
-        np.array(orders),
-        dates,
-        panel.names[kept],
-        panel.calendar,
-        window,
-        tuple(found),
-        "" if all(plain) else _classical_call(ends, np.array(orders), horizon, band),
+        tables=np.array(tables)[:, kept],
+        orders=np.array(orders),
+        dates=dates,
+        names=panel.names[kept],
+        calendar=panel.calendar,
+        window=window,
+        notes=tuple(found),
+        classical="" if all(plain) else _classical_call(ends, np.array(orders), horizon, band),
     )
     return RollingConnectedness(record)

@@ -213,7 +213,14 @@ class StabilityTest(DescribedResult, tag="stability test"):
             _critical_value(record.largest_draws, alpha),
         )
         return stability_plots.stability(
-            self.by_date, record.place, record.searched, series, critical, alpha, ax, fig
+            path=self.by_date,
+            place=record.place,
+            searched=record.searched,
+            series=series,
+            critical=critical,
+            alpha=alpha,
+            ax=ax,
+            fig=fig,
         )
 
     def _sentences(self) -> list[str]:
@@ -228,7 +235,7 @@ class StabilityTest(DescribedResult, tag="stability test"):
             f"covariance, with {checks.plural(record.lags, 'lag')}, from the residuals of the "
             "regression without a break.",
             "The panel's statistic is the mean of the series' statistics.",
-            *[search] * record.searched,
+            *([search] if record.searched else []),
             f"P-values come from a residual bootstrap with {self.reps:,} draws (seed "
             f"{record.seed}), in which the loadings are constant and the factors are estimated "
             "again.",

@@ -46,7 +46,7 @@ def _loadings(record: SystemRecord) -> tuple[pd.Index, Floats]:
 def describe_penalty(penalty: Penalty) -> str:
     """As in "adaptive lasso, BIC"."""
     tuning = penalty.criterion.upper() if penalty.lam is None else "given lam"
-    return f"{'adaptive ' * penalty.adaptive}lasso, {tuning}"
+    return f"adaptive lasso, {tuning}" if penalty.adaptive else f"lasso, {tuning}"
 
 
 def _units_note(record: SystemRecord) -> str:

@@ -193,7 +193,16 @@ class DynamicsDraws:
         shift = estimate.coef - dynamics.limit_radius(coef, 1)
         var = replace(FactorVar.of(true, lags, design), instrument=instrument)
         gamma = np.zeros(0) if instrument is None else instrument_covariance(var.errors, instrument)
-        plan = _Plan(var, root, gamma, world, rows, estimate, shift, limit)
+        plan = _Plan(
+            var=var,
+            root=root,
+            gamma=gamma,
+            world=world,
+            rows=rows,
+            estimate=estimate,
+            shift=shift,
+            limit=limit,
+        )
         if world is not None and world.components.observed:
             plan = replace(plan, doubt=_doubted_correction(plan, world))
         found = run.collect(partial(_draw, plan))

@@ -149,4 +149,6 @@ class LoadingsBootstrap(BootstrapResults, tag="loadings bootstrap"):
         )
         title = f"Corrected loadings with {100 - 100 * alpha:g}% bootstrap intervals"
         shown = values[estimate_plots.chosen_factors(names, factors)]
-        return estimate_plots.loadings(shown, (lower, upper), top, title, ax, fig, groups)
+        return estimate_plots.loadings(
+            values=shown, bounds=(lower, upper), top=top, title=title, ax=ax, fig=fig, groups=groups
+        )

@@ -57,9 +57,10 @@ def tidy_index(index: pd.Index, argument: str) -> pd.Index:
 def _one_level(index: pd.MultiIndex, argument: str) -> pd.Index:
     levels = [tidy_index(index.get_level_values(k), argument) for k in range(index.nlevels)]
     names = [str(name or "").lower() for name in index.names]
-    for first, second in ((0, 1), (1, 0)) * (len(levels) == 2):
-        if (periods := _periods(levels[first], levels[second], names[second])) is not None:
-            return periods
+    if len(levels) == 2:
+        for first, second in ((0, 1), (1, 0)):
+            if (periods := _periods(levels[first], levels[second], names[second])) is not None:
+                return periods
     timed = [k for k, level in enumerate(levels) if is_dated(level)]
     timed += [k for k, level in enumerate(levels) if level.dtype.kind == "i"]
     if not timed:

@@ -100,7 +100,15 @@ class ConditionalForecast:
         if direct:
             ahead = model.run(np.vstack([past, rows]), steps, True)
             mean, factors = map(np.vstack, zip((rows, rows @ model.projection), ahead, strict=True))
-            return cls(model, past, depth, mean, factors, unknown, unknown[:, :, :0])
+            return cls(
+                model=model,
+                past=past,
+                depth=depth,
+                mean=mean,
+                factors=factors,
+                unknown=unknown,
+                on_scenario=unknown[:, :, :0],
+            )
         free = model.run(past, depth + steps, False)
         return cls(model, past, depth, *free, unknown, unknown[:, :, :0])._through(rows)
 

@@ -204,7 +204,16 @@ class Feedback:
         levels = np.nan_to_num(_windows(law.level + 0 * np.r_[law.shocks[1:], np.nan], count))
         variance = model.variance(spaced(influence, places)[:, None]).item()
         slope = influence @ scale_rows(levels[rows], root) @ weights
-        return cls(law, weights, fit.resid, model, fit.params[column], variance, slope, root)
+        return cls(
+            law=law,
+            weights=weights,
+            rest=fit.resid,
+            model=model,
+            estimate=fit.params[column],
+            variance=variance,
+            slope=slope,
+            root=root,
+        )
 
     @property
     def correlation(self) -> float:

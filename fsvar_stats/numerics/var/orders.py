@@ -235,4 +235,12 @@ def score_orders(
     unexplained = np.maximum(criteria.mean_squares(rows), _TINY)
     scored = [row for part in workers.map(score, grid.factors, "Orders") for row in part]
     orders, innovation, bic, overall, local, links = map(np.array, zip(*scored, strict=True))
-    return OrderScores(orders, innovation, bic, overall, local, links, nobs)
+    return OrderScores(
+        orders=orders,
+        innovation=innovation,
+        factor_bic=bic,
+        overall=overall,
+        local=local,
+        links=links,
+        nobs=nobs,
+    )

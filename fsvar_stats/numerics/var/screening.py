@@ -212,7 +212,16 @@ class _Race:
                 )
         orders, innovation, bics, overalls, links, counts = map(np.array, zip(*found, strict=True))
         local, nobs = np.empty((len(orders), 0)), self.criteria.nobs
-        return OrderScores(orders, innovation, bics, overalls, local, links, nobs, counts)
+        return OrderScores(
+            orders=orders,
+            innovation=innovation,
+            factor_bic=bics,
+            overall=overalls,
+            local=local,
+            links=links,
+            nobs=nobs,
+            equations=counts,
+        )
 
 
 def screen_orders(

@@ -56,7 +56,15 @@ def checked_run(
         len(r.coef) + 2 * (len(r.forecast_params) + r.equation.horizon + len(r.names) ** 2)
         for r in records
     )
-    return Run.checked(reps, method, rng, workers, records[0].sample.z.shape, kept, estimand)
+    return Run.checked(
+        reps=reps,
+        method=method,
+        rng=rng,
+        workers=workers,
+        shape=records[0].sample.z.shape,
+        kept=kept,
+        estimand=estimand,
+    )
 
 
 def bootstrap_regressions(

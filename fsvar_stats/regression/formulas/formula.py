@@ -444,13 +444,13 @@ class DesignBuilder:
         functions = {k: v for k, v in self._captured.items() if k not in constants}
         data, factors = self._data[used].copy(), tuple(self.factors)
         return Formula(
-            self._text,
-            data,
-            constants,
-            functions,
-            factors,
-            self._given_names,
-            self._functions.numeric_changes,
+            text=self._text,
+            data=data,
+            constants=constants,
+            functions=functions,
+            factors=factors,
+            given_names=self._given_names,
+            numeric_changes=self._functions.numeric_changes,
         )
 
 

@@ -131,17 +131,19 @@ class RegressionOrderSelection(SavedResult, tag="regression order selection"):
                 *scores.orders[i],
                 fixed(scores.parameters[i], decimals if given.horizon > 1 else 0),
                 *(
-                    marked(fixed(value, decimals), "*" * (i == j))
+                    marked(fixed(value, decimals), "*" if i == j else "")
                     for value, j in zip(scores.ics[i], best, strict=True)
                 ),
-                *[" + ".join(record.terms_of(i))] * record.subsets,
+                *([" + ".join(record.terms_of(i))] if record.subsets else []),
             ]
             for i in dict.fromkeys([*ranking[:_SHOWN].tolist(), *best])
         ]
         first = "size" if record.subsets or record.named else "factors"
         header = [first, *ORDERS[1:], "parameters", *map(str.upper, CRITERIA)]
         title = f"Best candidates by {self.criterion.upper()} (* marks a criterion's minimum)"
-        table = Table.of(title, header + ["terms"] * record.subsets, rows)
+        if record.subsets:
+            header.append("terms")
+        table = Table.of(title, header, rows)
         return Summary("Regression Order Selection", [facts, table], _notes(record), digits)
 
     def plot(self, *, ax: Axes | None = None, fig: Figure | None = None) -> Figure:

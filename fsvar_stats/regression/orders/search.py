@@ -255,7 +255,16 @@ def _largest(given: Inputs, space: FactorSpace, request: Request) -> _Largest:
     most = _DEFAULT_FACTOR_LAGS * (not named and not request.subsets) if most is None else most
     lags = DEFAULT_LAGS if request.max_lags is None else request.max_lags
     refilled = () if picked else space.refilled_factors()
-    return _Largest(given, space.sample, terms, widths, named, lags, most * bool(widths), refilled)
+    return _Largest(
+        given=given,
+        sample=space.sample,
+        terms=terms,
+        widths=widths,
+        named=named,
+        lags=lags,
+        factor_lags=most * bool(widths),
+        refilled=refilled,
+    )
 
 
 def _within_the_rows(largest: _Largest, request: Request) -> tuple[_Largest, tuple[str, ...]]:

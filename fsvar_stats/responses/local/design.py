@@ -57,7 +57,15 @@ class Design:
         )
         names, current = np.tile(self.names, 2), np.tile(self.current, 2)
         sides = np.repeat([0, 1], len(self.names))
-        return type(self)(self.y, shock, instrument, controls, names, current, sides)
+        return type(self)(
+            y=self.y,
+            shock=shock,
+            instrument=instrument,
+            controls=controls,
+            names=names,
+            current=current,
+            sides=sides,
+        )
 
     def adding(self, columns: Floats, side: int) -> Self:
         """With selected controls. They have no names, and give way to all the others."""

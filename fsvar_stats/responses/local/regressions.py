@@ -76,7 +76,8 @@ class HorizonRegressions:
             same_series(response.values, self.shock.values[:, None]).size > 0,
             self.more,
         )
-        lagged = [self.shock, *[response] * (not is_shock), *self._surprises[1:], *more.controls]
+        own = [] if is_shock else [response]
+        lagged = [self.shock, *own, *self._surprises[1:], *more.controls]
         terms = [(x.name, self._lag(x, 0)) for x in self._surprises]
         terms += zip(inputs.TRENDS[self.trend], self.trends.T, strict=True)
         for j in range(1, self.lags + 1):
@@ -139,7 +140,15 @@ class HorizonRegressions:
         current = np.zeros(len(names), bool)
         current[stop - start - len(self.more.exog) : stop - start] = True
         shock, instrument, sides = surprises[:, :1], surprises[:, 1:], np.zeros(len(names), int)
-        return Design(y, shock, instrument, controls, names, current, sides), weights
+        return Design(
+            y=y,
+            shock=shock,
+            instrument=instrument,
+            controls=controls,
+            names=names,
+            current=current,
+            sides=sides,
+        ), weights
 
     def _few_dates(self, design: Design, weights: Floats, equation: Equation) -> tuple[str, ...]:
         """The warning that a few dates make up the instrument, in the sample or in one state."""

@@ -147,7 +147,14 @@ class StateResponses(DescribedResult, Mapping[str, Responses], tag="state respon
         labels = [f"{names[i]}\n{side}" for i in columns for side in _TITLES]
         values = in_rows([record.values for record in records])
         figure = response_plots.grid(
-            values, bands, labels, title, len(SIDES), ax, fig, periods=whole.horizons
+            values=values,
+            bands=bands,
+            labels=labels,
+            title=title,
+            columns=len(SIDES),
+            ax=ax,
+            fig=fig,
+            periods=whole.horizons,
         )
         if ax is None:
             for start in range(len(figure.axes) - len(labels), len(figure.axes), len(SIDES)):
