@@ -14,15 +14,15 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from tests.benchmarks import worlds
+import fsvar_stats as fs
 from tests.benchmarks.common import paper_panel
 from tests.held.results import GROUPS
 
 
 def results():
-    world = worlds.random_world(3).panel
-    dated = world.set_axis(pd.date_range("1980-01", periods=len(world), freq="MS"))
-    panels = {"simulated": dated.iloc[: len(dated) // 3 * 3], "FRED-MD": paper_panel()}
+    simulated = fs.datasets.simulate(240, 60, factors=3, rng=3).data
+    simulated.index = pd.date_range("1980-01", periods=240, freq="MS")
+    panels = {"simulated": simulated, "FRED-MD": paper_panel()}
     return {
         f"{where}: {name}": np.asarray(values, float)
         for where, panel in panels.items()
