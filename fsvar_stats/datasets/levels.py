@@ -122,17 +122,22 @@ def bridge_start(
     start = int(np.searchsorted(calendar.keys(raw.index), calendar.keys(dates[:1])[0]))
     levels, bridged = raw.to_numpy(float, copy=True), np.zeros(len(codes), bool)
     for i, code in enumerate(codes):
-        column, logged = levels[: start + published, i], 4 <= code <= 6
-        known = np.flatnonzero(column > 0 if logged else ~np.isnan(column))
-        gaps = np.arange(max(start - DIFFERENCES[code], 0), start)
-        gaps = gaps[np.isnan(column[gaps]) & (gaps > known.min(initial=start))]
-        gaps = gaps[gaps < known.max(initial=0)]
-        if gaps.size and logged:
-            column[gaps] = np.exp(np.interp(gaps, known, np.log(column[known])))
-        elif gaps.size:
-            column[gaps] = np.interp(gaps, known, column[known])
-        bridged[i] = gaps.size > 0
+        rows = np.arange(max(start - DIFFERENCES[code], 0), start)
+        bridged[i] = interpolate(levels[: start + published, i], code, rows)
     return pd.DataFrame(levels, raw.index, raw.columns), bridged
+
+
+def interpolate(column: Floats, code: int, rows: Ints) -> bool:
+    """Fill in place those ``rows`` that are gaps between two levels, and say whether any is."""
+    logged = 4 <= code <= 6
+    known = np.flatnonzero(column > 0 if logged else ~np.isnan(column))
+    gaps = rows[(rows > known.min(initial=len(column))) & (rows < known.max(initial=0))]
+    gaps = gaps[np.isnan(column[gaps])]
+    if gaps.size and logged:
+        column[gaps] = np.exp(np.interp(gaps, known, np.log(column[known])))
+    elif gaps.size:
+        column[gaps] = np.interp(gaps, known, column[known])
+    return gaps.size > 0
 
 
 def bridged_note(names: Iterable[Name]) -> str:

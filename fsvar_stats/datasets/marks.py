@@ -11,17 +11,20 @@ import numpy as np
 import pandas as pd
 
 from fsvar_stats.data import align, checks
+from fsvar_stats.data.aliases import Name
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.dates.labels import is_dated
 from fsvar_stats.datasets.levels import (
+    DIFFERENCES,
     bridge_start,
     bridged_note,
+    interpolate,
     multiple,
     not_the_files,
     to_levels,
     warn_of_second_differences,
 )
-from fsvar_stats.numerics.arrays import Floats, Ints
+from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 
 _KEY, _SCENARIO_KEY = "fsvar_stats.forecast", "fsvar_stats.scenario"
 _RECENT = 24  # of the target's values, which tell its units; a judgement, to keep marks short
@@ -32,6 +35,7 @@ class Mark(NamedTuple):
     """The forecasts ``values`` for ``days``, and the target's own ``seen`` values at ``seen_days``.
 
     Each forecast is for ``periods`` rows up to its date: their mean if ``mean``, else their sum.
+    ``end`` is the last day of the model's sample, at which the target may be unknown.
     """
 
     name: str
@@ -41,6 +45,7 @@ class Mark(NamedTuple):
     mean: bool
     seen_days: list[int]
     seen: list[float]
+    end: int | None = None
 
 
 def marked(
@@ -52,7 +57,9 @@ def marked(
 ) -> _Labelled:
     """``forecast`` itself, which is of the one series ``seen``, with a mark if it has dates."""
     if calendar.unit in ("year", "quarter", "month", "week", "day") and is_dated(forecast.index):
-        days, seen = Calendar("day", zone=calendar.zone).keys, seen.dropna().iloc[-_RECENT:]
+        days = Calendar("day", zone=calendar.zone).keys
+        end = max(days(seen.index[-1:]).tolist(), default=None)
+        seen = seen.dropna().iloc[-_RECENT:]
         mark = Mark(
             name=str(seen.name),
             days=days(forecast.index).tolist(),
@@ -61,6 +68,7 @@ def marked(
             mean=cumulative == "mean",
             seen_days=days(seen.index).tolist(),
             seen=seen.tolist(),
+            end=end,
         )
         forecast.attrs[_KEY] = json.dumps([mark])
     return forecast
@@ -117,11 +125,13 @@ def path_levels(
     """The levels of ``path``, read as its marks say. ``raw`` has the same columns."""
     calendar = Calendar.of(raw.index, "The FRED file")
     calendar.comparable(raw.index, path.index, "x")
-    path, direct = path.copy(), {}
+    path, direct, ends = path.copy(), {}, {}
     for name, code in zip(path.columns, codes, strict=True):
         given = path[name].dropna()
         if (mark := _mark_for(given, marks)) is None:
             continue
+        if mark.end is not None:
+            ends[name] = _keys([mark.end], calendar)[0]
         scale = _scale(mark, transformed[name], calendar)
         if scale == 1 and max(mark.periods) == 1:
             continue
@@ -150,7 +160,9 @@ def path_levels(
     if rest.any():
         _check_sizes(path.loc[:, rest], transformed.loc[:, rest], codes[rest])
         raw, codes, single = raw.loc[:, rest], codes[rest], path.loc[:, rest]
+        raw, single, resumed = _after_gaps(raw, codes, transformed.loc[:, rest], single, ends)
         raw, bridged = bridge_start(raw, codes, single.index)
+        bridged |= resumed
         direct |= to_levels(raw, codes, single)[0].items()
         if bridged.any():
             checks.warn(
@@ -160,6 +172,36 @@ def path_levels(
         steps = _new_values(single, transformed.loc[:, rest], calendar)
         warn_of_second_differences(single.columns, codes, steps)
     return pd.DataFrame(direct, path.index, path.columns)
+
+
+def _after_gaps(
+    raw: pd.DataFrame,
+    codes: Ints,
+    transformed: pd.DataFrame,
+    path: pd.DataFrame,
+    ends: dict[Name, int],
+) -> tuple[pd.DataFrame, pd.DataFrame, Bools]:
+    """``raw`` and ``path`` for forecasts that start in a gap, and the series that have one.
+
+    A regression forecasts the changes that a gap hides, though the level after it is published.
+    Such a level holds if it is dated within the model's sample, whose end is in ``ends``.
+    """
+    calendar = Calendar.of(raw.index, "The FRED file")
+    keys = calendar.keys(path.index)
+    rows = pd.Index(calendar.keys(raw.index)).get_indexer(keys)
+    levels, values = raw.to_numpy(float, copy=True), path.to_numpy(float, copy=True)
+    hidden = np.isnan(align.take(transformed.to_numpy(float), rows))
+    published = np.logical_and.accumulate(hidden) & ~np.isnan(align.take(levels, rows) + values)
+    resumed = np.zeros(len(codes), bool)
+    for i, (name, code) in enumerate(zip(path.columns, codes, strict=True)):
+        if name in ends and (found := np.flatnonzero(published[:, i] & (keys <= ends[name]))).size:
+            last = found[-1]
+            gap = np.arange(rows[0] - DIFFERENCES[code], rows[last])
+            resumed[i] = interpolate(levels[: rows[last] + 1, i], code, gap)
+            if resumed[i]:
+                values[: last + 1, i] = np.nan
+    raw = pd.DataFrame(levels, raw.index, raw.columns)
+    return raw, pd.DataFrame(values, path.index, path.columns), resumed
 
 
 def _new_values(path: pd.DataFrame, transformed: pd.DataFrame, calendar: Calendar) -> Ints:
@@ -208,7 +250,11 @@ def _after_sums(own: pd.DataFrame, raw: pd.Series, code: int, calendar: Calendar
             "every horizon from 1, or with the code 2 or 5."
         )
     origins = own.index - calendar.step * own["periods"].to_numpy()
-    start = align.take(raw.to_numpy(float), pd.Index(calendar.keys(raw.index)).get_indexer(origins))
+    rows = pd.Index(calendar.keys(raw.index)).get_indexer(origins)
+    levels = raw.to_numpy(float, copy=True)
+    if interpolate(levels, code, rows):
+        checks.warn(bridged_note([raw.name]))
+    start = align.take(levels, rows)
     if np.isnan(start).any():
         raise ValueError(
             f"The file lacks the level of {raw.name} from which a cumulative forecast starts. Use "

@@ -120,6 +120,38 @@ def test_a_frame_starts_from_the_published_change_across_a_gap(fred):
     assert holed.raw.iloc[-2, 1:].isna().all()
 
 
+def regression_forecast(fred, name, end=None, **options):
+    x = fred.transform().iloc[-200:end]
+    model = fs.FactorAugmentedRegression(x[name], x["c1"], panel=x[["c1"]], **options)
+    return model.fit(factors=0, sparse=False, cov_type="EWC").forecast()
+
+
+@pytest.mark.parametrize("name", ["c2", "c6"])
+def test_a_regression_starts_from_the_level_after_a_gap(fred, name):
+    holed, undo = with_a_hole(fred, 2), np.log if name == "c6" else np.asarray
+    forecast = regression_forecast(holed, name, horizon=1)  # the two hidden changes, and the next
+    with pytest.warns(fs.EstimationWarning, match=f"lacks a level of {name} shortly"):
+        found = undo(holed.levels(forecast).to_numpy())
+    before, _, last = undo(fred.raw[name].to_numpy()[-3:])
+    carried = (last - before) / 2 if name == "c6" else 0
+    expected = [(before + last) / 2, last, last + carried + forecast.iloc[-1]]
+    assert_allclose(found, expected, rtol=0, atol=1e-12)
+
+
+def test_a_regression_reads_no_level_after_its_sample(fred):
+    holed = with_a_hole(fred, 2)
+    forecast = regression_forecast(holed, "c2", end=-2, horizon=3)
+    assert_allclose(holed.levels(forecast), fred.raw["c2"].iloc[-3] + forecast.cumsum())
+
+
+def test_a_cumulative_forecast_from_an_origin_in_a_gap(fred):
+    holed = with_a_hole(fred, 2)
+    forecast = regression_forecast(holed, "c2", horizon=3, cumulative="sum")
+    with pytest.warns(fs.EstimationWarning, match="lacks a level of c2 shortly"):
+        found = holed.levels(forecast)
+    assert_allclose(found - forecast, holed.raw["c2"].interpolate().iloc[-5:])
+
+
 @pytest.mark.slow
 def test_second_differences_warn_beyond_three_steps(fred):
     res = fit(fred)
