@@ -144,21 +144,27 @@ def check_design(y: Floats, fixed: Floats, names: list[str], target: str) -> tup
     raise ValueError(f"The term {names[j]} is collinear with {others}. Drop one of them{hint}.")
 
 
-def wanted_origins(inputs: Inputs, lags: int) -> Bools:
-    """The origins in any subset that read no excluded date, with ``lags`` lags of the factors."""
+def allowed_origins(inputs: Inputs, lags: int) -> Bools:
+    """The origins that read no excluded date, with ``lags`` lags of the factors."""
     length = len(inputs.terms)
-    wanted = np.ones(length, bool) if inputs.in_subset is None else inputs.in_subset
     if inputs.excluded is None or inputs.reading is None:
-        return wanted
+        return np.ones(length, bool)
     reached = np.convolve(inputs.excluded, np.ones(lags + 1))[:length] > 0
-    return wanted & ~inputs.reading & ~reached
+    return ~inputs.reading & ~reached
+
+
+def _wanted_origins(inputs: Inputs, lags: int) -> Bools:
+    """The allowed origins that are in any subset."""
+    allowed = allowed_origins(inputs, lags)
+    return allowed if inputs.in_subset is None else allowed & inputs.in_subset
 
 
 def _has_many_gaps(inputs: Inputs, lags: int, kept: Ints | None) -> bool:
-    """Whether missing values cost the sample more than a few of its origins."""
+    """Whether missing values or a subset cost the sample more than a few of its origins."""
     if kept is None:
         return False
-    return len(kept) < (1 - _MANY_GAPS) * wanted_origins(inputs, lags)[kept[0] : kept[-1] + 1].sum()
+    allowed = allowed_origins(inputs, lags)[kept[0] : kept[-1] + 1]
+    return len(kept) < (1 - _MANY_GAPS) * allowed.sum()
 
 
 def _without_idle_terms(inputs: Inputs, rows: range | Ints) -> Inputs:
@@ -214,7 +220,7 @@ def estimation_rows(
             f"No date has {listing(empty or names)} and the panel together at horizon {h}. "
             "Check the dates, the lags and the horizon."
         )
-    rows, wanted = range(complete[0], complete[-1] + 1), wanted_origins(inputs, lags)
+    rows, wanted = range(complete[0], complete[-1] + 1), _wanted_origins(inputs, lags)
     kept, notes = complete[wanted[complete]], []
     if len(kept) < min(len(complete), len(names) + MIN_RESIDUAL_DF):
         left = f"leaves {checks.plural(len(kept), 'row')}, too few."

@@ -401,6 +401,8 @@ def within_subset(inputs: Inputs, subset: Dates | pd.Series, calendar: Calendar)
         marks = subset.astype("boolean").fillna(False).astype(float).to_frame()
         marks.index = in_zone(inputs.dates, marks.index, "subset")
         chosen = align.on_dates(marks, inputs.dates, calendar, "subset").to_numpy()[:, 0] == 1
+    elif isinstance(subset, pd.Series) and len(subset) > 2 and subset.isin([0, 1, np.nan]).all():
+        raise TypeError("subset is a Series of 0 and 1. Pass True and False, as `x == 1` gives.")
     else:
         chosen = spans.marked(inputs.dates, spans.listed(subset, "subset"), argument="subset")
     chosen &= ~np.isnan(inputs.target) & (np.arange(len(chosen)) >= inputs.horizon)

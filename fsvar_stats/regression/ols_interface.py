@@ -2,7 +2,7 @@
 
 import re
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,17 @@ class _Unlabelled:
 
         found = getattr(self._labelled, name)
         return (lambda *a, **k: plain(found(*a, **k))) if callable(found) else plain(found)
+
+
+class _NoInverse:
+    """Stands for a model's ``pinv_wexog``, which ``OLSInfluence`` reads past the result."""
+
+    @property
+    def T(self) -> NoReturn:
+        raise ValueError(
+            "Series were selected, so this result has two equations and no one measure of "
+            "influence. Pass its ols, the one behind params, or fit with sparse=False."
+        )
 
 
 class _EscapedSummary(summary2.Summary):
@@ -133,6 +144,7 @@ class OLSInterface(RegressionResultsWrapper):
         model = self._least_squares(y, fixed)
         # RESET fits this again, so it must not find the selected series' part unexplained.
         model.data.endog = record.y - record.regressors[1] @ record.coef
+        model.pinv_wexog = _NoInverse()
         return model
 
     @property

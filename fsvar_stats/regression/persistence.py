@@ -23,7 +23,7 @@ from fsvar_stats.numerics.regression.persistence import PERSISTENT, Autoregressi
 from fsvar_stats.numerics.variance import autocorrelations, cosine_terms, spaced
 from fsvar_stats.regression.bootstrap.errors import OverlappingErrors
 from fsvar_stats.regression.covariance import Estimates
-from fsvar_stats.regression.design import wanted_origins
+from fsvar_stats.regression.design import allowed_origins
 from fsvar_stats.regression.inputs import Inputs
 from fsvar_stats.regression.panel_terms import is_distributed_lag
 from fsvar_stats.storage.codec import saved_as
@@ -257,7 +257,7 @@ def _own_dates(given: Inputs, equation: Equation, design: Floats, column: int) -
         return _Dates(design, equation.places)
     rows = np.array(equation.rows)
     span = np.arange(rows[0], rows[-1] + 1)
-    span = span[~np.isnan(given.terms[span, column]) & wanted_origins(given, 0)[span]]
+    span = span[~np.isnan(given.terms[span, column]) & allowed_origins(given, 0)[span]]
     # The other regressors serve only to take out the persistent part that they share with it.
     bridged = np.column_stack([np.interp(span, rows, one) for one in design.T])
     terms = given.terms[span]

@@ -34,6 +34,8 @@ def test_ols_is_the_equation_behind_params(selecting, cov_type):
     assert str(ols.cov_type) in str(ols.summary())
     with pytest.raises(AttributeError, match=r"ols\.wresid.*sparse=False"):
         cov_hac(far)
+    with pytest.raises(ValueError, match="Pass its ols"):
+        OLSInfluence(far).summary_frame()
 
 
 def test_without_selection_the_other_members_are_those_of_ols(selecting):
@@ -90,6 +92,11 @@ def test_subset_reaches_the_search_the_system_and_the_bootstrap(panel):
 def test_a_bad_subset(panel, subset, message):
     with pytest.raises(ValueError, match=message):
         regression("y1 ~ y1", panel, horizon=1, subset=subset)
+
+
+def test_a_subset_of_zeros_and_ones_is_refused_as_such(panel):
+    with pytest.raises(TypeError, match="True and False"):
+        regression("y1 ~ y1", panel, horizon=1, subset=1 * (panel["y2"] > 0))
 
 
 def test_exog_is_another_name_for_data(panel):

@@ -98,6 +98,20 @@ def test_gaps_in_the_target_do_not_hide_a_persistent_term(gaps, formula):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("option", ["subset", "weights"])
+def test_scattered_rows_do_not_hide_a_persistent_term(option):
+    shocks, noise = np.random.default_rng(0).normal(size=(2, 300))
+    data = pd.DataFrame({"ratio": shocks.cumsum(), "r": 0.3 * noise - shocks})
+    chosen = pd.Series(np.arange(300) % 3 == 0)
+    options = {"panel": fs.datasets.simulate(300, 14, rng=0).data, "horizon": 1}
+    masked = regression("r ~ ratio", data.assign(r=data["r"].where(chosen)), **options)
+    options[option] = chosen if option == "subset" else 1.0 * chosen
+    far = regression("r ~ ratio", data, **options).fit(factors=1, sparse=False)
+    assert far.persistent.loc["ratio", "adjusted"]
+    assert_allclose(far.pvalues, masked.fit(factors=1, sparse=False).pvalues)
+
+
+@pytest.mark.slow
 def test_forecasts_start_from_every_complete_origin(panel):
     data = panel.assign(u=np.random.default_rng(0).normal(size=120))
     options = {"panel": panel, "horizon": 6}
