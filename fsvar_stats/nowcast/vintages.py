@@ -82,10 +82,25 @@ def _is_no_revision(old: pd.Series, new: pd.Series, deviation: float, width: int
     return larger > _TIMES * smaller and old @ new > cosine * smaller * larger
 
 
+def _is_change_of(changes: pd.Series, levels: pd.Series) -> bool:
+    """Whether one series is the other's first difference, and so not a revision of it."""
+    both = pd.concat([changes, levels.diff(), levels], axis=1, join="inner").dropna().to_numpy()
+    if len(both) < _FEWEST_DATES:
+        return False
+    as_change, as_revision = np.linalg.norm(both[:, 1:] - both[:, :1], axis=0)
+    return bool(_MANY_TIMES * as_change < as_revision)
+
+
 def refuse_other_units(old: pd.DataFrame, new: pd.DataFrame, argument: str) -> None:
     """Refuse a series whose new values are not in the units of the old ones at the same dates."""
     for name, was, now in _shared(old, new):
         deviation = old[name].std()
+        if (more := _is_change_of(now, old[name])) or _is_change_of(was, new[name]):
+            raise ValueError(
+                f"{argument}'s {name} is differenced once {'more' if more else 'less'} than the "
+                "fitted one. Transform it as that was, with the same tcodes and max_differences, "
+                "or leave it out."
+            )
         if _is_rebased(was, now, deviation) or _is_no_revision(was, now, deviation, old.shape[1]):
             changed = (was - now).abs() > _ROUNDING * deviation
             times = np.linalg.norm(now[changed]) / np.linalg.norm(was[changed])

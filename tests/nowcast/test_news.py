@@ -256,6 +256,17 @@ def test_other_units_beside_revisions_are_refused_and_revisions_alone_are_not(da
             now.append(panel=rows.assign(y16=times * rows["y16"]))
 
 
+def test_a_series_that_is_differenced_once_more_or_less_is_refused(data, now):
+    target, months = data
+    rows = months.iloc[174:183]
+    with pytest.raises(ValueError, match="y16 is differenced once more"):
+        now.append(panel=rows.assign(y16=months["y16"].diff()))
+    with pytest.raises(ValueError, match="y16 is differenced once less"):
+        now.append(panel=rows.assign(y16=rows["y16"].cumsum()))
+    with pytest.raises(ValueError, match="gdp is differenced once more"):
+        now.append(target.diff().iloc[-8:])
+
+
 def test_a_revised_crisis_is_no_new_base(data):
     target, months = data
     months = months.copy()
