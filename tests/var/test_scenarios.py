@@ -208,3 +208,16 @@ def test_a_scenario_tells_of_its_largest_shock(panel):
     path = res.forecast(9, given=first)["y1"]  # one shock of 6, and eight of 0
     notes = " ".join(res.get_forecast(9, given=path).summary().extra_txt.split())
     assert "2.0 standard deviations on average" in notes and "the largest is 6.0" in notes
+
+
+def test_a_local_forecast_warns_of_a_date_that_reaches_it_through_another_series():
+    x = np.random.default_rng(0).normal(size=(200, 4))
+    x[100, 0] = 60
+    x[1:, 1] += 0.9 * x[:-1, 0]
+    res = fs.FactorSparseVAR(pd.DataFrame(x, columns=list("abcd"))).fit_local(
+        ["b"], max_factors=0, max_lags=1
+    )
+    assert "warning" not in set(res.get_forecast(1).notes["level"])
+    with pytest.warns(fs.EstimationWarning, match="variance for b, so .* clip="):
+        se = res.get_forecast(2).se_mean["b"]
+    assert se.iloc[1] > 3 * se.iloc[0]

@@ -336,10 +336,27 @@ class ForecastRequest:
             )
         ]
 
+    def _past_errors(self, rows: Floats) -> Floats:
+        """What each date's shocks add to the targets' errors.
+
+        A local equation can fit a date like April 2020 from the lags of other series. Their errors
+        at that date then reach it in the second step.
+        """
+        forecaster = self.record.forecaster
+        errors = one_step_errors(forecaster, rows)
+        if not isinstance(forecaster, LocalForecaster) or self.steps == 1:
+            return errors
+        later = []
+        for member in forecaster.members:
+            model = var_form.of_system(member, steps=2)
+            shocks = model.innovations(rows)[-len(errors) :]
+            later.append(model.responses(shocks.T, 2, member.targets)[1].T)
+        return np.hypot(errors, forecaster.gather(later))
+
     def _outlier_warnings(self) -> tuple[Note, ...]:
         """If a few dates make most of a target's error variance."""
         sample, forecaster = self.record.sample, self.record.forecaster
-        past = one_step_errors(forecaster, forecaster.train)
+        past = self._past_errors(forecaster.train)
         dominated = made_by_few_dates(past)
         if sample.treatment.clip is not None:
             # A series without bounds is a dummy, or nearly: rare jumps are all that it does.
@@ -352,7 +369,7 @@ class ForecastRequest:
                 forecaster.system, rows, bounded
             ):
                 return True
-            errors = one_step_errors(forecaster, rows)[:, bounded[forecaster.targets]]
+            errors = self._past_errors(rows)[:, bounded[forecaster.targets]]
             return bool(made_by_few_dates(errors, CLIP_MARGIN).any())
 
         helps = all(self.record.volatilities[i] for i in np.flatnonzero(dominated))
