@@ -157,12 +157,13 @@ def _weighted(design: Design) -> tuple[Design, VolatilityPath | None]:
         np.pad(columns, [(depth, 0), (0, 0)], constant_values=np.nan)
         for columns in design.regressors_at(range(depth, len(inputs.terms)))
     )
-    found = weighting(inputs, fixed, rows)
+    found = weighting(inputs, fixed, rows, design.sample.calendar)
     equation = replace(equation, weights=found.weights)
     if found.path is not None and equation.sparse and equation.horizon <= 1:
         scaled = map(equation.scaled, (design.y, *design.regressors))
         if (members := np.flatnonzero(equation.selection(*scaled).coef)).size:
-            found = weighting(inputs, np.hstack([fixed, candidates[:, members]]), rows, found.path)
+            regressors = np.hstack([fixed, candidates[:, members]])
+            found = weighting(inputs, regressors, rows, design.sample.calendar, found.path)
             found = found._replace(path=found.path and replace(found.path, members=members))
             equation = replace(equation, weights=found.weights)
     return replace(design, equation=equation, notes=design.notes + found.notes), found.path

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fsvar_stats.data import checks
+from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.notes import Note, warning
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.regression.least_squares import least_squares
@@ -23,6 +24,8 @@ _ROUNDS = 3  # of estimating the coefficients and then the volatility
 CUT = 4.0  # robust standard deviations, beyond which a row's weight falls with the error's square
 _NORMAL_MAD = 0.6745  # the median of a standard normal's absolute value
 _EXACT_FIT = 1e-8  # one less a leverage, up to rounding
+# A judgement: a policy rate that moves in steps has 3 to 8 times the mean weight while it rests.
+_PEGGED = 10
 
 
 @saved_as("volatility path")
@@ -87,12 +90,23 @@ def _weights(errors: Floats, scales: Floats) -> tuple[Floats, Ints]:
     return weights / weights.mean(), np.flatnonzero(sizes > CUT)
 
 
-def _constant_variance(cause: str) -> Weighting:
-    text = (
-        f'{cause}, so weights="volatility" has no effect, and all rows count alike. Leave it out.'
-    )
+def _constant_variance(cause: str, remedy: str = "Leave it out.") -> Weighting:
+    text = f'{cause}, so weights="volatility" has no effect, and all rows count alike. {remedy}'
     checks.warn(text)
     return Weighting(None, notes=(warning("no effect", text),))
+
+
+def _pegged(inputs: Inputs, rows: Ints, weights: Floats) -> Ints:
+    """Of the target's ``rows``, those at which it stands still, if they take most of the weight.
+
+    Coefficients of 0 fit such a spell exactly, as they do the oil price of the 1960s. Its variance
+    then shrinks with every round, and takes the estimates and their errors to 0 with it.
+    """
+    still = (np.diff(inputs.own, prepend=np.nan) == 0)[rows]
+    share, due = weights @ still / len(rows), still.mean()
+    if share > 0.5 and share * (1 - due) > _PEGGED * due * (1 - share):
+        return rows[still & (weights >= weights[still].mean())]
+    return rows[:0]
 
 
 def _few_count(weights: Floats, regressors: Floats) -> tuple[Note, ...]:
@@ -108,7 +122,11 @@ def _few_count(weights: Floats, regressors: Floats) -> tuple[Note, ...]:
 
 
 def weighting(
-    inputs: Inputs, regressors: Floats, rows: Ints, start: VolatilityPath | None = None
+    inputs: Inputs,
+    regressors: Floats,
+    rows: Ints,
+    calendar: Calendar,
+    start: VolatilityPath | None = None,
 ) -> Weighting:
     """For the sample's origins ``rows``, from the ``regressors`` at all of the panel's.
 
@@ -143,6 +161,12 @@ def weighting(
         path = VolatilityPath(model, rows[:0], params.copy(), expected, rows[:0])
         one_step = path.scales(inputs.own, expected, min(horizon, 1))
         weights = _weights(left_out, one_step[own_rows])[0]
+    if (pegged := _pegged(inputs, own_rows + min(horizon, 1), weights)).size:
+        return _constant_variance(
+            f"{inputs.name} stands still for long spells, as in "
+            f"{calendar.span(inputs.dates[pegged])}, which would take nearly all the weight",
+            "Leave it out, or keep only the years in which the target moves, with subset=.",
+        )
     scales = path.scales(inputs.own, expected, horizon)[rows]
     weights = scales**-2.0
     for _ in range(_ROUNDS):

@@ -218,3 +218,22 @@ def test_without_a_volatility_the_variance_is_constant(panel, monkeypatch):
     failed = optimize.OptimizeResult(x=np.ones(4), jac=np.ones(4), fun=1.0, success=False)
     monkeypatch.setattr(volatility.optimize, "minimize", lambda *_, **__: failed)
     check(panel, "did not converge")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("horizon", [0, 1, 3])
+def test_a_peg_does_not_take_all_the_weight(stormy, horizon):
+    def fit(y, **options):
+        model = fs.FactorAugmentedRegression(y, panel=stormy[1], horizon=horizon, **options)
+        return model.fit(factors=1, sparse=False, cov_type="HC1")
+
+    y = stormy[0]["y"].clip(-8, 8)
+    pegged = y.where(np.arange(len(y)) >= 80, 0)
+    with pytest.warns(fs.EstimationWarning, match="stands still .* subset="):
+        far = fit(pegged, weights="volatility")
+    assert_allclose(far.bse, fit(pegged).bse)
+    with pytest.warns(fs.EstimationWarning, match="stands still"):
+        fit(np.sign(y).where(y.abs() > 4, 0), weights="volatility")  # and for rare jumps
+    later = fit(pegged, weights="volatility", subset=slice(y.index[90], None))
+    assert later.weights.std() > 0.3
+    assert fit(y.round(), weights="volatility").weights.std() > 0.3  # ties alone do no harm

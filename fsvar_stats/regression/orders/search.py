@@ -316,7 +316,7 @@ def _scores(largest: _Largest, rows: Ints, request: Request) -> tuple[Scores, li
     if given.weighted:  # all candidates take the weights of the largest
         everywhere = np.hstack([full.terms, lagged_columns(largest.terms.to_numpy(), lags)])
         with checks.holding_warnings():  # the winner's fit will give them
-            weights = weighting(full, everywhere, rows).weights
+            weights = weighting(full, everywhere, rows, largest.sample.calendar).weights
         root = None if weights is None else np.sqrt(weights)
     y, terms, stacked, design = (scale_rows(x, root) for x in (y, terms, stacked, design))
     correlations = order_scores.error_correlations(y, design, given.horizon, places)
