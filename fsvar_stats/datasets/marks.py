@@ -36,6 +36,7 @@ class Mark(NamedTuple):
 
     Each forecast is for ``periods`` rows up to its date: their mean if ``mean``, else their sum.
     ``end`` is the last day of the model's sample, at which the target may be unknown.
+    A forecast may be a ``quantile``.
     """
 
     name: str
@@ -46,6 +47,7 @@ class Mark(NamedTuple):
     seen_days: list[int]
     seen: list[float]
     end: int | None = None
+    quantile: bool = False
 
 
 def marked(
@@ -54,6 +56,7 @@ def marked(
     calendar: Calendar,
     cumulative: str | None = None,
     horizon: int = 1,
+    quantile: bool = False,
 ) -> _Labelled:
     """``forecast`` itself, which is of the one series ``seen``, with a mark if it has dates."""
     if calendar.unit in ("year", "quarter", "month", "week", "day") and is_dated(forecast.index):
@@ -69,6 +72,7 @@ def marked(
             seen_days=days(seen.index).tolist(),
             seen=seen.tolist(),
             end=end,
+            quantile=quantile,
         )
         forecast.attrs[_KEY] = json.dumps([mark])
     return forecast
@@ -132,6 +136,11 @@ def path_levels(
             continue
         if mark.end is not None:
             ends[name] = _keys([mark.end], calendar)[0]
+        if mark.quantile and code not in (1, 4) and max(mark.periods) == 1 and len(given) > 1:
+            raise ValueError(
+                f"Quantiles of the changes in {name} do not add up to a quantile of its level. "
+                'Fit with cumulative="sum", or at horizon 1 pass only the first forecast.'
+            )
         scale = _scale(mark, transformed[name], calendar)
         if scale == 1 and max(mark.periods) == 1:
             continue

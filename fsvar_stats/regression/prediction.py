@@ -157,12 +157,12 @@ class Origins:
         """The predictions."""
         return self.labelled(record, self.design @ record.forecast_params)
 
-    def labelled(self, record: Design, values: Floats) -> pd.Series:
+    def labelled(self, record: Design, values: Floats, quantile: bool = False) -> pd.Series:
         """Predictions in the target's units, dated, and marked for ``levels``."""
         given = record.inputs
         mean = pd.Series(values, self.dates, name=given.name)
         seen = pd.Series(given.own, record.sample.index, name=given.name)
-        return marked(mean, seen, record.sample.calendar, given.cumulative, given.horizon)
+        return marked(mean, seen, record.sample.calendar, given.cumulative, given.horizon, quantile)
 
 
 def data_or_exog(data: Data | None, exog: Data | None) -> Data | None:

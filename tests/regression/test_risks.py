@@ -11,6 +11,7 @@ from scipy import linalg, stats
 from sklearn.linear_model import QuantileRegressor
 
 import fsvar_stats as fs
+from fsvar_stats.datasets.fred import FredData
 from fsvar_stats.numerics.regression.losses import Binary, Quantile
 from tests.report.test_describe import check
 
@@ -285,3 +286,20 @@ def test_a_linear_fit_of_zeros_and_ones_mentions_the_probit(world):
             factors=1, sparse=False
         )
         assert ("FactorAugmentedProbit" in fit.summary().extra_txt) == mentioned
+
+
+def test_a_dummy_needs_a_row_beyond_the_quantile(world):
+    model = built(QuantReg, (world[0].assign(d=np.arange(300) // 10 == 9), world[1]), "y ~ d")
+    with pytest.warns(fs.EstimationWarning, match=r"\(10\) to leave one beyond the 95%"):
+        fits = model.fit_quantiles([0.1, 0.95], factors=1)
+    assert "warning" not in set(fits[0.1].notes["level"])
+    assert fits.notes["level"][0] == "warning"
+
+
+def test_only_the_quantile_of_a_sum_has_a_level(world):
+    raw = world[0][["y"]].cumsum()
+    fred = FredData(raw, pd.Series({"y": 2}), None)
+    summed = built(QuantReg, world, cumulative="sum").fit(0.1, factors=1).forecast()
+    assert_allclose(fred.levels(summed), raw["y"].to_numpy()[-2:] + summed)
+    with pytest.raises(ValueError, match='do not add up.*cumulative="sum"'):
+        fred.levels(built(QuantReg, world).fit(0.1, factors=1).forecast())

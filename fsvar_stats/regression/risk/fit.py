@@ -270,10 +270,27 @@ def _terms_in_the_factors(record: RiskRecord) -> list[Note]:
     return [note("term in the factors", text)]
 
 
+def _rare_terms(record: RiskRecord, q: float) -> list[Note]:
+    """A dummy's coefficient is the quantile of its own dates, which needs a row beyond it."""
+    x = record.regressors[0]
+    counts = (x != np.median(x, axis=0)).sum(axis=0)
+    if not (rare := (counts > 0) & (counts * min(q, 1 - q) < 1 - 1e-9)).any():
+        return []
+    marks = zip(record.names[rare], counts[rare].tolist(), strict=True)
+    text = (
+        f"Too few dates decide the coefficient of "
+        f"{listing(f'{name} ({count})' for name, count in marks)} to leave one beyond the "
+        f"{record.estimator}, so its standard error is far too small and its p-value means "
+        "nothing. Leave those dates out with exclude=."
+    )
+    return [warning("rare term", text)]
+
+
 def _doubts(record: RiskRecord) -> list[Note]:
     y, name, count = record.y, record.inputs.label, len(record.names)
     notes = [*outlier_notes(record.sample, record.components), *_terms_in_the_factors(record)]
     if isinstance(record.loss, Quantile):
+        notes += _rare_terms(record, record.loss.q)
         if (tied := np.mean(np.abs(record.resid) <= 1e-9 * y.std())) > 0.1 + count / len(y):
             text = (
                 f"{name} lies exactly on its fitted quantile in {tied:.0%} of the rows, so it has "

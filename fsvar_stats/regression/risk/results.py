@@ -184,7 +184,7 @@ class RiskResults(EquationResults):
         values = record.loss.predict(origins.design @ record.params)
         if isinstance(record.loss, Binary):
             return pd.Series(values, origins.dates, name=record.inputs.name)
-        return origins.labelled(record, values)
+        return origins.labelled(record, values, quantile=True)
 
     def forecast(self) -> pd.Series:
         """Forecast past the end of the sample, from the origins that the data hold.
