@@ -272,7 +272,8 @@ class BacktestResults(SavedResult, tag="backtest"):
             return []
         text = (
             f"Some forecasts of {checks.listing(lacking.index[lacking])} have no intervals. A "
-            "model needs get_forecast(), and a transformed target needs a regression."
+            "model needs get_forecast(), and a transformed target needs a regression. A "
+            'probability has none, and nor has "mean" for a cumulative target under volatility.'
         )
         return [note("no intervals", text)]
 

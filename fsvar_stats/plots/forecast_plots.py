@@ -68,11 +68,11 @@ def fan_chart(
     new_figure = ax is None and fig is None
     fig, (panel,) = panels(ax, fig, 1, 1, (8, 4))
     time = time_axis(past.index.append(mean.index))
-    ahead = time[len(past) - 1 :]
-    centre = np.r_[past.iloc[-1], mean]
+    last = past.to_numpy()[-1:]  # where the fan starts; a function of paths may leave no past
+    ahead, centre = time[len(past) - len(last) :], np.r_[last, mean]
     for (level, bounds), shade in zip(bands.items(), (0.14, 0.22, 0.32), strict=True):
         style = {"color": BLUE, "alpha": shade, "linewidth": 0, "label": f"{level}%"}
-        panel.fill_between(ahead, *(np.r_[past.iloc[-1], bound] for bound in bounds), **style)
+        panel.fill_between(ahead, *(np.r_[last, bound] for bound in bounds), **style)
     panel.plot(time[: len(past)], past.to_numpy(), color="black", linewidth=1)
     if fitted is not None:
         style = {"color": BLUE, "linewidth": 1, "linestyle": "--", "label": "fitted"}

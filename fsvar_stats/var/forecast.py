@@ -225,11 +225,11 @@ class Forecast(Intervals):
     def _levels(self, undo: Undo, request: ForecastRequest | None = None) -> Levels:
         """A gap in the ragged end is bridged as without volatility, which must move no forecast."""
         request = request or self._request()
-        if request.volatility and request.depth:
-            request = replace(request, volatility=False)
-        ragged = [self._history.iloc[-request.depth :]] if request.depth else []
         with checks.holding_warnings():  # the forecast has given them
+            if request.volatility and request.depth:
+                request = replace(request, volatility=False)
             covariances = request.covariances()
+        ragged = [self._history.iloc[-request.depth :]] if request.depth else []
         return undo(pd.concat([*ragged, self.predicted_mean]), request.published(), covariances)
 
     def _request(self) -> ForecastRequest:

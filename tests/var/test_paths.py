@@ -308,3 +308,23 @@ def test_a_nowcast_has_paths():
     target = data["y1"].loc[:"2019-09"].resample("QS").sum()
     now = fs.Nowcast(target, panel=data.iloc[:, 1:], clip=5).fit(factors=1, lags=1, factor_lags=1)
     assert_agree(now.get_forecast(2).simulate(20_000, rng=0), now.get_forecast(2))
+
+
+def test_a_rare_event_keeps_its_rows_and_loses_a_partial_one():
+    paths = fitted().get_forecast(3).simulate(500, rng=0)  # December, and two months of a quarter
+    rare = paths["y1"][499]
+    assert paths.apply({"y1": lambda x: x.isin(rare.tolist())}).mean["y1"].tolist() == [0.002] * 3
+    hits = paths.apply({"y1": lambda x: x.resample("QS").last().isin(rare.tolist())})
+    assert hits.mean["y1"].tolist() == [0.002]
+
+
+def test_paths_without_a_past_have_a_chart():
+    paths = fitted().get_forecast(3).simulate(50, rng=0).apply(lambda x: x["2020":].cumsum())
+    assert_allclose(paths.plot("y1").axes[0].lines[-1].get_ydata(), paths.median["y1"])
+
+
+def test_levels_do_not_repeat_a_scenarios_warning():
+    given = pd.DataFrame({"y4": 1.0}, AHEAD[:2])
+    with pytest.warns(fs.EstimationWarning, match="far beyond the data"):
+        forecast = fitted().get_forecast(2, given=given, volatility=True)
+    assert_allclose(fred().levels(forecast).predicted_mean["y4"], 1)

@@ -272,18 +272,19 @@ def _first_change(result: pd.DataFrame, other: pd.DataFrame) -> int:
 def _transformed(function: Function, values: Floats, further: pd.Index, known: int) -> _Part:
     """``values`` are dates x reps, of which the first ``known`` are past."""
     result = _called(function, values, further)
+    numbers = result.to_numpy(float)
+    alike = (numbers == numbers[:, :1]) | (np.isnan(numbers) & np.isnan(numbers[:, :1]))
+    # With a draw that differs in each row, so that a rare event, such as a narrow band, responds.
+    few = values[:, np.r_[np.arange(_PROBES) % values.shape[1], np.unique(alike.argmin(axis=1))]]
     # Values of both signs and of all sizes, so that a maximum or a threshold responds too.
-    rng, shape = np.random.default_rng(0), (len(further), _PROBES)
+    rng, shape = np.random.default_rng(0), (len(further), few.shape[1])
     size = np.abs(values[np.isfinite(values[:, 0]), 0]).max(initial=0) or 1.0
-    others = size * 10 ** rng.uniform(-3, 3, shape) * np.resize([1, -1], _PROBES)
-    few = values[:, np.arange(_PROBES) % values.shape[1]]
+    others = size * 10 ** rng.uniform(-3, 3, shape) * np.resize([1, -1], shape[1])
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the call above has given those that matter
         base = _called(function, few, further)
         changed = _called(function, np.vstack([few[:known], others[known : len(few)]]), further)
         longer = _called(function, np.vstack([few, others[len(few) :]]), further)
-    numbers = result.to_numpy(float)
-    alike = (numbers == numbers[:, :1]) | (np.isnan(numbers) & np.isnan(numbers[:, :1]))
     start, stop = _first_change(base, changed), _first_change(base, longer)
     drawn = min(int(np.r_[alike.all(axis=1), False].argmin()), start)
     return _Part(result.index, numbers[:, 0].copy(), numbers[drawn:].copy(), start, stop)
