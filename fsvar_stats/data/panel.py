@@ -130,6 +130,8 @@ class Panel:
         gaps, notes = np.isnan(self.values), self.notes
         if gaps.any():
             how = f"by EM with {plural(factors, 'factor')}" if factors else "with their means"
+            if (scaling.in_levels(self.values) & gaps.any(axis=0)).any():
+                how += " or, where that would make a level jump, from its neighbours"
             notes = (
                 detail("filled values", f"Filled {cells(gaps, self.names, 12)} {how}."),
                 *notes,

@@ -280,6 +280,16 @@ class Sample:
         same = (rows >= 0) & alike.all(axis=1)
         z[same] = self.z[rows[same]]
 
+    def _hold_levels(self, z: Floats, gaps: Bools, dates: pd.Index, follows: bool) -> None:
+        """Without factors, a new gap in a series that wanders takes the level before it."""
+        if self.basis.shape[1] or not gaps.any() or len(self.z) < 2:
+            return
+        columns = scaling.in_levels(self.z)
+        before = np.where(follows, self.z[-1], np.nan)
+        rows = pd.DataFrame(np.vstack([before, np.where(gaps, np.nan, z)])[:, columns])
+        z[:, columns] = rows.ffill().bfill().fillna(0).to_numpy()[1:]
+        self._reuse_imputations(z, gaps, dates)
+
     def _check_stand_ins(
         self, part: Exogenous | Observed | None, given: Data | None, argument: str
     ) -> None:
@@ -313,6 +323,8 @@ class Sample:
         elif observed is not None:
             raise ValueError("observed was given, but the model has no observed factors.")
         z, gaps, notes = self.convert(frame, argument, terms)
+        if self.treatment.ragged:
+            self._hold_levels(z, gaps, dates, follows)
         if notes and not of_kind(self.notes, "new rows"):
             text = 'In the new rows, values were filled or clipped. notes="all" names the series.'
             notes += (note("new rows", text),)

@@ -10,6 +10,7 @@ from sklearn.linear_model import Lasso
 from statsmodels.tsa.api import VAR
 
 import fsvar_stats as fs
+from fsvar_stats.numerics.factors.scaling import fill_and_rescale
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(a trend or a unit root|is not stable)")
 PLAIN = {"factors": 0, "lags": 2, "lam": 0}
@@ -75,3 +76,32 @@ def test_an_older_releases_fit_keeps_its_shock_response(levels):
 def test_it_is_refused_beside_factors(panel):
     with pytest.raises(ValueError, match="intercept=True is for a model without factors"):
         fs.FactorSparseVAR(panel).fit(factors=1, lags=1, factor_lags=1, intercept=True)
+
+
+def test_a_gap_in_a_level_is_interpolated_and_not_filled_with_the_mean(levels):
+    holed = levels.copy()
+    holed.iloc[[10, 100], 0] = holed.iloc[-1, 1] = np.nan
+    res = fs.FactorSparseVAR(holed, missing="auto").fit(**PLAIN)
+    assert_allclose(res.irf(6).irfs, VAR(holed.interpolate()).fit(2).ma_rep(6), atol=1e-8)
+
+
+def test_factors_fill_a_level_unless_that_makes_it_jump():
+    random = np.random.default_rng(0)
+    x = random.normal(size=(300, 1)).cumsum(axis=0) + 0.05 * random.normal(size=(300, 6))
+    x[:, 5] = np.arange(300) + 0.05 * random.normal(size=300)  # the factor misses this one
+    holed = x.copy()
+    holed[298, [0, 5]] = np.nan
+    scaled = fill_and_rescale(holed, 1, True)
+    filled = scaled.z[298] * scaled.scale + scaled.location
+    between = x[[297, 299]].mean(axis=0)
+    assert filled[5] == pytest.approx(between[5])
+    assert filled[0] != pytest.approx(between[0]) and abs(filled[0] - x[298, 0]) < 2
+
+
+def test_a_gap_in_new_rows_takes_the_level_before_it(levels):
+    res = fs.FactorSparseVAR(levels.iloc[:100], missing="auto").fit(**PLAIN)
+    holed = levels.copy()
+    holed.iloc[[100, 105], 0] = np.nan
+    for method, first in (res.append, 100), (res.apply, 90):
+        found, expected = (method(x.iloc[first:]) for x in (holed, holed.ffill()))
+        assert_allclose(found.fittedvalues, expected.fittedvalues)

@@ -3,11 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from fsvar_stats.numerics.arrays import Bools, Floats, lean_kernel
 from fsvar_stats.numerics.factors.pca import principal_components
 
 _PASSES, _TOLERANCE = 50, 1e-6  # as in McCracken and Ng's MATLAB code
+# A judgement: so large a share of wandering series makes a panel one of levels. A wide panel of
+# published transformations has a tenth.
+_MANY_WANDER = 0.25
+_JUMP = 5  # a judgement: so many typical changes a row are too many to reach a filled level
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,7 @@ def looks_trending(x: Floats) -> Bools:
     """For each column, whether a straight line or a unit root describes it well.
 
     The bound on T (1 - rho) is near the 10% point of Dickey and Fuller's distribution. The other
-    bounds are rules of thumb for a warning, and steer no estimate.
+    bounds are rules of thumb.
     """
     length = len(x)
     z = x - x.mean(axis=0)
@@ -92,8 +97,19 @@ def looks_trending(x: Floats) -> Bools:
     return wandering | (explained > max(0.6, min(0.9, 15 / length)))
 
 
+def in_levels(x: Floats) -> Bools:
+    """In a panel of levels, the series that wander. Their means say nothing of a missing value."""
+    with np.errstate(invalid="ignore"):  # a few rows may be constant
+        trending = looks_trending(x)
+    return trending & (trending.mean() >= _MANY_WANDER)
+
+
 def fill_and_rescale(x: Floats, r: int, standardize: bool) -> Scaled:
-    """As ``rescale``, after filling any gaps by McCracken and Ng's EM procedure with r factors."""
+    """As ``rescale``, after filling any gaps by McCracken and Ng's EM procedure with r factors.
+
+    A series ``in_levels`` is interpolated instead, and held at either end, if there are no factors
+    or wherever they would make it jump.
+    """
     gaps = np.isnan(x)
     if not gaps.any():
         return rescale(x, standardize)
@@ -111,7 +127,21 @@ def fill_and_rescale(x: Floats, r: int, standardize: bool) -> Scaled:
                 break
         np.copyto(filled, common * scaled.scale + scaled.location, where=gaps)
         previous = common
-    return scaled
+    changed = False
+    for i in np.flatnonzero(in_levels(x) & gaps.any(axis=0)):
+        guess, reach = _between_neighbours(x[:, i])
+        jumps = gaps[:, i] & ((np.abs(filled[:, i] - guess) > reach) | (r == 0))
+        filled[jumps, i] = guess[jumps]
+        changed |= bool(jumps.any())
+    return rescale(filled, standardize) if changed else scaled
+
+
+def _between_neighbours(series: Floats) -> tuple[Floats, Floats]:
+    """The series interpolated, and how far from that a value can plausibly lie."""
+    rows, seen = np.arange(len(series)), np.flatnonzero(~np.isnan(series))
+    change = np.sqrt(np.mean((np.diff(series[seen]) / np.diff(seen)) ** 2))
+    distance = ndimage.distance_transform_cdt(np.isnan(series))
+    return np.interp(rows, seen, series[seen]), _JUMP * change * distance
 
 
 def fill_rows(z: Floats, loadings: Floats) -> Floats:
