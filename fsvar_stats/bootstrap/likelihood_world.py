@@ -17,9 +17,7 @@ from fsvar_stats.numerics.var import dynamics
 from fsvar_stats.numerics.var.dynamics import LARGEST_ROOT
 from fsvar_stats.numerics.var.likelihood import Likelihood, maximise
 from fsvar_stats.numerics.variance import hac_standard_errors
-from fsvar_stats.orders.factor_space import (
-    most_for_panel,
-)
+from fsvar_stats.orders.factor_space import most_for_panel
 
 # How far the trial panels' mean eigenvalues, and the direction of their loadings, may be off.
 # These are rules of thumb, measured by bootstrap_worlds (real, few) and bootstrap_sense.

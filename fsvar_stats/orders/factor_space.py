@@ -4,11 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from fsvar_stats.data import checks, limits
-from fsvar_stats.data.notes import (
-    detail,
-    note,
-    warning,
-)
+from fsvar_stats.data.notes import detail, note, warning
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Floats

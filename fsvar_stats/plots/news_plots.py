@@ -8,14 +8,7 @@ import pandas as pd
 
 from fsvar_stats.data.aliases import Axes, Figure
 from fsvar_stats.numerics.arrays import Floats
-from fsvar_stats.plots.canvas import (
-    BLUE,
-    GREY,
-    distinct_colours,
-    group_legend,
-    panels,
-    plain,
-)
+from fsvar_stats.plots.canvas import BLUE, GREY, distinct_colours, group_legend, panels, plain
 
 _MOST_TICKS = 14
 _LABEL_WIDTH = 36  # characters in a line of a bar's label

@@ -8,15 +8,7 @@ from scipy import stats
 
 from fsvar_stats.data.checks import listing, plural
 from fsvar_stats.data.dates.labels import is_dated
-from fsvar_stats.data.notes import (
-    Note,
-    detail,
-    note,
-    of_kind,
-    warning,
-    warnings_among,
-    without,
-)
+from fsvar_stats.data.notes import Note, detail, note, of_kind, warning, warnings_among, without
 from fsvar_stats.numerics.arrays import Floats, Ints
 from fsvar_stats.numerics.factors.selectors import SELECTORS, clear_of_the_noise
 from fsvar_stats.numerics.linalg import lstsq_residuals

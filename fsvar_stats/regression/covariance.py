@@ -17,10 +17,7 @@ from statsmodels.stats.contrast import ContrastResults
 from fsvar_stats.data import checks, frames
 from fsvar_stats.data.aliases import Data
 from fsvar_stats.data.dates.calendar import Calendar
-from fsvar_stats.data.notes import (
-    note,
-    warning,
-)
+from fsvar_stats.data.notes import note, warning
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
 from fsvar_stats.numerics.linalg import orthonormalise, scale_rows, spans_constant
 from fsvar_stats.numerics.regression import overlap

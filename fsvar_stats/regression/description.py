@@ -6,11 +6,7 @@ import numpy as np
 
 from fsvar_stats.data.checks import plural
 from fsvar_stats.data.names import with_lags
-from fsvar_stats.data.notes import (
-    of_kind,
-    own_step,
-    sentences,
-)
+from fsvar_stats.data.notes import of_kind, own_step, sentences
 from fsvar_stats.regression.caveats import simulated_tests, weights_notes
 from fsvar_stats.regression.covariance import KINDS
 from fsvar_stats.regression.design import Design

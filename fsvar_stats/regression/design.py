@@ -18,12 +18,7 @@ from fsvar_stats.data import checks, frames, limits
 from fsvar_stats.data.checks import listing
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.names import lag_names
-from fsvar_stats.data.notes import (
-    Note,
-    issue,
-    note,
-    warning,
-)
+from fsvar_stats.data.notes import Note, issue, note, warning
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints
@@ -41,9 +36,7 @@ from fsvar_stats.numerics.var.system import estimate_system
 from fsvar_stats.orders.factor_space import at_maximum, factors_to_try, warn_of_no_factor
 from fsvar_stats.orders.lag_grid import NO_FACTOR_LAGS, joint_orders
 from fsvar_stats.regression.formulas.factor_terms import evaluator, named_factors
-from fsvar_stats.regression.inputs import (
-    Inputs,
-)
+from fsvar_stats.regression.inputs import Inputs, left_out_note
 
 # Of the origins. Fewer gaps leave a term's persistence plain to see on the rows that remain.
 _MANY_GAPS = 0.05
@@ -185,17 +178,13 @@ def _without_idle_terms(inputs: Inputs, rows: range | Ints) -> Inputs:
     if not idle.any() or idle.all():
         return inputs
     names = np.array(inputs.term_names, object)
-    text = (
-        f"Left out, since no date of the sample tells of its effect: {listing(names[idle])}."
-        " Predictions take that effect as zero."
-    )
     return replace(
         inputs,
         terms=inputs.terms[:, ~idle],
         term_names=tuple(names[~idle]),
         sources=inputs.sources and tuple(itertools.compress(inputs.sources, ~idle)),
         stated=pd.DataFrame(inputs.stated_terms, columns=inputs.stated_names),
-        notes=(*inputs.notes, note("term left out", text)),
+        notes=(*inputs.notes, left_out_note(names[idle])),
     )
 
 

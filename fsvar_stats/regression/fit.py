@@ -6,13 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from fsvar_stats.data import checks, limits
-from fsvar_stats.data.notes import (
-    Note,
-    detail,
-    issue,
-    note,
-    without,
-)
+from fsvar_stats.data.notes import Note, detail, issue, note, without
 from fsvar_stats.numerics.arrays import Ints
 from fsvar_stats.numerics.lags import lagged_columns
 from fsvar_stats.numerics.regression.augmented import Equation, same_series

@@ -1,6 +1,6 @@
 """Align a regression's target and terms with the panel's rows, from arrays or from a formula."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,10 +14,7 @@ from fsvar_stats.data.dates import spans
 from fsvar_stats.data.dates.calendar import Calendar
 from fsvar_stats.data.dates.labels import in_zone
 from fsvar_stats.data.names import given_names, is_factor, refuse_taken
-from fsvar_stats.data.notes import (
-    detail,
-    note,
-)
+from fsvar_stats.data.notes import detail, note
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.rotation import Rotation
 from fsvar_stats.data.sample import Treatment
@@ -176,14 +173,24 @@ def from_formula(
     target, terms = builder.target(), builder.terms()
     builder.check_no_leads(factors=False)
     builder.check_left_side(target, checks.count("horizon", options.horizon))
-    if panel is not None:
-        return _aligned(target, terms, framed["panel"], "n", options, builder)
-    numeric = np.array([frames.is_numeric(column) for _, column in frame.items()])
-    checked, inputs = _aligned(target, terms, frame.loc[:, numeric], "n", options, builder)
-    if not numeric.all():
-        text = f"Not numeric, and so not in the panel: {listing(frame.columns[~numeric])}."
-        inputs = replace(inputs, notes=(*inputs.notes, detail("not numeric", text)))
-    return checked, inputs
+    notes = [left_out_note(builder.empty_terms)] if builder.empty_terms else []
+    if panel is None:
+        numeric = np.array([frames.is_numeric(column) for _, column in frame.items()])
+        framed["panel"] = frame.loc[:, numeric]
+        if not numeric.all():
+            text = f"Not numeric, and so not in the panel: {listing(frame.columns[~numeric])}."
+            notes.append(detail("not numeric", text))
+    checked, inputs = _aligned(target, terms, framed["panel"], "n", options, builder)
+    return checked, replace(inputs, notes=(*inputs.notes, *notes))
+
+
+def left_out_note(terms: Iterable[str]) -> str:
+    """For terms whose effect the sample cannot show."""
+    return note(
+        "term left out",
+        f"Left out, since no date of the sample tells of its effect: {listing(terms)}. "
+        "Predictions take that effect as zero.",
+    )
 
 
 def _aligned(

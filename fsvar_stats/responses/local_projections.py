@@ -34,9 +34,7 @@ from fsvar_stats.report import description as words
 from fsvar_stats.report.description import in_words
 from fsvar_stats.report.summary import Brief
 from fsvar_stats.responses.local.design import SIDES
-from fsvar_stats.responses.local.record import (
-    ProjectionRecord,
-)
+from fsvar_stats.responses.local.record import ProjectionRecord
 from fsvar_stats.responses.local.regressions import HorizonRegressions, Projected
 from fsvar_stats.responses.local.series import Series, Specification, check_dates, name_of, on_rows
 from fsvar_stats.responses.local.states import StateRecord, StateResponses

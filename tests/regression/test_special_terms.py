@@ -159,6 +159,9 @@ def test_a_dummy_for_a_later_episode_costs_no_forecast(panel):
     data = panel.assign(before=1 - episode)
     far = regression("y1 ~ y2 + before", data.iloc[:100], **options).fit()
     assert_allclose(far.predict(data), plain.predict(exog, panel=panel))
+    far = regression("y1 ~ y2 + C(before)", data.iloc[:100], **options).fit()
+    assert_allclose(far.predict(data), plain.predict(exog, panel=panel))
+    assert "effect: C(before)" in far.notes.set_index("kind").loc["term left out", "text"]
     settings = {"start": "2008-01", "refit_every": 10, "targets": "y1"}
     test = fs.backtest(panel, ["system"], exog=episode, **settings)
     without = fs.backtest(panel, ["system"], **settings).forecasts

@@ -272,6 +272,8 @@ class DesignBuilder:
         that read ``factors`` are evaluated, or only the others."""
         values = np.ones((len(data), len(info.column_names)))
         for term, columns in info.term_slices.items():
+            if data is not self._data and term.name() in self.empty_terms:
+                continue  # so a category that the sample lacked is no error
             if term.factors and self._reads_factors(term) == factors:
                 part = info.subset([term])
                 values[:, columns] = self._term(part, data)
@@ -327,6 +329,12 @@ class DesignBuilder:
             wanted[columns] = self._reads_factors(term) == factors
         frame = pd.DataFrame(self._evaluate(info, data, factors), data.index, info.column_names)
         return frame.loc[:, wanted]
+
+    @property
+    def empty_terms(self) -> list[str]:
+        """The terms that have no column, since their data have only one category."""
+        slices = self._right.term_name_slices
+        return [name for name, columns in slices.items() if columns.stop == columns.start]
 
     def factor_term_widths(self) -> dict[str, int]:
         """How many columns each term that names factors has. One with a single column is named

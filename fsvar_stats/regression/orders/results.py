@@ -8,10 +8,7 @@ import pandas as pd
 
 from fsvar_stats.data import checks
 from fsvar_stats.data.aliases import Axes, Figure
-from fsvar_stats.data.notes import (
-    detail,
-    note,
-)
+from fsvar_stats.data.notes import detail, note
 from fsvar_stats.numerics.regression.order_scores import CRITERIA
 from fsvar_stats.plots import estimate_plots
 from fsvar_stats.plots.canvas import plain

@@ -12,12 +12,7 @@ from fsvar_stats.data import checks, limits
 from fsvar_stats.data.aliases import Name
 from fsvar_stats.data.checks import plural
 from fsvar_stats.data.names import is_factor, lag_names
-from fsvar_stats.data.notes import (
-    detail,
-    note,
-    own_step,
-    warning,
-)
+from fsvar_stats.data.notes import detail, note, own_step, warning
 from fsvar_stats.data.panel import Panel
 from fsvar_stats.data.sample import Sample
 from fsvar_stats.numerics.arrays import Bools, Floats, Ints

@@ -17,13 +17,7 @@ from fsvar_stats.numerics.arrays import Floats
 from fsvar_stats.numerics.lags import stack_lags
 from fsvar_stats.numerics.linalg import lstsq_residuals, orthonormalise
 from fsvar_stats.numerics.regression.augmented import Equation
-from fsvar_stats.numerics.regression.losses import (
-    Binary,
-    Loss,
-    Quantile,
-    score_variance,
-    separates,
-)
+from fsvar_stats.numerics.regression.losses import Binary, Loss, Quantile, score_variance, separates
 from fsvar_stats.numerics.variance import effective_df, spaced
 from fsvar_stats.orders.factor_space import at_maximum, factor_space
 from fsvar_stats.regression.covariance import Covariance, checked_covariance

@@ -16,10 +16,7 @@ from fsvar_stats.numerics.linalg import lstsq_residuals
 from fsvar_stats.numerics.regression.augmented import Equation, same_series
 from fsvar_stats.regression import inputs
 from fsvar_stats.regression.covariance import Covariance, allow_for_events, checked_covariance
-from fsvar_stats.regression.design import (
-    MIN_RESIDUAL_DF,
-    estimation_rows,
-)
+from fsvar_stats.regression.design import MIN_RESIDUAL_DF, estimation_rows
 from fsvar_stats.regression.fit import FitOptions
 from fsvar_stats.report.factors import largest_dates, made_by_few_dates
 from fsvar_stats.responses.instruments import check_overlap, few_dates_notes
