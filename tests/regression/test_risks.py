@@ -13,6 +13,7 @@ from sklearn.linear_model import QuantileRegressor
 import fsvar_stats as fs
 from fsvar_stats.datasets.fred import FredData
 from fsvar_stats.numerics.regression.losses import Binary, Quantile
+from fsvar_stats.regression.risk import bootstrap
 from tests.report.test_describe import check
 
 Probit, QuantReg = fs.FactorAugmentedProbit, fs.FactorAugmentedQuantReg
@@ -89,31 +90,95 @@ def test_a_weight_repeats_a_row(world, loss):
     assert_allclose(loss.fit(y, x, counts * 1.0, start=np.ones(3)), repeated)
 
 
-@pytest.mark.parametrize("kind", [fs.FactorAugmentedLogit, QuantReg])
-def test_the_default_covariance_literally(world, kind):
-    model = built(kind, world)
-    fit = model.fit(0.2, factors=1) if kind is QuantReg else model.fit(factors=1)
-    y, x = map(np.array, by_hand(fit, world[0]["y" if kind is QuantReg else "event"], world[0]))
-    n, p = len(y), fit.predict().to_numpy()
-    u, v, curvature = y - p, p * (1 - p), p * (1 - p)
-    if kind is QuantReg:
-        z = stats.norm.ppf(0.2)
-        h = (1.959964**2 * 1.5 * stats.norm.pdf(z) ** 2 / (2 * z * z + 1) / n) ** (1 / 3)
-        width = min(u.std(ddof=1), stats.iqr(u) / 1.34) * np.ptp(stats.norm.ppf([0.2 - h, 0.2 + h]))
-        curvature, v, exact = stats.norm.pdf(u / width) / width, np.full(n, 0.16), abs(u) < 1e-9
-        u = np.where(exact, 0, 0.2 - (u < 0))
-        u[exact] = np.linalg.solve(x[exact].T, -u @ x)
-    kernel = np.maximum(1 - np.arange(n) / 12, 0)  # 11 lags
-    rho = np.correlate(u, u, "full")[n - 1 :] / (u @ u)
-    robust = (x.T * u) @ linalg.toeplitz(kernel) @ (x.T * u).T
-    working = (x.T * v**0.5) @ linalg.toeplitz(kernel * rho) @ (x.T * v**0.5).T
+def literal_variances(x, u, v, rows):
+    """Of x'u at 11 lags: Newey and West's, and the larger of that and the working model's."""
+    apart = np.abs(np.subtract.outer(rows, rows))
+    kernel, rho = np.maximum(1 - apart / 12, 0), np.bincount(apart.ravel(), np.outer(u, u).ravel())
+    rho = np.r_[1, rho[1:] / 2 / rho[0]][apart]
+    robust = (x.T * u) @ kernel @ (x.T * u).T
+    working = (x.T * v**0.5) @ (kernel * rho) @ (x.T * v**0.5).T
     ratios, vectors = linalg.eigh(robust, working)
-    meat = working @ (vectors * np.maximum(ratios, 1)) @ vectors.T @ working
-    bread = np.linalg.inv(x.T * curvature @ x)
-    assert ratios.min() < 1
-    assert_allclose(fit.cov_params(), bread @ meat @ bread, rtol=1e-5)
+    return robust, working @ (vectors * np.maximum(ratios, 1)) @ vectors.T @ working
+
+
+@pytest.mark.parametrize(
+    ("q", "exclude"), [(None, None), (0.2, None), (0.01, None), (None, slice("2000", "2000-04"))]
+)
+def test_the_default_covariance_literally(world, q, exclude):
+    """A logit, or a quantile. At 1% the bandwidth must be halved to stay inside 0 to 1."""
+    model = built(QuantReg if q else fs.FactorAugmentedLogit, world, exclude=exclude)
+    options = {"factors": 1} if q is None else {"q": q, "factors": int(q > 0.1)}
+    fit = model.fit(**options)
+    p, (y, x) = fit.predict(), by_hand(fit, world[0]["y" if q else "event"], world[0])
+    rows = y.index.get_indexer(p.index)
+    n, p, y, x = len(p), p.to_numpy(), y.to_numpy()[rows], x.to_numpy()[rows]
+    u, v, curvature = y - p, p * (1 - p), p * (1 - p)
+    if q:
+        z = stats.norm.ppf(q)
+        h = (1.959964**2 * 1.5 * stats.norm.pdf(z) ** 2 / (2 * z * z + 1) / n) ** (1 / 3)
+        h /= 2 if h > q else 1
+        width = min(u.std(ddof=1), stats.iqr(u) / 1.34) * np.ptp(stats.norm.ppf([q - h, q + h]))
+        curvature, exact = stats.norm.pdf(u / width) / width, abs(u) < 1e-9
+        u, v = np.where(exact, 0, q - (u < 0)), np.full(n, q * (1 - q))
+        u[exact] = np.linalg.solve(x[exact].T, -u @ x)
+    bread, meats = np.linalg.inv(x.T * curvature @ x), literal_variances(x, u, v, rows)
+    assert not np.allclose(*meats)
+    for one, meat in zip([model.fit(cov_type="HAC", **options), fit], meats, strict=True):
+        assert_allclose(one.cov_params(), bread @ meat @ bread, rtol=1e-5)
     assert_allclose(fit.pvalues, 2 * stats.t.sf(abs(fit.tvalues), 37), rtol=1e-9)
     assert_allclose(fit.wald_test("w = 0").pvalue, fit.pvalues["w"])
+
+
+def test_the_score_test_literally(world):
+    """The factors' scores in the logit without them, in Hotelling's form for 37 degrees."""
+    fit = built(fs.FactorAugmentedLogit, world).fit(factors=2)
+    y, x = map(np.array, by_hand(fit, world[0]["event"], world[0]))
+    p = sm.Logit(y, x[:, :2]).fit(disp=False).predict()
+    v = p * (1 - p)
+    tested = np.column_stack([sm.WLS(f, x[:, :2], weights=v).fit().resid for f in x.T[2:]])
+    score, variance = (y - p) @ tested, literal_variances(tested, y - p, v, np.arange(298))[1]
+    statistic = score @ np.linalg.solve(variance, score) * 36 / (2 * 37)
+    test = fit.test_factors()
+    assert_allclose([test.statistic, test.pvalue], [statistic, stats.f.sf(statistic, 2, 36)], 1e-6)
+
+
+def test_the_default_lags_are_twice_a_long_horizon(world):
+    default = built(Probit, world, horizon=9).fit(factors=0)
+    named = built(Probit, world, horizon=9).fit(factors=0, cov_kwds={"maxlags": 18})
+    assert_allclose(default.bse, named.bse)
+
+
+def test_spells_are_counted_from_the_first_row(world):
+    event = np.isin(np.arange(300) // 10, [0, 9, 20]) * 1.0
+    with pytest.warns(fs.EstimationWarning, match="only 3 spells"):
+        built(Probit, (world[0].assign(event=event), world[1])).fit(factors=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("horizon", [0, 2])
+def test_each_criterion_charges_a_quantiles_check_loss(world, horizon):
+    """The factor's effect grows in steps, and each criterion takes it at its own."""
+    factor, taken = built(QuantReg, world).fit(factors=1).factors["F1"], set()
+    noise = np.random.default_rng(1).normal(size=300)
+    for effect in np.array([0.03, 0.055, 0.075, 0.1]) * (2 if horizon else 1):
+        data = world[0].assign(y=effect * factor.shift(horizon) + noise)
+        model = built(QuantReg, (data, world[1]), horizon=horizon)
+        errors = [model.fit(0.3, factors=r).resid for r in (0, 1)]
+        n, losses = len(errors[0]), [np.maximum(0.3 * e, -0.7 * e).mean() for e in errors]
+        charges = {"aic": 2, "hqic": 2 * np.log(np.log(n)), "bic": np.log(n)}
+        gain = 2 * n * np.log(losses[0] / losses[1]) / max(horizon, 1)
+        found = [model.fit(0.3, factors=name, max_factors=1).k_factors for name in charges]
+        assert found == [gain > charge for charge in charges.values()]
+        taken.add(sum(found))
+    assert taken == {0, 1, 2, 3}
+
+
+def test_the_median_chooses_the_factors_of_all_quantiles(world):
+    """This factor moves only the target's spread."""
+    factor = built(QuantReg, world).fit(factors=1).factors["F1"].shift(2)
+    y = np.exp(factor / 2) * np.random.default_rng(0).normal(size=300)
+    model = built(QuantReg, (world[0].assign(y=y), world[1]))
+    assert model.fit(0.1).k_factors > model.fit_quantiles([0.1, 0.9])[0.1].k_factors == 0
 
 
 def test_the_score_test_is_near_walds_under_the_null(world):
@@ -190,6 +255,27 @@ def test_the_bootstrap_undoes_attenuation(world, kind):
     assert ((widths > 0.95) & (widths < 1.7)).all()
     assert boot.test_factors().pvalue < 0.02
     check(boot, ["exponential weight"], ["percentile-t"])
+
+
+@pytest.mark.slow
+def test_blocks_of_random_weights_give_newey_and_wests_variance(world, monkeypatch):
+    """Before the draws are widened. Blocks that start at random have Bartlett's kernel."""
+    monkeypatch.setattr(bootstrap, "widening", lambda *_: 1)
+    lasting = world[0].rolling(8, min_periods=1).mean()
+    data = lasting.assign(event=(lasting["y"] > 0) * 1.0)
+    fit = built(fs.FactorAugmentedLogit, (data, world[1])).fit(factors=0)
+    logit = sm.Logit(*by_hand(fit, data["event"], data))
+    expected = logit.fit(disp=False, cov_type="HAC", cov_kwds={"maxlags": 10}).bse
+    assert (expected > 1.4 * logit.fit(disp=False).bse).all()
+    assert_allclose(fit.bootstrap(599, method="wild", rng=0).bse, expected, rtol=0.12)
+
+
+def test_the_correction_has_an_error_of_half_its_size(world, monkeypatch):
+    monkeypatch.setattr(bootstrap, "widening", lambda *_: 1e-6)  # no sampling error
+    fit = built(Probit, world).fit(factors=1)
+    boot = fit.bootstrap(39, method="wild", rng=0)
+    assert_allclose(boot.bse, (boot.corrected - fit.params).abs() / 2, rtol=0.03)
+    assert boot.wald_test(([[0, 0, 1]], [boot.corrected["F1"]])).pvalue > 0.9
 
 
 def test_without_factors_a_quantile_has_nothing_to_correct(world):
