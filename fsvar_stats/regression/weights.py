@@ -26,6 +26,7 @@ _NORMAL_MAD = 0.6745  # the median of a standard normal's absolute value
 _EXACT_FIT = 1e-8  # one less a leverage, up to rounding
 # A judgement: a policy rate that moves in steps has 3 to 8 times the mean weight while it rests.
 _PEGGED = 10
+_NEARLY_ALL = 0.99  # of the weight; on FRED-MD the calmest third of a policy rate's rows has 0.94
 
 
 @saved_as("volatility path")
@@ -97,15 +98,18 @@ def _constant_variance(cause: str, remedy: str = "Leave it out.") -> Weighting:
 
 
 def _pegged(inputs: Inputs, rows: Ints, weights: Floats) -> Ints:
-    """Of the target's ``rows``, those at which it stands still, if they take most of the weight.
+    """Of the target's ``rows``, those at which it barely moves, if they take most of the weight.
 
-    Coefficients of 0 fit such a spell exactly, as they do the oil price of the 1960s. Its variance
-    then shrinks with every round, and takes the estimates and their errors to 0 with it.
+    Coefficients of 0 fit a still spell exactly, as they do the oil price of the 1960s. Its variance
+    then shrinks with every round, and takes the estimates and their errors to 0 with it. Under a
+    peg that is not exact, the calmest third of the rows leave the others no say.
     """
     still = (np.diff(inputs.own, prepend=np.nan) == 0)[rows]
     share, due = weights @ still / len(rows), still.mean()
     if share > 0.5 and share * (1 - due) > _PEGGED * due * (1 - share):
         return rows[still & (weights >= weights[still].mean())]
+    if np.sort(weights)[-len(rows) // 3 :].sum() > _NEARLY_ALL * len(rows):
+        return rows[weights > 1]
     return rows[:0]
 
 
@@ -163,7 +167,7 @@ def weighting(
         weights = _weights(left_out, one_step[own_rows])[0]
     if (pegged := _pegged(inputs, own_rows + min(horizon, 1), weights)).size:
         return _constant_variance(
-            f"{inputs.name} stands still for long spells, as in "
+            f"{inputs.name} barely moves for long spells, as in "
             f"{calendar.span(inputs.dates[pegged])}, which would take nearly all the weight",
             "Leave it out, or keep only the years in which the target moves, with subset=.",
         )

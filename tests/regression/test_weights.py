@@ -229,11 +229,13 @@ def test_a_peg_does_not_take_all_the_weight(stormy, horizon):
 
     y = stormy[0]["y"].clip(-8, 8)
     pegged = y.where(np.arange(len(y)) >= 80, 0)
-    with pytest.warns(fs.EstimationWarning, match="stands still .* subset="):
+    with pytest.warns(fs.EstimationWarning, match="barely moves .* subset="):
         far = fit(pegged, weights="volatility")
     assert_allclose(far.bse, fit(pegged).bse)
-    with pytest.warns(fs.EstimationWarning, match="stands still"):
+    with pytest.warns(fs.EstimationWarning, match="barely moves"):
         fit(np.sign(y).where(y.abs() > 4, 0), weights="volatility")  # and for rare jumps
+    with pytest.warns(fs.EstimationWarning, match="barely moves"):
+        fit(y.where(np.arange(len(y)) >= 70, y / 300), weights="volatility")  # a band about the peg
     later = fit(pegged, weights="volatility", subset=slice(y.index[90], None))
     assert later.weights.std() > 0.3
     assert fit(y.round(), weights="volatility").weights.std() > 0.3  # ties alone do no harm
